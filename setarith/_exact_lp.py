@@ -1,0 +1,121 @@
+"""Linear programs solved exactly: a dual simplex method on integers, with fraction-free pivots."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from . import _exact
+from ._errors import UndecidedError
+from ._kernel import Array
+
+MAX_DIMENSION = 64
+MAX_PIVOTS = 20_000
+
+# Given a point as numerators over a positive denominator, and whether to guard against cycling:
+# a violated row as (its key, integer normal, integer offset), or None.
+Separator = Callable[[Array, int, bool], tuple[int, Array, int] | None]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """``value`` is inf if unbounded and -inf if infeasible; ``point`` is feasible unless nothing is."""
+
+    value: Fraction | float
+    point: Array
+    multipliers: dict[int, Fraction]
+
+
+class Program:
+    """The polyhedron ``H x <= b`` for exact H and b, ready for many objectives."""
+
+    def __init__(self, H: Array, b: Array) -> None:
+        rows = [_exact.scaled(row) for row in np.column_stack([H, b]).tolist()]
+        table = np.array([row for row, _ in rows], dtype=object).reshape(len(rows), H.shape[1] + 1)
+        self._H, self._b, self._scales = table[:, :-1], table[:, -1], [scale for _, scale in rows]
+        self._sizes = [max(map(abs, row), default=0).bit_length() for row in self._H.tolist()]
+        self._bits = max((abs(v).bit_length() for v in table.flat), default=1)
+
+    def maximize(self, objective: Sequence[Any]) -> Solution:
+        """The largest ``objective @ x``, with multipliers on the rows that prove it."""
+        found = maximize_over(self._violated, objective, self._bits)
+        return Solution(found.value, found.point, {k: v * self._scales[k] for k, v in found.multipliers.items()})
+
+    def _violated(self, point: Array, denominator: int, cautious: bool) -> tuple[int, Array, int] | None:
+        excess = (self._H.dot(point) - self._b * denominator).tolist()
+        rows = [i for i, value in enumerate(excess) if value > 0]
+        if not rows:
+            return None
+        row = rows[0] if cautious else max(rows, key=lambda i: math.log2(excess[i]) - self._sizes[i])
+        return row, self._H[row], self._b[row]
+
+
+def maximize_over(separate: Separator, objective: Sequence[Any], bits: int) -> Solution:
+    """Maximise over the rows that ``separate`` knows, whose integers have at most ``bits`` bits.
+
+    The search starts at a corner of an artificial box. A small box is tried first, as it keeps numbers short.
+    The last is wider than Hadamard's bound on any vertex, so leaning on it means that there is no optimum.
+    """
+    size = len(objective)
+    if size > MAX_DIMENSION:
+        raise UndecidedError(
+            f"an exact answer needs a linear program in {size} variables, past the limit of {MAX_DIMENSION}. "
+            "Project the set first, or compare bounds from box() or support()."
+        )
+    cost, scale = _exact.scaled(objective)
+    for box_bits in (40, (bits + size.bit_length() + 1) * (size + 1)):
+        feasible, point, multipliers = _simplex(separate, cost, 1 << box_bits)
+        if all(key >= 0 for key in multipliers):
+            break
+    if not feasible:
+        return Solution(-math.inf, point, {})
+    if any(key < 0 for key in multipliers):
+        return Solution(math.inf, point, {})
+    value = Fraction(_exact.dot(cost, point.tolist())) / scale
+    return Solution(value, point, {key: weight / scale for key, weight in multipliers.items()})
+
+
+def _simplex(separate: Separator, cost: list[int], box: int) -> tuple[bool, Array, dict[int, Fraction]]:
+    """Feasibility, the last point, and the nonzero multipliers that prove the outcome. Box rows have keys below 0."""
+    size = len(cost)
+    signs = [-1 if c < 0 else 1 for c in cost]
+    keys = [-1 - 2 * k - (sign < 0) for k, sign in enumerate(signs)]
+    offsets = np.full(size, box, dtype=object)
+    # The inverse of the basis is adjugate / determinant; the multipliers are weights / determinant.
+    adjugate, determinant = np.diag(np.array(signs, dtype=object)), 1
+    objective, stalled = np.array(cost, dtype=object), 0
+    for _ in range(MAX_PIVOTS):
+        point, weights = adjugate.dot(offsets), objective.dot(adjugate)
+        cautious = stalled > 4 * size + 20  # Bland's rule: always the row with the least key
+        entering = _box_row(point, determinant, box) or separate(point, determinant, cautious)
+        if entering is None:
+            multipliers = {k: Fraction(w, determinant) for k, w in zip(keys, weights, strict=True) if w}
+            return True, point * Fraction(1, determinant), multipliers
+        key, normal, offset = entering
+        rates = normal.dot(adjugate)
+        candidates = [i for i in range(size) if rates[i] > 0]
+        if not candidates:
+            return False, point, {k: Fraction(-r) for k, r in zip(keys, rates, strict=True) if r}
+        leaving = min(candidates, key=keys.__getitem__)
+        for i in sorted(candidates, key=keys.__getitem__):
+            if weights[i] * rates[leaving] < weights[leaving] * rates[i]:
+                leaving = i
+        stalled = 0 if weights[leaving] else stalled + 1
+        column = adjugate[:, leaving].copy()
+        adjugate = (adjugate * rates[leaving] - np.outer(column, rates)) // determinant
+        adjugate[:, leaving], determinant = column, rates[leaving]
+        keys[leaving], offsets[leaving] = key, offset
+    raise UndecidedError(f"an exact linear program did not end within {MAX_PIVOTS} pivots")
+
+
+def _box_row(point: Array, denominator: int, box: int) -> tuple[int, Array, int] | None:
+    limit = box * denominator
+    for k in reversed(range(len(point))):
+        if abs(point[k]) > limit:
+            normal = np.zeros(len(point), dtype=object)
+            normal[k] = 1 if point[k] > 0 else -1
+            return -1 - 2 * k - (point[k] < 0), normal, box
+    return None

@@ -1,0 +1,117 @@
+"""Exact conversion between half-spaces and generators, by the double description method, and exact volume."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from . import _exact
+from ._errors import UndecidedError
+from ._set import Row
+
+MAX_RAYS = 5_000
+
+Vector = list[int]
+
+
+@dataclass(frozen=True)
+class Generators:
+    """The convex hull of ``points`` plus the cone of ``rays``. A line is two opposite rays."""
+
+    points: list[list[Fraction]]
+    rays: list[list[Any]]
+
+
+def _combine(a: int, u: Vector, b: int, v: Vector) -> Vector:
+    vector = [a * x + b * y for x, y in zip(u, v, strict=True)]
+    common = math.gcd(*vector) or 1
+    return [x // common for x in vector]
+
+
+def _cone(rows: Iterable[Sequence[Any]], size: int) -> list[Vector]:
+    """Generators of the cone ``row @ y <= 0``: its extreme rays, and each of its lines both ways."""
+    lines = [[int(i == k) for i in range(size)] for k in range(size)]
+    rays: list[tuple[Vector, int]] = []  # each with a bit for every row that it meets with equality
+    for index, row in enumerate(map(_exact.primitive, rows)):
+        bit = 1 << index
+        crossing = next((line for line in lines if sum(map(mul, row, line))), None)
+        if crossing is not None:
+            lines.remove(crossing)
+            slope = sum(map(mul, row, crossing))
+            inward = [-x for x in crossing] if slope > 0 else crossing
+            lines = [_combine(abs(slope), line, sum(map(mul, row, line)), inward) for line in lines]
+            rays = [(_combine(abs(slope), ray, sum(map(mul, row, ray)), inward), tight | bit) for ray, tight in rays]
+            rays.append((inward, bit - 1))
+            continue
+        valued = [(sum(map(mul, row, ray)), ray, tight) for ray, tight in rays]
+        kept = [(ray, tight if value else tight | bit) for value, ray, tight in valued if value <= 0]
+        needed = size - len(lines) - 2
+        for value, ray, tight in valued:
+            if value <= 0:
+                continue
+            near = [(v, r, t & tight) for v, r, t in valued if (t & tight).bit_count() >= needed and r is not ray]
+            for other_value, other, shared in near:
+                # Two rays span an edge exactly when no third one meets all the rows that they share.
+                if other_value < 0 and sum(t & shared == shared for _, _, t in near) == 1:
+                    kept.append((_combine(value, other, -other_value, ray), shared | bit))
+            if len(kept) > MAX_RAYS:
+                raise UndecidedError(
+                    f"this needs more than {MAX_RAYS} vertices or facets. Project the set first, or use support()."
+                )
+        rays = kept
+    return [ray for ray, _ in rays] + lines + [[-x for x in line] for line in lines]
+
+
+def generators(rows: Iterable[Row], dimension: int) -> Generators:
+    """The vertices and rays of a polyhedron. It has no points exactly when it is empty."""
+    lifted = [[0] * dimension + [-1]] + [[*normal, -offset] for normal, offset in rows]
+    cone = _cone(lifted, dimension + 1)
+    points = [[Fraction(x, y[-1]) for x in y[:-1]] for y in cone if y[-1]]
+    return Generators(points, [y[:-1] for y in cone if not y[-1]] if points else [])
+
+
+def facets(hull: Generators) -> list[Row]:
+    """Half-spaces with integer normals that describe a non-empty hull. An equation is two opposite ones."""
+    size = len(hull.points[0])
+    middle = [sum(column) / len(hull.points) for column in zip(*hull.points, strict=True)]
+    # Far points first: they are the likeliest vertices, and make most of the others redundant on arrival.
+    points = sorted(hull.points, key=lambda p: -sum(abs(x - c) for x, c in zip(p, middle, strict=True)))
+    lifted = [[*ray, 0] for ray in hull.rays] + [[*point, -1] for point in points]
+    return [(y[:-1], y[-1]) for y in _cone(lifted, size + 1) if any(y[:-1])]
+
+
+def volume(rows: Sequence[Row], points: list[list[Fraction]]) -> Fraction:
+    """The volume of a bounded polytope, as a sum of pyramids over the faces that miss one vertex."""
+    vertices = np.array(points, dtype=object)
+    touching = {frozenset(np.flatnonzero(vertices.dot(np.array(h, dtype=object)) == b).tolist()) for h, b in rows}
+
+    @cache
+    def frame(face: frozenset[int]) -> tuple[Any, list[int]]:
+        members = sorted(face)
+        return _exact.echelon(vertices[members] - vertices[members[0]])
+
+    @cache
+    def measure(face: frozenset[int]) -> Fraction:
+        """The volume of the face's shadow on the pivot coordinates of its frame."""
+        pivots = frame(face)[1]
+        if not pivots:
+            return Fraction(1)
+        apex, total = min(face), Fraction(0)
+        parts = {face & other for other in touching} - {face, frozenset()}
+        for side in parts:
+            if apex in side or any(side < other for other in parts):
+                continue
+            basis, side_pivots = frame(side)
+            lift = vertices[apex] - vertices[min(side)]
+            # A subspace's pivots are among those of the space, so one coordinate is left to measure height along.
+            (axis,) = set(pivots) - set(side_pivots)
+            total += abs(lift[axis] - lift[side_pivots].dot(basis[:, axis])) * measure(side)
+        return total / len(pivots)
+
+    whole = frozenset(range(len(points)))
+    return measure(whole) if len(frame(whole)[1]) == vertices.shape[1] else Fraction(0)

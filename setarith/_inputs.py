@@ -1,0 +1,86 @@
+"""Users' numbers in: enclosed or refused, never silently rounded."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from . import _exact
+from ._kernel import Array, round_down, round_up
+
+
+def frozen(array: Any) -> Array:
+    """The array, made read-only. The caller must own it."""
+    result = np.asarray(array)
+    result.flags.writeable = False
+    return result
+
+
+def _exact_value(value: Any, name: str, index: tuple[int, ...]) -> Fraction | float:
+    place = f"{name}{list(index)}" if index else name
+    try:
+        return _exact.fraction(value)
+    except (ValueError, OverflowError, AttributeError, TypeError, ZeroDivisionError):
+        if isinstance(value, list | tuple | np.ndarray):
+            raise ValueError(f"{name} has rows of different lengths") from None
+        if str(value).lower().lstrip("+-") in ("inf", "infinity"):
+            return float(value)
+        error = ValueError if isinstance(value, str | float | np.floating) else TypeError
+        raise error(f"{place} is {value!r}, which is not a real number") from None
+
+
+def enclose(values: Any, name: str) -> tuple[Array, Array, Array | None]:
+    """Fresh arrays of doubles below and above the values, and the exact values unless all are doubles."""
+    array = values if isinstance(values, np.ndarray) else None
+    if array is None:
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise ValueError(f"{name} has rows of different lengths") from None
+    if array.dtype.kind in "fiub" and array.dtype.itemsize <= 8:
+        doubles = np.array(array, dtype=np.float64)
+        size = np.abs(doubles).max(initial=0.0)
+        # NumPy rounds a large integer when it makes a float array of a list, so look at those one by one.
+        if size < 2.0**53 or (array is values and array.dtype.kind == "f" and not math.isnan(size)):
+            return doubles, doubles, None
+    items = np.asarray(values, dtype=object)
+    exact = [_exact_value(value, name, index) for index, value in np.ndenumerate(items)]
+    lower = np.array([v if isinstance(v, float) else round_down(v) for v in exact]).reshape(items.shape)
+    upper = np.array([v if isinstance(v, float) else round_up(v) for v in exact]).reshape(items.shape)
+    if np.array_equal(lower, upper):
+        return lower, lower, None
+    return lower, upper, np.array(exact, dtype=object).reshape(items.shape)
+
+
+def require_shape(array: Array, name: str, shape: tuple[int | None, ...]) -> None:
+    """Refuse an array of another shape; None stands for any length."""
+    if array.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True)):
+        wanted = str(tuple("any" if want is None else want for want in shape)).replace("'", "")
+        raise ValueError(f"{name} has shape {array.shape}, but {wanted} is needed")
+
+
+def require_finite(array: Array, name: str) -> None:
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise ValueError(f"{name}{index} is {np.atleast_1d(array)[tuple(index)]}, but must be finite")
+
+
+def doubles(values: Any, name: str, shape: tuple[int | None, ...] | None = None) -> Array:
+    """A read-only copy of finite numbers that are doubles already, where no enclosure would be sound."""
+    lower, _, exact = enclose(values, name)
+    if exact is not None:
+        raise ValueError(f"{name} holds a number that is not a double. Round it yourself, or scale it to integers.")
+    if shape is not None:
+        require_shape(lower, name, shape)
+    require_finite(lower, name)
+    return frozen(lower)
+
+
+def rationals(values: Any, name: str, shape: tuple[int | None, ...]) -> Array:
+    """Finite numbers of any type, as Fractions."""
+    lower, _, exact = enclose(values, name)
+    require_shape(lower, name, shape)
+    if exact is None or any(isinstance(value, float) for value in exact.flat):
+        require_finite(lower, name)
+    return _exact.fractions(lower) if exact is None else exact

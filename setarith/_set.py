@@ -1,0 +1,108 @@
+"""What all sets share: exact comparison, operators that NumPy leaves alone, immutability and plots."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _inputs
+from ._kernel import Array, round_up
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Row = tuple[Sequence[Any], Any]  # the exact half-space normal @ x <= offset
+Extended = Fraction | float  # a float only for an infinity
+
+
+class ConvexSet(ABC):
+    """A closed convex set of arrays of one shape. Exact methods see a member as its flattened entries."""
+
+    __array_ufunc__ = None  # so that ``array @ set`` and ``array + set`` reach the reflected operators
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a member."""
+
+    @abstractmethod
+    def _exact_support(self, direction: Sequence[Any]) -> Extended:
+        """The exact supremum of ``direction @ x``."""
+
+    @abstractmethod
+    def _exact_rows(self) -> Iterable[Row]:
+        """Half-spaces whose intersection is exactly the set."""
+
+    def _holds(self, point: Array) -> bool:
+        return all(np.dot(np.array(normal, dtype=object), point) <= offset for normal, offset in self._exact_rows())
+
+    def _includes(self, other: ConvexSet) -> bool:
+        return all(other._exact_support(normal) <= offset for normal, offset in self._exact_rows())
+
+    def support(self, direction: Any) -> float:
+        """Upper bound on the largest inner product of a member with ``direction``.
+
+        It is ``inf`` if there is no largest, and ``-inf`` for an empty set.
+
+        >>> from setarith import Zonotope
+        >>> Zonotope([0.0], [[0.1, 0.4]]).support([1.0]) > 0.5  # the exact sum of these doubles exceeds 0.5
+        True
+        """
+        value = self._exact_support(_inputs.rationals(direction, "direction", self.shape).ravel().tolist())
+        return value if isinstance(value, float) else round_up(value)
+
+    def is_empty(self) -> bool:
+        """Exact: whether the set has no member."""
+        return self._exact_support([0] * math.prod(self.shape)) < 0
+
+    def __contains__(self, point: Any) -> bool:
+        """Exact membership."""
+        if isinstance(point, ConvexSet):
+            raise TypeError("`in` takes a point: test one set inside another with `<=`")
+        return self._holds(_inputs.rationals(point, "the point", self.shape).ravel())
+
+    def __le__(self, other: ConvexSet) -> bool:
+        """Exact inclusion, between sets of any kinds."""
+        if not isinstance(other, ConvexSet):
+            return NotImplemented
+        if self.shape != other.shape:
+            raise ValueError(f"cannot compare sets whose members have shapes {self.shape} and {other.shape}")
+        return other._includes(self)
+
+    def __eq__(self, other: object) -> bool:
+        """Exact: whether both have the same members, however they are written."""
+        if not isinstance(other, ConvexSet):
+            return NotImplemented
+        return self is other or (self.shape == other.shape and self <= other and other <= self)
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for value in state.values():
+            for part in value if isinstance(value, tuple) else (value,):
+                if isinstance(part, np.ndarray):
+                    _inputs.frozen(part)
+
+    def plot(self, ax: Axes | None = None, *, coordinates: tuple[int, int] = (0, 1), **style: Any) -> Axes:
+        """Draw a set of vectors, or its shadow on two coordinates. ``style`` goes to matplotlib's ``Polygon``.
+
+        An unbounded set is cut a little outside the axis' view.
+        """
+        from ._plot import draw
+
+        return draw(self, ax, coordinates, style)
+
+
+def describe(name: str, *arrays: Array) -> str:
+    """``name(array, array)`` with every digit, so that small sets can be pasted back."""
+    with np.printoptions(threshold=200):
+        parts = [np.array2string(a, separator=", ", formatter={"float_kind": lambda v: repr(float(v))}) for a in arrays]
+    if any("\n" in part for part in parts):
+        return f"{name}(\n" + "".join("    " + part.replace("\n", "\n    ") + ",\n" for part in parts) + ")"
+    return f"{name}({', '.join(parts)})"
