@@ -3,13 +3,19 @@
 from ._errors import RoundingError, UndecidedError
 from ._interval import IntervalMatrix
 from ._linalg import discretize, expm, inverse, matrix_power, solve
+from ._matrix_zonotope import MatrixZonotope
+from ._polytope import Polytope
 from ._system import UncertainSystem
+from ._zonotope import Zonotope
 
 __all__ = [
     "IntervalMatrix",
+    "MatrixZonotope",
+    "Polytope",
     "RoundingError",
     "UncertainSystem",
     "UndecidedError",
+    "Zonotope",
     "discretize",
     "expm",
     "inverse",

@@ -19,6 +19,11 @@ def fraction(value: Any) -> Fraction:
         return Fraction(*value.as_integer_ratio())
     if isinstance(value, int | float | Fraction | Decimal | str):
         return Fraction(value)
+    if hasattr(value, "_mpf_"):  # a binary float of mpmath or SymPy
+        sign, significand, exponent, _ = value._mpf_
+        if exponent and not significand:
+            raise ValueError(f"{value} is not finite")
+        return Fraction(-int(significand) if sign else int(significand)) * Fraction(2) ** int(exponent)
     return Fraction(int(value.numerator), int(value.denominator))
 
 
@@ -61,6 +66,19 @@ def dot(a: Sequence[Any], b: Sequence[Any]) -> Any:
     return sum(x * y for x, y in zip(a, b, strict=True))
 
 
+def integers(values: Array) -> tuple[Array, int]:
+    """An array of integer numerators, and their one positive denominator."""
+    numerators, denominator = scaled(values.ravel().tolist())
+    return np.array(numerators, dtype=object).reshape(values.shape), denominator
+
+
+def product(a: Array, b: Array) -> Array:
+    """The exact ``a @ b``. It works on integers, which is many times faster than on Fractions."""
+    (left, p), (right, q) = integers(a), integers(b)
+    result = np.asarray(left @ right, dtype=object)
+    return np.array([Fraction(value, p * q) for value in result.flat], dtype=object).reshape(result.shape)
+
+
 def echelon(matrix: Any) -> tuple[Array, list[int]]:
     """The nonzero rows of the reduced row echelon form, and their pivot columns."""
     rows = fractions(matrix)
@@ -98,12 +116,11 @@ def inverse(matrix: Array) -> Array | None:
 
 def characteristic_polynomial(matrix: Array) -> list[Fraction]:
     """Coefficients of det(z I - matrix), highest power first, by Faddeev and LeVerrier's recursion on integers."""
-    numerators, denominator = scaled(matrix.flat)
-    integers = np.array(numerators, dtype=object).reshape(matrix.shape)
+    numerators, denominator = integers(matrix)
     identity = np.eye(len(matrix), dtype=object)
     coefficients, term = [1], 0 * identity
     for k in range(1, len(matrix) + 1):
-        term = integers @ (term + coefficients[-1] * identity)
+        term = numerators @ (term + coefficients[-1] * identity)
         coefficients.append(-term.trace() // k)
     return [Fraction(c, denominator**k) for k, c in enumerate(coefficients)]
 

@@ -39,18 +39,32 @@ class Program:
         self._sizes = [max(map(abs, row), default=0).bit_length() for row in self._H.tolist()]
         self._bits = max((abs(v).bit_length() for v in table.flat), default=1)
 
-    def maximize(self, objective: Sequence[Any]) -> Solution:
-        """The largest ``objective @ x``, with multipliers on the rows that prove it."""
-        found = maximize_over(self._violated, objective, self._bits)
+    def maximize(
+        self, objective: Sequence[Any], rows: Sequence[int] | None = None, likely: Sequence[int] = ()
+    ) -> Solution:
+        """The largest ``objective @ x`` under all rows or the given ones, with the multipliers that prove it.
+
+        ``likely`` are some of those rows to try first. A good guess saves time, and a bad one changes no answer.
+        """
+        chosen = list(range(len(self._b)) if rows is None else rows)
+        groups = [(group, self._H[group], self._b[group]) for group in (list(likely), chosen) if group]
+
+        def violated(point: Array, denominator: int, cautious: bool) -> tuple[int, Array, int] | None:
+            for group, H, b in groups[-1:] if cautious else groups:
+                excess = (H.dot(point) - b * denominator).tolist()
+                broken = {row: math.log2(v) - self._sizes[row] for row, v in zip(group, excess, strict=True) if v > 0}
+                if broken:
+                    row = min(broken) if cautious else max(broken, key=broken.__getitem__)
+                    return row, self._H[row], self._b[row]
+            return None
+
+        found = maximize_over(violated, objective, self._bits)
         return Solution(found.value, found.point, {k: v * self._scales[k] for k, v in found.multipliers.items()})
 
-    def _violated(self, point: Array, denominator: int, cautious: bool) -> tuple[int, Array, int] | None:
-        excess = (self._H.dot(point) - self._b * denominator).tolist()
-        rows = [i for i, value in enumerate(excess) if value > 0]
-        if not rows:
-            return None
-        row = rows[0] if cautious else max(rows, key=lambda i: math.log2(excess[i]) - self._sizes[i])
-        return row, self._H[row], self._b[row]
+    def holds(self, point: Array) -> bool:
+        """Whether an exact point obeys every row."""
+        numerators, denominator = _exact.integers(point)
+        return bool(np.all(self._H.dot(numerators) <= self._b * denominator))
 
 
 def maximize_over(separate: Separator, objective: Sequence[Any], bits: int) -> Solution:
@@ -98,7 +112,8 @@ def _simplex(separate: Separator, cost: list[int], box: int) -> tuple[bool, Arra
         rates = normal.dot(adjugate)
         candidates = [i for i in range(size) if rates[i] > 0]
         if not candidates:
-            return False, point, {k: Fraction(-r) for k, r in zip(keys, rates, strict=True) if r}
+            proof = {k: Fraction(-r, determinant) for k, r in zip(keys, rates, strict=True) if r}
+            return False, point, {**proof, key: Fraction(1)}
         leaving = min(candidates, key=keys.__getitem__)
         for i in sorted(candidates, key=keys.__getitem__):
             if weights[i] * rates[leaving] < weights[leaving] * rates[i]:
@@ -119,3 +134,38 @@ def _box_row(point: Array, denominator: int, box: int) -> tuple[int, Array, int]
             normal[k] = 1 if point[k] > 0 else -1
             return -1 - 2 * k - (point[k] < 0), normal, box
     return None
+
+
+def maps_cube_into(G: Array, lower: Array, upper: Array, start: Array) -> bool:
+    """Whether ``lower <= G @ y <= upper`` for some ``|y| <= 1``. The search begins at ``start``, inside that cube.
+
+    This is the simplex method with bounded variables and Bland's rule (Dutertre and de Moura, 2006).
+    Columns that come first are moved first.
+    """
+    count = G.shape[1]
+    rows = [_exact.scaled(row) for row in G.tolist()]
+    table, determinant = np.array([row for row, _ in rows], dtype=object).reshape(G.shape), 1
+    bounds = [(-1, 1)] * count + [(low * s, high * s) for low, high, (_, s) in zip(lower, upper, rows, strict=True)]
+    numerators, _ = _exact.scaled([*start.tolist(), *(end for pair in bounds for end in pair)])
+    values, lows, highs = np.array(numerators[:count], dtype=object), numerators[count::2], numerators[count + 1 :: 2]
+    # The variables in `basic` equal table @ values / determinant, where `values` belong to those in `free`.
+    free, basic = list(range(count)), list(range(count, len(bounds)))
+    for _ in range(MAX_PIVOTS):
+        levels = table.dot(values)
+        broken = [i for i, k in enumerate(basic) if not lows[k] * determinant <= levels[i] <= highs[k] * determinant]
+        if not broken:
+            return True
+        i = min(broken, key=basic.__getitem__)
+        rise = levels[i] < lows[basic[i]] * determinant
+        ends = [highs[k] if (rate > 0) == rise else lows[k] for k, rate in zip(free, table[i], strict=True)]
+        movable = [j for j in range(count) if table[i, j] and values[j] != ends[j]]
+        if not movable:
+            return False
+        j = min(movable, key=free.__getitem__)
+        pivot, row, column = table[i, j], table[i].copy(), table[:, j].copy()
+        table = (table * pivot - np.outer(column, row)) // determinant
+        table[i], table[:, j], table[i, j] = -row, column, determinant
+        table, determinant = (table, pivot) if pivot > 0 else (-table, -pivot)
+        values[j] = lows[basic[i]] if rise else highs[basic[i]]
+        free[j], basic[i] = basic[i], free[j]
+    raise UndecidedError(f"an exact linear program did not end within {MAX_PIVOTS} pivots")

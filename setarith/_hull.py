@@ -1,7 +1,7 @@
 """Exact conversion between half-spaces and generators, by the double description method, and exact volume."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -12,9 +12,12 @@ import numpy as np
 
 from . import _exact
 from ._errors import UndecidedError
-from ._set import Row
+from ._kernel import Array
+from ._set import Extended, Row
 
 MAX_RAYS = 5_000
+MAX_COMPARISONS = 30_000_000
+MAX_DIMENSION = 6  # of a hull that is known only through its farthest points
 
 Vector = list[int]
 
@@ -25,6 +28,11 @@ class Generators:
 
     points: list[list[Fraction]]
     rays: list[list[Any]]
+
+    def support(self, direction: Sequence[Any]) -> Extended:
+        if any(_exact.dot(direction, ray) > 0 for ray in self.rays):
+            return math.inf
+        return max((Fraction(_exact.dot(direction, point)) for point in self.points), default=-math.inf)
 
 
 def _combine(a: int, u: Vector, b: int, v: Vector) -> Vector:
@@ -37,6 +45,7 @@ def _cone(rows: Iterable[Sequence[Any]], size: int) -> list[Vector]:
     """Generators of the cone ``row @ y <= 0``: its extreme rays, and each of its lines both ways."""
     lines = [[int(i == k) for i in range(size)] for k in range(size)]
     rays: list[tuple[Vector, int]] = []  # each with a bit for every row that it meets with equality
+    comparisons = 0
     for index, row in enumerate(map(_exact.primitive, rows)):
         bit = 1 << index
         crossing = next((line for line in lines if sum(map(mul, row, line))), None)
@@ -59,9 +68,11 @@ def _cone(rows: Iterable[Sequence[Any]], size: int) -> list[Vector]:
                 # Two rays span an edge exactly when no third one meets all the rows that they share.
                 if other_value < 0 and sum(t & shared == shared for _, _, t in near) == 1:
                     kept.append((_combine(value, other, -other_value, ray), shared | bit))
-            if len(kept) > MAX_RAYS:
+            comparisons += len(valued)
+            if len(kept) > MAX_RAYS or comparisons > MAX_COMPARISONS:
                 raise UndecidedError(
-                    f"this needs more than {MAX_RAYS} vertices or facets. Project the set first, or use support()."
+                    f"this needs more than {MAX_RAYS} vertices or facets, or {MAX_COMPARISONS} comparisons of them. "
+                    "Project the set first, or use support()."
                 )
         rays = kept
     return [ray for ray, _ in rays] + lines + [[-x for x in line] for line in lines]
@@ -83,6 +94,42 @@ def facets(hull: Generators) -> list[Row]:
     points = sorted(hull.points, key=lambda p: -sum(abs(x - c) for x, c in zip(p, middle, strict=True)))
     lifted = [[*ray, 0] for ray in hull.rays] + [[*point, -1] for point in points]
     return [(y[:-1], y[-1]) for y in _cone(lifted, size + 1) if any(y[:-1])]
+
+
+def facets_from_oracle(farthest: Callable[[Sequence[Any]], Generators], dimension: int) -> list[Row]:
+    """The facets of a non-empty polyhedron, by growing a hull inside it until none can be pushed outward.
+
+    ``farthest`` returns a member that is farthest along a direction, or a ray along which there is no end.
+    """
+    if dimension > MAX_DIMENSION:
+        raise UndecidedError(
+            f"this needs the facets of a set in {dimension} dimensions, past the limit of {MAX_DIMENSION}. "
+            "Project the set first, or use zonotopes or support()."
+        )
+    hull, settled = farthest([0] * dimension), set()
+    while True:
+        rows, grown = facets(hull), False
+        for normal, offset in rows:
+            if (*normal, offset) in settled:
+                continue
+            found = farthest(normal)
+            if found.support(normal) <= offset:
+                settled.add((*normal, offset))
+                continue
+            hull.points.extend(point for point in found.points if point not in hull.points)
+            hull.rays.extend(ray for ray in found.rays if ray not in hull.rays)
+            grown = True
+        if not grown:
+            return rows
+
+
+def nearest_vertices(points: list[list[Fraction]], dimension: int) -> Array:
+    """Distinct doubles nearest to the vertices; for a polygon, counter-clockwise from the leftmost."""
+    ordered = sorted(points)
+    if points and dimension == 2:
+        x, y = ordered[0]
+        ordered[1:] = sorted(ordered[1:], key=lambda p: (p[1] - y) / (p[0] - x) if p[0] > x else math.inf)
+    return np.array(list(dict.fromkeys(tuple(map(float, point)) for point in ordered))).reshape(-1, dimension)
 
 
 def volume(rows: Sequence[Row], points: list[list[Fraction]]) -> Fraction:

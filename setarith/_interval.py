@@ -152,7 +152,9 @@ class IntervalMatrix(ConvexSet):
 
     def _exact_support(self, direction: Sequence[Any]) -> Extended:
         lower, upper = self._exact_bounds()
-        ends = [(d, high if d > 0 else low) for d, low, high in zip(direction, lower.flat, upper.flat, strict=True) if d]
+        ends = [
+            (d, high if d > 0 else low) for d, low, high in zip(direction, lower.flat, upper.flat, strict=True) if d
+        ]
         if any(isinstance(end, float) for _, end in ends):
             return math.inf
         return sum((d * end for d, end in ends), Fraction(0))
@@ -183,7 +185,10 @@ class IntervalMatrix(ConvexSet):
         _require_matrix(first)
         result = self._around(first, second) if self._is_ball else self._between(first, second)
         if self._given is not None:
-            result._given = np.asarray(move(self._given[0]), dtype=object), np.asarray(move(self._given[1]), dtype=object)
+            result._given = (
+                np.asarray(move(self._given[0]), dtype=object),
+                np.asarray(move(self._given[1]), dtype=object),
+            )
         return result
 
     def __getitem__(self, index: Any) -> IntervalMatrix:

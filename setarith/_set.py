@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -38,11 +38,14 @@ class ConvexSet(ABC):
     def _exact_rows(self) -> Iterable[Row]:
         """Half-spaces whose intersection is exactly the set."""
 
+    def _stays_below(self, normal: Sequence[Any], offset: Any) -> bool:
+        return bool(self._exact_support(normal) <= offset)
+
     def _holds(self, point: Array) -> bool:
         return all(np.dot(np.array(normal, dtype=object), point) <= offset for normal, offset in self._exact_rows())
 
     def _includes(self, other: ConvexSet) -> bool:
-        return all(other._exact_support(normal) <= offset for normal, offset in self._exact_rows())
+        return all(other._stays_below(normal, offset) for normal, offset in self._exact_rows())
 
     def support(self, direction: Any) -> float:
         """Upper bound on the largest inner product of a member with ``direction``.
@@ -70,8 +73,7 @@ class ConvexSet(ABC):
         """Exact inclusion, between sets of any kinds."""
         if not isinstance(other, ConvexSet):
             return NotImplemented
-        if self.shape != other.shape:
-            raise ValueError(f"cannot compare sets whose members have shapes {self.shape} and {other.shape}")
+        self._require_shape_of(other, "compare")
         return other._includes(self)
 
     def __eq__(self, other: object) -> bool:
@@ -81,6 +83,10 @@ class ConvexSet(ABC):
         return self is other or (self.shape == other.shape and self <= other and other <= self)
 
     __hash__ = None  # type: ignore[assignment]
+
+    def _require_shape_of(self, other: ConvexSet, action: str) -> None:
+        if self.shape != other.shape:
+            raise ValueError(f"cannot {action} sets whose members have shapes {self.shape} and {other.shape}")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -97,6 +103,13 @@ class ConvexSet(ABC):
         from ._plot import draw
 
         return draw(self, ax, coordinates, style)
+
+
+def refuse_difference() -> NoReturn:
+    raise TypeError(
+        "`-` between sets could mean two things: write `A + -B` for all differences of members, "
+        "or Polytope.from_set(A).pontryagin_difference(B) to shrink A by B"
+    )
 
 
 def describe(name: str, *arrays: Array) -> str:

@@ -1,0 +1,56 @@
+"""Zonotopes of matrices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from . import _inputs
+from ._interval import as_interval
+from ._kernel import Array
+from ._set import describe
+from ._zonotope import ZonotopeBase
+
+
+class MatrixZonotope(ZonotopeBase):
+    """All ``center + Σ y[i] * generators[i]`` with ``|y| <= 1``. The generators are stacked on the first axis.
+
+    Doubles are kept as given. Other numbers (Fractions, Decimals, strings) are enclosed with further generators.
+
+    >>> M = MatrixZonotope([[1, 0], [0, 1]], [[[0, 0.5], [-0.5, 0]]])
+    >>> [[1, 0.25], [-0.25, 1]] in M, [[1, 0.25], [0.25, 1]] in M, [[1, 0.25], [0.25, 1]] in M.box()
+    (True, False, True)
+    """
+
+    def __init__(self, center: Any, generators: Any = None) -> None:
+        middle = as_interval(center)
+        _inputs.require_shape(middle.center, "center", (None, None))
+        lower, upper, _ = _inputs.enclose([] if generators is None else generators, "generators")
+        if lower.shape == (0,):
+            lower = upper = np.zeros((0, *middle.shape))
+        _inputs.require_shape(lower, "generators", (None, *middle.shape))
+        self._enclose(middle, lower, upper)
+
+    @staticmethod
+    def entrywise(matrix: Any) -> Array:
+        """Exact: E(M), the matrices that each keep one entry of M, row by row. They sum to M.
+
+        >>> MatrixZonotope.entrywise([[1, 2]]).tolist()
+        [[[1.0, 0.0]], [[0.0, 2.0]]]
+        """
+        M = _inputs.doubles(matrix, "matrix", (None, None))
+        return np.diag(M.ravel()).reshape(M.size, *M.shape)
+
+    @property
+    def generators(self) -> Array:
+        """The generators, along the first axis."""
+        return self._stack
+
+    @property
+    def T(self) -> MatrixZonotope:
+        """Exact: the transpose."""
+        return self._assemble(self._center.T, self._stack.swapaxes(1, 2))
+
+    def __repr__(self) -> str:
+        return describe("MatrixZonotope", self._center, self._stack)

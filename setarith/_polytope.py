@@ -1,0 +1,332 @@
+"""Convex polyhedra in half-space form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _exact, _hull, _inputs
+from ._exact_lp import Program, Solution
+from ._half_spaces import Support, outer_rows
+from ._hull import Generators
+from ._inputs import frozen
+from ._interval import IntervalMatrix
+from ._kernel import Array, round_down
+from ._lp import Maximizer
+from ._set import ConvexSet, Extended, Row, describe, refuse_difference
+
+_FEW_DIMENSIONS = 3  # up to here there are at most twice as many vertices as rows
+_FEW_ENTRIES = 1_000  # of H, up to which an exact program is quicker without a guess in floats
+
+
+class Polytope(ConvexSet):
+    """All x with ``H @ x <= b``. It may be empty, flat or unbounded.
+
+    Doubles are kept as given, and rows with ``b = inf`` are dropped. Other numbers (Fractions, Decimals, strings)
+    give an outer set: b is rounded up, and rows of H are rescaled or rounded.
+
+    >>> square = Polytope.from_bounds([-1, -1], [1, 1])
+    >>> triangle = square.intersection(Polytope([[1, 1]], [0]))
+    >>> triangle.vertices().tolist()
+    [[-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0]]
+    >>> triangle.volume(), triangle <= square, [0.5, -0.5] in triangle
+    (2.0, True, True)
+    """
+
+    def __init__(self, H: Any, b: Any) -> None:
+        normals, _, exact_normals = _inputs.enclose(H, "H")
+        _, offsets, exact_offsets = _inputs.enclose(b, "b")
+        _inputs.require_shape(normals, "H", (None, None))
+        _inputs.require_shape(offsets, "b", (len(normals),))
+        if normals.shape[1] == 0:
+            raise ValueError("H has no columns, but a polytope needs at least one dimension")
+        limiting = offsets < math.inf
+        _inputs.require_finite(np.where(limiting, offsets, 0.0), "b")
+        if exact_normals is None:
+            _inputs.require_finite(normals, "H")
+            normals, offsets = normals[limiting], offsets[limiting]
+        else:
+            given = offsets if exact_offsets is None else exact_offsets
+            rows = zip(_inputs.rationals(H, "H", normals.shape)[limiting], given[limiting], strict=True)
+            normals, offsets = outer_rows(rows, normals.shape[1])
+        self._H, self._b = frozen(normals), frozen(offsets)
+
+    @classmethod
+    def _enclosing(cls, rows: Iterable[Row], dimension: int, support: Support | None = None) -> Polytope:
+        return cls(*outer_rows(rows, dimension, support))
+
+    @classmethod
+    def _empty(cls, dimension: int) -> Polytope:
+        return cls(np.zeros((1, dimension)), [-1.0])
+
+    @classmethod
+    def from_bounds(cls, lower: Any, upper: Any) -> Polytope:
+        """Exact for doubles, else outer: the box between two vectors, which may hold infinities."""
+        box = IntervalMatrix.from_bounds(lower, upper)
+        _inputs.require_shape(box.lower, "lower", (None,))
+        axes = np.eye(len(box))
+        return cls(np.vstack([axes, 0.0 - axes]), np.concatenate([box.upper, 0.0 - box.lower]))
+
+    @classmethod
+    def from_vertices(cls, points: Any) -> Polytope:
+        """Outer, by rounding: the convex hull of the rows of ``points``."""
+        exact = _inputs.rationals(points, "points", (None, None))
+        return cls._around(Generators(exact.tolist(), []), exact.shape[1])
+
+    @classmethod
+    def _around(cls, hull: Generators, dimension: int) -> Polytope:
+        return cls._enclosing(_hull.facets(hull), dimension, hull.support) if hull.points else cls._empty(dimension)
+
+    @classmethod
+    def from_set(cls, other: ConvexSet) -> Polytope:
+        """Outer, by rounding: an interval vector or a zonotope in half-space form."""
+        if isinstance(other, Polytope):
+            return other
+        if not isinstance(other, ConvexSet):
+            raise TypeError(f"a set is needed, not a {type(other).__name__}")
+        if len(other.shape) != 1:
+            raise ValueError(f"a polytope holds vectors, but the members of this set have shape {other.shape}")
+        return cls._enclosing(other._exact_rows(), other.shape[0], other._exact_support)
+
+    @property
+    def H(self) -> Array:
+        """The normals, one to a row."""
+        return self._H
+
+    @property
+    def b(self) -> Array:
+        """The offsets."""
+        return self._b
+
+    @property
+    def dimension(self) -> int:
+        """The length of a member."""
+        return int(self._H.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.dimension,)
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self._H, self._b)
+
+    @cached_property
+    def _generators(self) -> Generators:
+        return _hull.generators(self._exact_rows(), self.dimension)
+
+    def _exact_rows(self) -> list[Row]:
+        return list(zip(_exact.fractions(self._H).tolist(), _exact.fractions(self._b), strict=True))
+
+    def _exact_support(self, direction: Sequence[Any]) -> Extended:
+        return self._maximize(direction).value
+
+    def _maximize(self, direction: Sequence[Any]) -> Solution:
+        if self._H.size <= _FEW_ENTRIES:
+            return self._program.maximize(direction)
+        return self._program.maximize(direction, likely=_likely_rows(self._H, self._b, direction))
+
+    def _holds(self, point: Array) -> bool:
+        return self._program.holds(point)
+
+    def _farthest(self, direction: Sequence[Any]) -> Generators:
+        found = self._maximize(direction)
+        if found.value != math.inf:
+            return Generators([found.point.tolist()], [])
+        cone = Polytope(self._H, np.zeros(len(self._b))).intersection(IntervalMatrix(np.zeros(self.shape), 1.0))
+        return Generators([], [cone._program.maximize(direction).point.tolist()])
+
+    def is_empty(self) -> bool:
+        """Exact: whether the set has no member."""
+        return bool((self._b < 0).any()) and super().is_empty()
+
+    def _require_members(self, what: str) -> None:
+        if self.is_empty():
+            raise ValueError(f"the polytope is empty, so it has no {what}: test is_empty() first")
+
+    def box(self) -> IntervalMatrix:
+        """Outer, by rounding: the smallest box around the set, with infinite bounds where it has none."""
+        self._require_members("box")
+        axes = np.eye(self.dimension)
+        return IntervalMatrix.from_bounds([0.0 - self.support(-e) for e in axes], [self.support(e) for e in axes])
+
+    def vertices(self) -> Array:
+        """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions."""
+        if self._generators.rays:
+            raise ValueError("the polytope is unbounded, so vertices do not describe it: intersect it with a box first")
+        return _hull.nearest_vertices(self._generators.points, self.dimension)
+
+    def volume(self) -> float:
+        """The double nearest to the exact volume: 0 for an empty or flat set, else ``inf`` for an unbounded one."""
+        points, rays = self._generators.points, self._generators.rays
+        if rays:
+            spans = [*rays, *np.subtract(points, points[0])]
+            return math.inf if len(_exact.echelon(spans)[1]) == self.dimension else 0.0
+        return float(_hull.volume(self._exact_rows(), points)) if points else 0.0
+
+    def chebyshev_center(self) -> tuple[Array, float]:
+        """Inner: the centre and radius of a largest ball in the set.
+
+        A flat set has radius 0, and its centre is then only the double nearest to a member.
+        """
+        self._require_members("centre")
+        n, H, b = self.dimension, _exact.fractions(self._H), _exact.fractions(self._b)
+        lengths = np.array([_length_above(row) for row in H], dtype=object)
+        ball = Program(np.column_stack([H, lengths]), b).maximize([0] * n + [1])
+        if ball.value == math.inf:
+            raise ValueError("the polytope holds balls of every radius: intersect it with a box first")
+        # The centres may fill an unbounded set, so take one that is nearest to the origin in the largest coordinate.
+        cube = np.column_stack([np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)])
+        rows = np.vstack([np.column_stack([self._H, np.zeros(len(b))]), cube])
+        nearest = Program(rows, np.concatenate([b - lengths * ball.value, np.zeros(2 * n)])).maximize([0] * n + [-1])
+        center = _exact.nearest(nearest.point[:n])
+        room = min(gap / size for gap, size in zip(b - _exact.product(H, center), lengths, strict=True) if size)
+        return center, max(0.0, round_down(room))
+
+    def without_redundancy(self) -> Polytope:
+        """Exact: the same set with no row that the others imply. Costs one linear program a row."""
+        if self.is_empty():
+            return self._empty(self.dimension)
+        kept = list(range(len(self._b)))
+        for i, (normal, offset) in reversed(list(enumerate(self._exact_rows()))):
+            others = kept[:i] + kept[i + 1 :]
+            if self._program.maximize(normal, others).value <= offset:
+                kept = others
+        return Polytope(self._H[kept], self._b[kept])
+
+    def intersection(self, other: ConvexSet) -> Polytope:
+        """Exact with a polytope, else outer by rounding: the common part. Redundant rows are kept."""
+        other = self.from_set(other)
+        self._require_shape_of(other, "intersect")
+        return Polytope(np.vstack([self._H, other.H]), np.concatenate([self._b, other.b]))
+
+    def pontryagin_difference(self, other: ConvexSet) -> Polytope:
+        """Inner, by rounding: all x such that ``x + other`` lies in this set.
+
+        >>> Polytope.from_bounds([-1], [3]).pontryagin_difference(Polytope.from_bounds([-0.25], [0.5])).box()
+        IntervalMatrix.from_bounds([-0.75], [2.5])
+        """
+        if not isinstance(other, ConvexSet):
+            raise TypeError(f"a set is needed, not a {type(other).__name__}: move a polytope by a point with `-`")
+        self._require_shape_of(other, "subtract")
+        if other.is_empty():
+            return Polytope(self._H[:0], self._b[:0])
+        offsets = []
+        for normal, offset in self._exact_rows():
+            reach = other._exact_support(normal)
+            offsets.append(-math.inf if isinstance(reach, float) else round_down(offset - reach))
+        return self._empty(self.dimension) if -math.inf in offsets else Polytope(self._H, offsets)
+
+    def preimage(self, matrix: Any, within: ConvexSet | None = None) -> Polytope:
+        """Outer, by rounding: all x with ``matrix @ x`` in this set, or only those in the set ``within``."""
+        M = _inputs.rationals(matrix, "matrix", (self.dimension, None))
+        rows: list[Row] = list(zip(_exact.product(self._H, M), self._b, strict=True))
+        if within is not None:
+            if within.shape != M.shape[1:]:
+                raise ValueError(f"within has members of shape {within.shape}, but the matrix has shape {M.shape}")
+            rows.extend(within._exact_rows())
+        return self._enclosing(rows, M.shape[1])
+
+    def project(self, coordinates: Sequence[int]) -> Polytope:
+        """Outer, by rounding: the shadow on those coordinates."""
+        return np.eye(self.dimension)[list(coordinates)] @ self
+
+    def __rmatmul__(self, matrix: Any) -> Polytope:
+        """Outer, by rounding: the image. An interval matrix adds a box for its radius."""
+        if isinstance(matrix, IntervalMatrix):
+            image = self.__rmatmul__(matrix.center)
+            if self.is_empty() or not matrix.radius.any():
+                return image
+            return image + IntervalMatrix(0.0, matrix.radius).tight_matmul(self.box())
+        if isinstance(matrix, ConvexSet):
+            return NotImplemented
+        M = _inputs.rationals(matrix, "the matrix", (None, self.dimension))
+        if self.is_empty():
+            return self._empty(len(M))
+
+        def pulled(direction: Sequence[Any]) -> Any:
+            return _exact.product(np.array(direction, dtype=object), M).tolist()
+
+        def mapped(hull: Generators) -> Generators:
+            return Generators(*([(M @ v).tolist() for v in part] for part in (hull.points, hull.rays)))
+
+        if len(M) == self.dimension and (inverse := _exact.inverse(M)) is not None:
+            rows: list[Row] = list(zip(_exact.product(self._H, inverse), self._b, strict=True))
+        elif self.dimension <= _FEW_DIMENSIONS:
+            rows = _hull.facets(mapped(self._generators))
+        else:
+            rows = _hull.facets_from_oracle(lambda direction: mapped(self._farthest(pulled(direction))), len(M))
+        return self._enclosing(rows, len(M), lambda direction: self._exact_support(pulled(direction)))
+
+    def __add__(self, other: Any) -> Polytope:
+        """Outer, by rounding: the Minkowski sum with a set, or the set moved by a point."""
+        if not isinstance(other, ConvexSet):
+            return self._moved(_inputs.rationals(other, "the point", self.shape))
+        self._require_shape_of(other, "add")
+        if self.is_empty() or other.is_empty():
+            return self._empty(self.dimension)
+        second: Any = self.from_set(other) if isinstance(other, IntervalMatrix) else other
+
+        def farthest(direction: Sequence[Any]) -> Generators:
+            a, b = self._farthest(direction), second._farthest(direction)
+            return Generators([np.add(p, q).tolist() for p in a.points for q in b.points], a.rays + b.rays)
+
+        rows = _hull.facets_from_oracle(farthest, self.dimension)
+        return self._enclosing(rows, self.dimension, lambda direction: farthest(direction).support(direction))
+
+    __radd__ = __add__
+
+    def _moved(self, point: Array) -> Polytope:
+        return Polytope(self._H, _exact.fractions(self._b) + _exact.product(self._H, point))
+
+    def __sub__(self, point: Any) -> Polytope:
+        if isinstance(point, ConvexSet):
+            refuse_difference()
+        return self._moved(-_inputs.rationals(point, "the point", self.shape))
+
+    def __rsub__(self, point: Any) -> Polytope:
+        return -(self - point)
+
+    def __neg__(self) -> Polytope:
+        return Polytope(0.0 - self._H, self._b)
+
+    def __mul__(self, factor: Any) -> Polytope:
+        """Outer, by rounding: the set scaled about the origin by one number."""
+        if isinstance(factor, ConvexSet):
+            return NotImplemented
+        scale = _inputs.rationals(factor, "the factor", ()).item()
+        if scale == 0:
+            return self if self.is_empty() else self.from_bounds(np.zeros(self.shape), 0.0)
+        return Polytope(self._H if scale > 0 else 0.0 - self._H, _exact.fractions(self._b) * abs(scale))
+
+    __rmul__ = __mul__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Polytope, (self._H, self._b)
+
+    def __repr__(self) -> str:
+        return describe("Polytope", self._H, self._b)
+
+
+def _likely_rows(H: Array, b: Array, direction: Sequence[Any]) -> list[int]:
+    """The rows that are active, or nearly so, at an optimum in floats."""
+    largest = max(map(abs, direction)) or 1
+    with np.errstate(all="ignore"):
+        try:
+            found = Maximizer(H, b).maximize(np.array([float(value / largest) for value in direction]))
+        except ValueError:  # numbers so large or small that the search in floats lost them
+            return []
+        if len(found.rows) == H.shape[1]:
+            return [int(row) for row in found.rows]
+        gaps = (b - H @ found.point) / np.abs(H).sum(axis=1)
+    return [int(row) for row in np.union1d(found.rows, np.argsort(gaps)[: 2 * H.shape[1]])]
+
+
+def _length_above(row: Array) -> Fraction:
+    largest = max(map(abs, row))
+    return Fraction(largest * Fraction(float(IntervalMatrix(row / (largest or 1)).norm().upper)))
