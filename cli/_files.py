@@ -2,31 +2,136 @@
 
 import codecs
 import difflib
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from .._atomic import write_atomically
 
-__all__ = ["InputError", "decode", "nearest", "read_bytes", "write_atomically"]
+__all__ = ["InputError", "decode", "fold", "nearest", "quoted", "read_bytes", "require_size", "write_atomically"]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("gb18030", "cp932", "cp949", "cp950", "euc_jp", "koi8_r", "iso8859_2", "cp850", "cp866", "mac_roman"),
+)
+_SAMPLE = 2**16  # bytes from which an encoding is judged
 
 
 class InputError(ValueError):
     """A file or call that cannot be read. The message is ready to show."""
 
 
+def require_size(name: object, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name}: its {size / 1e6:,.0f} MB are past the limit of {limit / 1e6:,.0f} MB for such a file. "
+            "Keep only the part that is needed."
+        )
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file that is not empty and has at most ``limit`` bytes."""
     try:
-        return path.read_bytes()
+        require_size(path, path.stat().st_size, limit)
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else file.read(limit + 1)  # a pipe has no size
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file.{_similar_file(path)}") from None
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        cause = "this is a folder, not a file" if path.is_dir() else f"the file cannot be read: {error.strerror}"
+        raise InputError(f"{path}: {cause}.") from None
+    require_size(path, len(data), limit)
+    if not data:
+        raise InputError(f"{path}: the file is empty.")
+    return data
 
 
-def decode(data: bytes, name: str) -> str:
-    return data.decode("utf-16" if data.startswith(codecs.BOM_UTF16) else "utf-8-sig")
+def _similar_file(path: Path) -> str:
+    try:
+        close = nearest(path.name, sorted(other.name for other in path.parent.iterdir()), cutoff=0.8)
+    except OSError:
+        return ""
+    return f" Did you mean {close}?" if close else ""
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def decode(data: bytes, name: str, expected: Sequence[str] = ()) -> str:
+    """The text, with ``\\n`` ending each line, and with no byte-order mark or NUL.
+
+    A code page has to be guessed, and one that yields the ``expected`` words wins. Digits are the same in all.
+    """
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{name}: the {encoding.upper()} text breaks off at byte {error.start}.") from None
+        text = _legacy(data.removeprefix(codecs.BOM_UTF8), expected)
+    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if len(re.findall(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]", text[:_SAMPLE])) > len(text[:_SAMPLE]) // 50:
+        raise InputError(f"{name}: this is not a text file, nor of another kind that can be read. Export it as text.")
+    if "\0" in text:
+        # NULs beside a separator are padding. Elsewhere they stand for lost data, which must not close up.
+        text = re.sub(r"\0+(?=[,;\t\r\n\"]|$)|\0+", lambda run: "\ufffd" if _inside(run) else "", text)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")
+
+
+def _inside(run: re.Match[str]) -> bool:
+    return run.string[run.end() : run.end() + 1] not in ',;\t\r\n"'
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd, half = data[:400:2].count(0), data[1:400:2].count(0), len(data[:400]) / 2
+    if max(even, odd) > half / 2 and min(even, odd) < half / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _legacy(data: bytes, expected: Sequence[str]) -> str:
+    sample = b"\n".join(line for line in data[:_SAMPLE].splitlines() if not line.isascii())
+    if words := [fold(word) for word in expected if not word.isascii()]:
+        for encoding in ("utf-8", *_CODE_PAGES):
+            text = fold(sample.decode(encoding, "replace"))
+            if all(word in text for word in words):
+                return _western(data) if encoding == "utf-8" else data.decode(encoding, "replace")
+    # Western text has a few accents among plain letters, too few for statistics. Other scripts come in runs.
+    if re.search(r"[\udc80-\udcff]{3}|(?:[\udc80-\udcff].){3}", sample.decode("utf-8", "surrogateescape")):
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best():
+            return data.decode(guess.encoding, "replace")
+    return _western(data)
+
+
+def _western(data: bytes) -> str:
+    """UTF-8 where it is valid, and Windows-1252 elsewhere: edits can leave both in one file."""
+    return re.sub(
+        r"[\udc80-\udcff]+",
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, its spaces, and the choices that Unicode leaves open."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The choice that the word is most likely a slip for."""
-    folded = {choice.casefold(): choice for choice in choices}
-    close = difflib.get_close_matches(word.casefold(), folded, n=1)
+    folded = {fold(choice): choice for choice in choices}
+    close = difflib.get_close_matches(fold(word), folded, n=1, cutoff=cutoff)
     return folded[close[0]] if close else None
+
+
+def quoted(text: str, length: int = 60) -> str:
+    """Users' text for a message: short, and with control characters spelled out."""
+    return repr(text if len(text) <= length else f"{text[: length - 3]}...")

@@ -16,10 +16,21 @@ from .._interval import IntervalMatrix
 from .._system import UncertainSystem
 from ..controller._log import Log, check_alike
 from ..controller._problem import Problem
-from ._files import InputError, decode, nearest, read_bytes
+from ._files import InputError, decode, nearest, quoted, read_bytes
 from ._log_file import read_log
 
 MAX_PROBLEM_BYTES = 20 * 10**6
+_SLIPS = (
+    (r"[“”‘’−–]", 'Use plain quotes (") and a plain minus (-).'),
+    (r'".*\\', "Write a path with / between its folders."),
+    (r"=\s*$", "Give the key a value, or remove the line."),
+    (r"\[.*(\d +-?\d|;)", "Put commas between numbers, and brackets around each row: [[1.0, 0.5], [0.0, 1.0]]."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point, and lists in brackets."),
+    (r"(?<![\w\"])\.\d|\d\.(?![\w\"])", "A decimal point needs a digit on each side, as in 0.5 and 1.0."),
+    (r"\b(Inf|INF|[iI]nfinity)\b", "Write inf for no limit."),
+    (r"=\s*\[?\s*(?!inf)[A-Za-z]", "Put quotes around names."),
+    (r"^[^=\[]*[,;\t].*[,;\t]", "If this is a log, `setarith init` writes a problem file for it."),
+)
 
 
 def _listed(value: Any) -> Any:
@@ -174,10 +185,23 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
 
 def _parse(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, MAX_PROBLEM_BYTES), str(path))
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text).replace("\u00a0", " ")  # what copying from a web page leaves
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        raise InputError(_syntax_error(path, text, str(error))) from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path}: a number is too long, or lists are nested too deeply, to be read.") from None
+
+
+def _syntax_error(path: Path, text: str, message: str) -> str:
+    place = re.search(r" \(at line (\d+), column (\d+)\)", message)
+    if place is None:
+        return f"{path}: this is not valid TOML: {message}. Look for a bracket or a quote that is not closed."
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    advice = next((advice for pattern, advice in _SLIPS if re.search(pattern, line.partition("#")[0])), "")
+    cause = message[: place.start()]
+    return f"{path} line {place[1]}, column {place[2]}: {quoted(line)} is not valid TOML: {cause}. {advice}".strip()
 
 
 def _validate(path: Path, name: str, content: Any) -> _Table:
@@ -237,6 +261,8 @@ def _system(path: Path, model: _Model) -> UncertainSystem:
 
 def _logs(path: Path, data: _Data) -> list[Log]:
     # Backslashes are read as separators everywhere, so that a file written on Windows can be shared.
+    if odd := [file for file in data.files if re.search(r"[\0-\x1f]", file)]:
+        raise InputError(f"{path}: [data] files has {quoted(odd[0])}. Write a path with / between its folders.")
     files = [path.parent / file.replace("\\", "/") for file in data.files]
     distinct = len({file.name for file in files}) == len(files)
     logs = [

@@ -28,6 +28,7 @@ class Log:
     A 1-D array is one column. The last input is never used, and may be left out. NaN is a missing value.
     ``time`` holds numbers, dates or durations, and serves only to find gaps. ``units`` maps a name to its unit.
     ``name`` and ``rows`` (a number for each row, from 1 by default) say where a sample came from, in messages.
+    ``notes`` are sentences on how the log was read, to be shown with the results.
 
     >>> Log([1.0, 0.5, 1.25], [0.0, 1.0], state_names=["level"])
     <Log 'log': 3 rows of level; u1>
@@ -44,8 +45,9 @@ class Log:
         units: Mapping[str, str] | None = None,
         name: str = "log",
         rows: Any = None,
+        notes: Sequence[str] = (),
     ) -> None:
-        self._name = str(name)
+        self._name, self._notes = str(name), tuple(notes)
         x, u = _columns(states, f"{name}: states"), _columns(inputs, f"{name}: inputs")
         _check_lengths(x, u, self._name, named=state_names is not None)
         self._states, self._inputs = frozen(x), frozen(u)
@@ -160,6 +162,7 @@ def _floats(values: Any, what: str) -> Array:
         result = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{what} must hold numbers, with NaN for a missing one: {error}") from None
+    result += 0.0  # -0.0 becomes 0.0, so that equal logs have equal bytes
     if isinstance(values, np.ma.MaskedArray):
         result[np.ma.getmaskarray(values)] = np.nan
     return result
@@ -302,7 +305,7 @@ def transitions(logs: Log | Sequence[Log], every: int = 1) -> Transitions:
         if log.time is not None and len(starts):
             durations.append(log.time[starts + every] - log.time[starts])
         sources.append((name, log.rows[starts]))
-        notes += [f"{name}: {remark}" for remark in remarks]
+        notes += [f"{name}: {remark}" for remark in (*log._notes, *remarks)]
     x, u, successor = (frozen(np.concatenate(parts)) for parts in (states, inputs, successors))
     sample_time = float(np.concatenate(durations).mean()) if durations else None
     return Transitions(x, u, successor, tuple(notes), sample_time, tuple(sources))
@@ -317,7 +320,7 @@ def _links(log: Log) -> tuple[Mask, list[str]]:
     if log.time is not None:
         missing[:, -1] = np.isnan(log.time)
     # A row that lacks only its input can still end a transition.
-    linked = ~(missing.any(axis=1)[:-1] | missing[1:, :n].any(axis=1) | missing[1:, -1])
+    linked = ~(missing[:-1].any(axis=1) | missing[1:, :n].any(axis=1) | missing[1:, -1])
     names = (*log.state_names, *log.input_names, "time")
     holes = np.flatnonzero(missing.any(axis=1))
     shown = [f"row {log.rows[t]} ({names[missing[t].argmax()]})" for t in holes[:_PLACES_SHOWN]]
@@ -349,7 +352,7 @@ def _starts(linked: Mask, every: int) -> Indices:
     """The rows that begin a transition of ``every`` links."""
     position = np.arange(len(linked))
     first = np.maximum.accumulate(np.where(linked, 0, position + 1))  # where each link's stretch begins
-    ends = position[linked & ((position + 1 - first) % every == 0)]
+    ends: Indices = position[linked & ((position + 1 - first) % every == 0)]
     return ends + 1 - every
 
 
