@@ -68,11 +68,12 @@ def decode(data: bytes, name: str, expected: Sequence[str] = ()) -> str:
     """
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     try:
-        text = data.decode(encoding or "utf-8-sig")
+        page = None if encoding else _code_page_with(data, expected)
+        text = data.decode(page, "replace") if page else data.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{name}: the {encoding.upper()} text breaks off at byte {error.start}.") from None
-        text = _legacy(data.removeprefix(codecs.BOM_UTF8), expected)
+        text = _guessed(data.removeprefix(codecs.BOM_UTF8))
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if len(re.findall(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]", text[:_SAMPLE])) > len(text[:_SAMPLE]) // 50:
         raise InputError(f"{name}: this is not a text file, nor of another kind that can be read. Export it as text.")
@@ -95,13 +96,23 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _legacy(data: bytes, expected: Sequence[str]) -> str:
-    sample = b"\n".join(line for line in data[:_SAMPLE].splitlines() if not line.isascii())
+def _sample(data: bytes) -> bytes:
+    return b"\n".join(line for line in data[:_SAMPLE].splitlines() if not line.isascii())
+
+
+def _code_page_with(data: bytes, expected: Sequence[str]) -> str | None:
+    """A code page that yields words which UTF-8 does not. A short name may be valid UTF-8 by accident."""
     if words := [fold(word) for word in expected if not word.isascii()]:
+        sample = _sample(data)
         for encoding in ("utf-8", *_CODE_PAGES):
             text = fold(sample.decode(encoding, "replace"))
             if all(word in text for word in words):
-                return _western(data) if encoding == "utf-8" else data.decode(encoding, "replace")
+                return None if encoding == "utf-8" else encoding
+    return None
+
+
+def _guessed(data: bytes) -> str:
+    sample = _sample(data)
     # Western text has a few accents among plain letters, too few for statistics. Other scripts come in runs.
     if re.search(r"[\udc80-\udcff]{3}|(?:[\udc80-\udcff].){3}", sample.decode("utf-8", "surrogateescape")):
         from charset_normalizer import from_bytes

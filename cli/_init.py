@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._kernel import Array
-from ..controller._log import JITTER, Log
+from ..controller._log import JITTER, Log, transitions
 from ..controller._problem import MAX_INPUTS, MAX_STATES
 from ._files import InputError, write_atomically
 from ._log_file import Column, read_table, table_log
@@ -100,6 +100,11 @@ def _problem_text(path: Path, folder: Path) -> str:
         file = path.resolve()
     if re.search(r"[\0-\x1f\\\ud800-\udfff]", file.as_posix()):
         raise InputError(f"{str(path)!a} cannot be written in a problem file. Rename it.")
+    if not len(transitions(log)):
+        raise InputError(f"{table.name}: no two rows in succession are complete and a usual time step apart.")
+    for name, values in zip(log.state_names + log.input_names, np.hstack([log.states, log.inputs]).T, strict=True):
+        if np.nanmin(values) == np.nanmax(values):
+            raise InputError(f"{table.name}: {name} never changes in the rows that are complete.")
     return _TEMPLATE.format(
         columns="\n".join(columns),
         file=_string(file.as_posix()),

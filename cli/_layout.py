@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._files import InputError, fold, quoted
+from ._files import InputError, fold
 from ._numbers import is_missing, looks_numeric, pack
 from ._stamps import is_stamp
 from ._table import Table
@@ -22,11 +22,13 @@ _BODY_ROWS = 40  # from the end of the head, which show what a row of data looks
 _CHUNK_ROWS = 2048
 _FOOTER_ROWS = 30
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
+_LABEL = re.compile(r"\0\s*[^\W\d]")
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|somme|totale|suma|合计|合計|итого)\b.{0,20}", re.I)
 _STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|std|stdev|count|mittelwert)\W*", re.I)
 _SYMBOL = (
     r"([kMGmµμunhcd]?(m|s|g|A|V|W|N|Nm|J|K|Pa|Hz|l|L|mol|bar|rad|Wh|Ah|Ω|[Oo]hm)|°?[CF]|°|℃|%|deg ?[CFK]?|rpm|RPM|psi"
-    r"|sec(ond)?s?|min|h|hr|ft|in|lbf?|ppm|pH|pu|[Vv]olts?|counts?|units?|-|1)(\^?-?\d|[²³])?"
+    r"|min|h|hr|ft|in|lbf?|ppm|pH|pu|-|1|(?i:(milli|kilo|centi)?(sec|second|minute|hour|met(er|re)|lit(er|re)|gram|volt"
+    r"|amp|ampere|watt|newton|pascal|radian|degree|kelvin|celsius|percent|count|unit)s?|per))(\^?-?\d|[²³])?"
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|{_SYMBOL}([/*·. ]{_SYMBOL})*")
 
@@ -37,6 +39,10 @@ def is_value(cell: str) -> bool:
 
 def _is_word(cell: str) -> bool:
     return not (is_missing(cell) or is_value(cell))
+
+
+def _is_label(cell: str) -> bool:
+    return _LABEL.match(pack([cell])) is not None and _is_word(cell)
 
 
 def _is_comment(row: Row) -> bool:
@@ -70,6 +76,11 @@ class Layout:
     numeric: list[int]  # the columns that mostly hold values
     cells: int  # in a usual row
     filled: int  # in a usual row, up to its last that is not empty
+
+    @property
+    def least(self) -> int:
+        """A row with fewer cells has lost one."""
+        return max(self.filled, self.numeric[-1] + 1)
 
 
 def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = False) -> Layout | None:
@@ -106,6 +117,8 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
         row for i, row in above.items() if i > named and (aligned or filled <= len(row) <= max(cells, len(header)))
     ]
     units = max(below, key=_unit_share, default=[])
+    if not _unit_share(units):  # a remark, or the columns' types
+        units = []
     return Layout(start, header, [_unit(cell) for cell in units], None, numeric, max(cells, len(header)), filled)
 
 
@@ -142,14 +155,19 @@ def _named_row(head: list[Row], expected: Sequence[str], width: int) -> int | No
 def _first_data_row(head: list[Row], numeric: list[int], earliest: int) -> int | None:
     def tally(row: Row) -> tuple[int, int]:
         cells = [] if _is_comment(row) else [row[i] for i in numeric if i < len(row)]
-        return sum(map(is_value, cells)), sum(map(_is_word, cells))
+        values, words = sum(map(is_value, cells)), sum(map(_is_word, cells))
+        return 0 if words and _unit_share(cells) == 1 else values, words  # 1 is also a unit
 
-    tallies = ((i, *tally(head[i])) for i in range(earliest, len(head)))
-    best = max(tallies, key=lambda t: (2 * t[1] > len(numeric), t[1] > 0 and t[2] == 0, t[1] > t[2]), default=None)
-    if best is None or not best[1]:
+    start, best = None, (False, False, False)
+    for i in range(earliest, len(head)):
+        values, words = tally(head[i])
+        if values and (merit := (2 * values > len(numeric), not words, values >= words)) > best:
+            start, best = i, merit
+            if all(merit):
+                break
+    if start is None:
         return None
     # Damaged rows just above the first sound one are data too, so that they are reported and not passed over.
-    start = best[0]
     for i in range(start - 1, earliest - 1, -1):
         values, words = tally(head[i])
         if words > values or _is_comment(head[i]):
@@ -160,7 +178,7 @@ def _first_data_row(head: list[Row], numeric: list[int], earliest: int) -> int |
 
 
 def _unit_share(row: Row) -> float:
-    cells = [cell for cell in row if cell]
+    cells = [cell.strip() for cell in row if cell.strip()]
     return sum(_UNIT.fullmatch(cell) is not None for cell in cells) / max(len(cells), 1)
 
 
@@ -193,7 +211,7 @@ def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool
     numbered = enumerate(rows, 1)
     above = {tuple(row) for _, row in itertools.islice(numbered, layout.start) if _filled(row)}
     openers = {"", *(row[0] for row in above)}
-    width = max(layout.filled, _filled(layout.header), layout.numeric[-1] + 1)
+    width = max(layout.least, _filled(layout.header))
     parts: list[list[str]] = [[] for _ in range(width)]
     numbers: list[int] = []
     empty: list[int] = []
@@ -205,6 +223,9 @@ def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool
         for i, row in enumerate(chunk):
             if len(row) != layout.cells or len(row) < width:
                 chunk[i] = _fitted(row, f"{name} row {numbers[first + i]}", layout, width, aligned=aligned)
+        if layout.numeric[0] == 0 and _LABEL.search(pack([row[0] for row in chunk])):
+            # A label such as "gain" or "subtotal" marks a row that is no sample, even if its column is not used.
+            chunk = [[row[0]] + [""] * (width - 1) if _is_label(row[0]) else row for row in chunk]
         for part, cells in zip(parts, zip(*chunk, strict=False), strict=False):
             part.append(pack(cells))
 
@@ -229,12 +250,7 @@ def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool
         number = numbers.pop()
         footer += [number] if any(map(is_value, waiting.pop())) else []
     last = waiting[-1] if waiting else []
-    if last and layout.numeric[0] == 0 and _is_word(last[0]) and not any(map(str.isdigit, last[0])):
-        raise InputError(
-            f"{name} row {numbers[-1]}, column 1: {quoted(last[0])} stands where the rows above have a value. "
-            "If this last row is a summary, delete it."
-        )
-    short = len(last) if 0 < len(last) <= layout.numeric[-1] and not aligned else None
+    short = len(last) if 0 < len(last) < layout.least and not aligned else None
     if short:
         last += [""] * (width - len(last))
     store(len(waiting))
@@ -257,7 +273,7 @@ def _fitted(row: Row, place: str, layout: Layout, width: int, *, aligned: bool) 
             f"{place}: there are {len(row)} cells, but {layout.cells} in the other rows. "
             "Look for two rows run together, or a separator inside a number or a text, which then needs quotes."
         )
-    if not aligned and len(row) <= layout.numeric[-1]:
+    if not aligned and len(row) < layout.least:
         row = []  # any of its cells may be the absent one
     return row + [""] * (width - len(row))
 

@@ -13,7 +13,7 @@ from ._table import Table
 Splitter = Callable[[Iterator[str]], Iterator[Row]]
 
 _BLOCK = 2**20  # characters split into lines at a time
-_LONGEST_LINE = 10**6
+_LONG_LINE = 60_000  # no line twice as long gets through, so each cell fits the csv module's limit
 _SEPARATORS = "\t;|,"  # the earlier wins a tie
 _TOKEN = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ \d+:[\d:.,]+(?: [AP]M)?|\S+(?: [(\[][^)\]]*[)\]])?)')
 
@@ -22,14 +22,18 @@ def _lines(text: str) -> Iterator[str]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK)
-        end = len(text) - text.endswith("\n") if end < 0 else end
-        for line in text[start:end].split("\n"):
-            yield line + "\n"
+        end = len(text) if end < 0 else end
+        yield from text[start:end].split("\n")
         start = end + 1
 
 
+def _plain(separator: str | None, lines: Iterator[str]) -> Iterator[Row]:
+    """For text without quotes, where it is much faster than the csv module."""
+    return map(str.split, lines, itertools.repeat(separator))
+
+
 def _delimited(separator: str, lines: Iterator[str]) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     line = 0
     for row in reader:
         line += 1
@@ -79,15 +83,19 @@ def _merit(head: list[Row]) -> float:
 
 def _choose(text: str, expected: Sequence[str]) -> tuple[Splitter, str, Layout] | None:
     """The way to split the lines, its separator, and the layout that it gives."""
-    start = "".join(itertools.islice(_lines(text), HEAD_ROWS))
-    splitters: dict[str, Splitter] = {s: functools.partial(_delimited, s) for s in _SEPARATORS if s in start}
+    start = "\n".join(itertools.islice(_lines(text), HEAD_ROWS))
+    quotes = '"' in text
+    blanks: Splitter = _blanks if quotes or not text.isascii() else functools.partial(_plain, None)
+    splitters: dict[str, Splitter] = {
+        s: functools.partial(_delimited if quotes else _plain, s) for s in _SEPARATORS if s in start
+    }
     merits = {separator: _merit(_head(start, split)) for separator, split in splitters.items()}
     best = max(merits, key=merits.__getitem__, default=" ")
     # Blanks also occur inside cells, so they compete only with the comma, which may be a decimal mark.
-    if not merits.get(best) or (best == "," and merits[best] < 1 and _merit(_head(start, _blanks)) > merits[best]):
+    if not merits.get(best) or (best == "," and merits[best] < 1 and _merit(_head(start, blanks)) > merits[best]):
         best = " "
     ways = [] if best == " " else [splitters[best]]
-    ways += [_blanks, _phrases, _aligned_names] if best.isspace() else []
+    ways += [blanks, _phrases, _aligned_names] if best.isspace() else []
     first = None
     for split in ways:
         if layout := find_layout(_head(start, split), expected):
@@ -103,10 +111,8 @@ def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
         raise InputError(f"{name}: this is Octave's own text format. Save it with `save -v7`, or as CSV.")
     if text.lstrip()[:1] in ("{", "<") and re.match(r'\s*(\{\s*"|<[?!a-zA-Z])', text):
         raise InputError(f"{name}: this is JSON, XML or HTML, not a table. Export it as CSV.")
-    if len(text) > _LONGEST_LINE and "\n" not in text[:_LONGEST_LINE]:
-        raise InputError(
-            f"{name}: row 1 has over {_LONGEST_LINE:,} characters. Write each sample on a line of its own."
-        )
+    if any("\n" not in text[at : at + _LONG_LINE] for at in range(0, len(text) - _LONG_LINE, _LONG_LINE)):
+        raise InputError(f"{name}: a line has over {_LONG_LINE:,} characters. Write each sample on a line of its own.")
     if (choice := _choose(text, expected)) is None:
         raise InputError(
             f"{name}: no rows of data were found in the first {HEAD_ROWS} lines. Each sample needs a line with at "
@@ -116,7 +122,8 @@ def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
     if layout.header_fault and separator == "," and not re.search(r"\d\.\d", text[:_BLOCK]):
         # Unquoted decimal commas would shift columns that are given by number, too.
         raise InputError(f"{name}: {layout.header_fault}")
-    return build_table(name, _reported(split(_lines(text)), name), layout)
+    rows = split(_lines(text))
+    return build_table(name, _reported(rows, name) if '"' in text else rows, layout)
 
 
 def _reported(rows: Iterator[Row], name: str) -> Iterator[Row]:
