@@ -6,7 +6,7 @@ finds a state that it loses to rounding. The same formula on setarith's interval
 """
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from setarith import IntervalMatrix
@@ -28,7 +28,7 @@ def next_states_setarith(system, states):
 def check(next_states):
     """Raise AssertionError if some plant, state and disturbance lead outside the bounds."""
 
-    @settings(max_examples=100, derandomize=True, deadline=None, database=None, report_multiple_bugs=False)
+    @settings(derandomize=True, deadline=None, database=None, phases=[Phase.generate, Phase.shrink])
     @given(st.data(), uncertain_systems(states=1, inputs=0), interval_matrices(1))
     def holds(data, system, states):
         A, _, w = data.draw(realizations(system))

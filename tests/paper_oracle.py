@@ -125,6 +125,8 @@ def lemma_2_factor(Phi, Delta_K, index):
 def slack(*factors):
     """What rounding may add to a product of non-negative matrices, however it is bracketed."""
     scale = np.asarray(factors[0] if len(factors) == 1 else np.linalg.multi_dot(factors))
+    if any(np.max(factor) >= OVERFLOW for factor in factors):
+        return scale + OVERFLOW  # an operand's own endpoint may already be infinite
     growth = math.prod(max(1, np.sum(factor)) for factor in factors) if len(factors) > 1 else 1
     return ROUNDING * scale + UNDERFLOW * growth
 
@@ -150,3 +152,36 @@ def assert_zonotope_is(result, wanted, room, direction):
             excess = support(*found, d) - support(*wanted, d)
             assert excess >= 0, "the result is too small"
             assert excess <= np.sum(abs(d) * room), "the result is too large"
+
+
+def pseudo_inverse(D):
+    """The right pseudo-inverse of a matrix with independent rows."""
+    table = np.hstack([D @ D.T, D])
+    for k in range(len(D)):  # the pivots of a positive definite matrix are never zero
+        row = table[k] / table[k, k]
+        table = table - np.outer(table[:, k], row)
+        table[k] = row
+    return table[:, len(D) :].T
+
+
+class Plan:
+    """The nominal states and inputs of some corrections, and the tube around them."""
+
+    def __init__(self, center, Delta, w_bar, K, tube, x, corrections):
+        self.M, self.tube, self.d = np.vstack([np.eye(len(x), dtype=object), K]), tube, []
+        self.Phi, self.pairs = center @ self.M, []
+        for j, c in enumerate([*corrections, 0]):
+            self.pairs.append(np.concatenate([x, K @ x + c]))
+            self.d.append(Delta @ (abs(self.pairs[j]) + self.spread(self.M, j)) + w_bar)
+            x = center @ self.pairs[j]
+
+    def spread(self, R, j):
+        """The bound on ``|R e(j)|``."""
+        powers = [power(self.Phi, j - 1 - i) for i in range(j)]
+        weights = [abs(R @ P) if self.tube == "zonotope" else abs(R) @ abs(P) for P in powers]
+        return sum((W @ d for W, d in zip(weights, self.d, strict=False)), 0 * R[:, 0])
+
+    def worst(self, kind, H, j):
+        """The largest value in the tube at step j of rows on the input, or else on the state."""
+        part = slice(len(self.Phi), None) if kind == "input" else slice(len(self.Phi))
+        return H @ self.pairs[j][part] + self.spread(H @ self.M[part], j)
