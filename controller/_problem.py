@@ -17,7 +17,8 @@ from ._log import Log
 
 MAX_STATES = 40
 MAX_INPUTS = 20
-MAX_HORIZON = 60
+MAX_HORIZON = 100
+MAX_PLAN = 1_000  # horizon times (states + inputs); memory grows with its cube
 MAX_ROWS = 5_000  # of the terminal set, and of each kind of limit
 
 
@@ -85,6 +86,13 @@ class Problem:
     @property
     def input_names(self) -> tuple[str, ...]:
         return self.logs[0].input_names if self.logs else tuple(f"u{i + 1}" for i in range(self.model.B.shape[1]))
+
+    @property
+    def initial_box(self) -> tuple[Array, Array] | None:
+        """The lowest and highest initial state, if any is claimed."""
+        if self.initial_state is not None:
+            return self.initial_state, self.initial_state
+        return None if self.initial_min is None else (self.initial_min, self.initial_max)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -157,6 +165,8 @@ class Problem:
                 raise ValueError(f"{kind}_min is {low} and {kind}_max is {high} for {name}, which leaves no room")
 
     def _check_combinations(self) -> None:
+        if self.max_horizon > (most := MAX_PLAN // len(self.state_names + self.input_names)):
+            raise ValueError(f"max_horizon is {self.max_horizon}, past the limit of {most} for a plant of this size")
         if self.terminal_H is not None and self.gain is None:
             raise ValueError("terminal_H is given without gain: a terminal set is invariant only under its own gain")
         if self.weight is not None and not (

@@ -32,10 +32,14 @@ class UncertainSystem:
         self._disturbance = half_widths(disturbance, "disturbance", n)
 
     @classmethod
-    def from_control(cls, system: Any, A_radius: Any = 0.0, B_radius: Any = 0.0, disturbance: Any = 0.0) -> UncertainSystem:
+    def from_control(
+        cls, system: Any, A_radius: Any = 0.0, B_radius: Any = 0.0, disturbance: Any = 0.0
+    ) -> UncertainSystem:
         """The plants around a discrete-time state-space system of python-control or SciPy."""
         if not (hasattr(system, "A") and hasattr(system, "B")):
-            raise TypeError(f"a state-space system is needed, not a {type(system).__name__}: convert it with control.ss")
+            raise TypeError(
+                f"a state-space system is needed, not a {type(system).__name__}: convert it with control.ss"
+            )
         if not getattr(system, "dt", None):
             raise ValueError("the system is not in discrete time: sample it first, or call setarith.discretize")
         return cls(IntervalMatrix(system.A, A_radius), IntervalMatrix(system.B, B_radius), disturbance)
@@ -57,6 +61,11 @@ class UncertainSystem:
     def disturbance(self) -> Array:
         """The bound on ``|w|``, rounded up."""
         return self._disturbance
+
+    def _given_bounds(self) -> tuple[Array, Array]:
+        """The exact endpoints of ``[A B]`` as the user wrote them."""
+        (A_lower, A_upper), (B_lower, B_upper) = self._A._given_bounds(), self._B._given_bounds()
+        return np.hstack([A_lower, B_lower]), np.hstack([A_upper, B_upper])
 
     def closed_loop(self, gain: Any = None) -> IntervalMatrix:
         """Outer: every ``A + B K``. Without a gain, A."""

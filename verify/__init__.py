@@ -1,1 +1,25 @@
-"""."""
+"""Verdicts, certificates and runs on sampled systems. Nothing here shares code with the search for a design."""
+
+from ._certificate import Certificate
+from ._design import Design
+from ._ellipsoid import ellipsoid_invariance
+from ._invariance import invariance
+from ._schur import SchurVerdict, schur
+from ._simulate import Run, Simulation, simulate
+from ._verdict import Escape, Verdict
+from .checker import CertificateError
+
+__all__ = [
+    "Certificate",
+    "CertificateError",
+    "Design",
+    "Escape",
+    "Run",
+    "SchurVerdict",
+    "Simulation",
+    "Verdict",
+    "ellipsoid_invariance",
+    "invariance",
+    "schur",
+    "simulate",
+]

@@ -29,11 +29,15 @@ Vector = list[Decimal]
 Matrix = list[Vector]
 
 
-class Unreadable(ValueError):
+class CertificateError(ValueError):
+    """A certificate is not accepted."""
+
+
+class Unreadable(CertificateError):
     """The text is not a certificate of a known format."""
 
 
-class Unproved(ValueError):
+class Unproved(CertificateError):
     """An obligation is false, or its evidence is missing."""
 
 
@@ -98,37 +102,33 @@ def least(vectors: Iterable[Vector]) -> Decimal:
     return min((x for vector in vectors for x in vector), default=ZERO)
 
 
-class Checker:
-    """Holds a design. Each public method raises `Unproved` unless its evidence proves its obligation."""
+def read_rows(design: dict[str, Any], name: str, length: int) -> list[tuple[Vector, Decimal]]:
+    H = read(design[f"{name}_H"], None, length)
+    return list(zip(H, read(design[f"{name}_b"], len(H)), strict=True))
+
+
+class Box:
+    """The model's intervals. Each public method of a checker raises `Unproved` unless its evidence suffices."""
 
     def __init__(self, design: dict[str, Any]) -> None:
         with exactly("the design", Unreadable):
-            self.n, self.m = n, m = len(design["state_names"]), len(design["input_names"])
-            if not (n and m and design["tube"] in ("zonotope", "interval")):
-                raise ValueError("it needs states, inputs and a known tube")
-            if not all(isinstance(name, str) for name in design["state_names"] + design["input_names"]):
-                raise ValueError("a name is not text")
+            self.n = n = whole(len(design["center"]), 1, 1000)
+            self.m = m = whole(len(design["center"][0]) - n, 0, 1000)
             self.center, self.radius = read(design["center"], n, n + m), read(design["radius"], n, n + m)
-            self.gain, self.weight = read(design["gain"], m, n), read(design["weight"], m, m)
-            self.gamma, self.tube = read(design["gamma"]), design["tube"]
-            self.max_horizon = whole(design["max_horizon"], 1, 1000)
-            self.rows: dict[str, list[tuple[Vector, Decimal]]] = {}
-            for name in ("terminal", "state", "state_limits", "input", "input_limits"):
-                H = read(design[f"{name}_H"], None, m if "input" in name else n)
-                self.rows[name] = list(zip(H, read(design[f"{name}_b"], len(H)), strict=True))
-            self.process, self.noise = read(design["process_disturbance"], n), read(design["measurement_noise"], n)
-            self.disturbance, self.planning = read(design["disturbance"], n), read(design["planning_disturbance"], n)
-            self.origin, self.range, self.allowance = (  # each for the states, then the inputs
-                read(design[name.format("state")], n) + read(design[name.format("input")], m)
-                for name in ("operating_{}", "{}_range", "{}_allowance")
-            )
-            self.M = [unit(k, n) for k in range(n)] + self.gain
-            self.Phi = [times(row, self.M) for row in self.center]
             self.largest = [plus(size(c), r) for c, r in zip(self.center, self.radius, strict=True)]
-        bounds = [*self.radius, self.process, self.noise, self.disturbance, self.planning, self.range, self.allowance]
-        require(least(bounds) >= 0, "no radius or bound is negative")
+        require(least(self.radius) >= 0, "no radius is negative")
 
-    # The model
+
+class ModelChecker(Box):
+    """From the log to the model."""
+
+    def __init__(self, design: dict[str, Any]) -> None:
+        super().__init__(design)
+        with exactly("the design", Unreadable):
+            names = "process_disturbance", "measurement_noise", "disturbance"
+            self.process, self.noise, self.disturbance = (read(design[name], self.n) for name in names)
+            self.origin = read(design["operating_state"], self.n) + read(design["operating_input"], self.m)
+        require(min(self.noise) >= 0, "the measurement noise is not negative")
 
     def model(self, source: dict[str, Any], evidence: list[Any]) -> None:
         """Every plant that explains the samples, and lies in the prior, is in the box."""
@@ -194,7 +194,17 @@ class Checker:
         require(min(radius) >= 0, "the prior is not empty")
         return list(zip(center, radius, strict=True))
 
-    # The terminal set
+
+class LoopChecker(Box):
+    """From the model and the gain to the terminal set."""
+
+    def __init__(self, design: dict[str, Any]) -> None:
+        super().__init__(design)
+        with exactly("the design", Unreadable):
+            self.gain: Matrix = read(design["gain"], self.m, self.n)
+            self.rows = {"terminal": read_rows(design, "terminal", self.n)}
+            self.M = [unit(k, self.n) for k in range(self.n)] + self.gain
+            self.Phi = [times(row, self.M) for row in self.center]
 
     def _excess(self, direction: Vector, bound: Decimal, leaf: list[Any], extent: Vector) -> Decimal:
         """A number that is positive unless ``direction x <= bound`` on the set, where ``|x| <= extent``."""
@@ -236,6 +246,27 @@ class Checker:
                 shown = holds(times(h, self.Phi), times(size(h), self.radius), room, evidence["invariance"][i])
                 require(shown, f"row {i + 1} of the terminal set is kept by every plant and disturbance")
 
+
+class Checker(ModelChecker, LoopChecker):
+    """From there to the controller."""
+
+    def __init__(self, design: dict[str, Any]) -> None:
+        super().__init__(design)
+        n, m = self.n, self.m
+        with exactly("the design", Unreadable):
+            names = design["state_names"], design["input_names"]
+            if not m or [type(part) is list and list(map(type, part)) for part in names] != [[str] * n, [str] * m]:
+                raise ValueError("it needs inputs, and a name for each state and input")
+            self.weight, self.gamma = read(design["weight"], m, m), read(design["gamma"])
+            self.boxed = {"zonotope": False, "interval": True}[design["tube"]]
+            self.max_horizon = whole(design["max_horizon"], 1, 100)
+            for name in ("state", "state_limits", "input", "input_limits"):
+                self.rows[name] = read_rows(design, name, m if "input" in name else n)
+            self.planning = read(design["planning_disturbance"], n)
+            self.range = read(design["state_range"], n) + read(design["input_range"], m)
+            self.allowance = read(design["state_allowance"], n) + read(design["input_allowance"], m)
+        require(least([self.disturbance, self.range]) >= 0, "no bound is negative")
+
     def admissibility(self, evidence: dict[str, Any]) -> None:
         """X_f lies within X, and K X_f within U, both as the controller tightens them."""
         extent = self.extent(evidence)
@@ -267,8 +298,6 @@ class Checker:
                 needed = self.disturbance[i] + self.allowance[i] + dot(self.largest[i], self.allowance)
                 require(self.planning[i] >= needed + TINY, f"planning_disturbance[{i}] covers the allowances")
             require(self.gamma > 0 and _is_positive_definite(self.weight), "the cost is positive")
-
-    # The initial states
 
     def initial(self, claim: dict[str, Any], tree: Any) -> None:
         """Each measurement of a state in the box has a plan, whose cost is below ``gamma * settling_steps``."""
@@ -307,7 +336,7 @@ class Checker:
         powers = [self.M[: self.n]]
         while len(powers) < self.max_horizon:
             powers.append([times(row, self.Phi) for row in powers[-1]])
-        first = size if self.tube == "interval" else list
+        first = size if self.boxed else list
         powers = [[first(row) for row in power] for power in powers]
         return {
             name: [[[UPWARD.abs(x) for x in times(first(h), power)] for h in rows] for power in powers]
@@ -429,7 +458,7 @@ def main(arguments: list[str]) -> int:
             raise Unreadable("usage: python checker.py certificate.json")
         certificate = load(arguments[0])
         claims = check(certificate)
-    except (OSError, Unreadable, Unproved) as error:
+    except (OSError, CertificateError) as error:
         print(f"Not accepted: {error}", file=sys.stderr)
         return 1 if isinstance(error, Unproved) else 2
     print("Proved:", ", ".join(claims))

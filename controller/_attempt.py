@@ -1,0 +1,138 @@
+"""One pass from a problem to its verdicts: identify, design what is not given, and prove."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._interval import IntervalMatrix
+from .._kernel import Array
+from .._system import UncertainSystem
+from ..verify._certificate import Certificate
+from ..verify._design import Design
+from ..verify._forced_exit import forced_exit
+from ..verify._invariance import Judgement, judge
+from ..verify._schur import schur
+from ..verify._verdict import Verdict
+from ..verify.checker import FORMAT
+from ._gain import candidate_gains
+from ._identify import Model, identify
+from ._initial import InitialSearch
+from ._limits import Limits
+from ._problem import Problem
+from ._result import Result
+from ._stopped import Stopped
+from ._terminal import terminal_set
+
+Progress = Callable[[str], None]
+
+_CLAIMS = ("model", "schur", "invariance", "recursive_feasibility")
+_GAINS_TRIED = 4
+
+
+def attempt(problem: Problem, progress: Progress, thorough: bool = True, model: Model | None = None) -> Result:
+    """Pass ``model`` if it is known already. Without ``thorough``, any gain that can be certified will do."""
+    names = _CLAIMS + ("initial_feasibility",) * (problem.initial_box is not None)
+    claims = dict.fromkeys(names, Verdict("undecided", "not reached"))
+    try:
+        progress("Identifying the model")
+        model = model or identify(problem)
+    except Stopped as stop:
+        return Result(problem, claims | {"model": stop.verdict}, "model", advice=stop.advice, _cause=stop.verdict)
+    result = Result(problem, claims | {"model": Verdict("proved", _model_reason(model))}, _model=model)
+    try:
+        limits = Limits(problem, model)
+        progress("Searching for a gain")
+        gains = _gains(problem, limits, thorough)
+        result, judgement = replace(result, _gain=gains[0]), None
+        for gain in gains:
+            progress("Building the terminal set")
+            if (design := _design(problem, limits, gain)) is not None:
+                progress("Proving invariance")
+                judgement = judge(design, _given_system(problem, model))
+                if judgement.evidence is not None or problem.gain is not None:
+                    return _judged(replace(result, design=design, _gain=gain), model, judgement, progress)
+    except Stopped as stop:
+        claims = result.claims | {"recursive_feasibility": stop.verdict}
+        return replace(result, claims=claims, stage="limits", advice=stop.advice, _cause=stop.verdict)
+    progress("Looking for the cause")
+    return _without_set(result, model, limits, gains[0])
+
+
+def _model_reason(model: Model) -> str:
+    if model.source["log"] is None:
+        return "the model is the one given"
+    return f"a plant explains all {model.source['log']['transitions']} transitions, and each such plant is in the intervals"
+
+
+def _given_system(problem: Problem, model: Model) -> UncertainSystem:
+    """The model with the user's exact endpoints, if it is theirs, as a witness must lie between those."""
+    return model.system if problem.logs else UncertainSystem(problem.model.A, problem.model.B, model.disturbance)
+
+
+def _gains(problem: Problem, limits: Limits, thorough: bool) -> list[Array]:
+    if problem.gain is not None:
+        return [problem.gain]
+    plant = limits.plant().scaled(limits.scale).coarse()
+    found = candidate_gains(plant, problem.tube, problem.max_horizon, thorough)[:_GAINS_TRIED]
+    return [gain * limits.gain_unit for gain in found]
+
+
+def _design(problem: Problem, limits: Limits, gain: Array) -> Design | None:
+    if problem.terminal_H is not None:
+        return limits.design(gain, problem.terminal_H, problem.terminal_b)
+    H = terminal_set(*limits.scaled(gain))
+    return None if H is None else limits.design(gain, H / limits.scale[: H.shape[1]], np.ones(len(H)))
+
+
+def _stability(problem: Problem, model: Model, gain: Array) -> Verdict:
+    verdict = schur(IntervalMatrix.from_bounds(*_given_system(problem, model)._given_bounds()), gain)
+    if problem.gain is None and verdict.status == "refuted":  # that is about our gain, not about the user's problem
+        return Verdict("undecided", "no gain was found that makes every plant in the model stable")
+    return verdict
+
+
+def _failed(result: Result, **claims: Verdict) -> Result:
+    """The cause is the first claim that is refuted, else the first that is undecided."""
+    merged = result.claims | claims
+    name = next(name for status in ("refuted", "undecided") for name in claims if claims[name].status == status)
+    stage = {"schur": "gain", "initial_feasibility": "initial states"}.get(name, "terminal set")
+    return replace(result, claims=merged, stage=stage, _cause=merged[name])
+
+
+def _without_set(result: Result, model: Model, limits: Limits, gain: Array) -> Result:
+    problem = result.problem
+    stable = _stability(problem, model, gain)
+    subject = "no gain was found that leaves" if problem.gain is None else "with this gain, the search found no"
+    kept = Verdict("undecided", f"{subject}{' an' * (problem.gain is None)} invariant terminal set within the limits")
+    if problem.gain is not None and stable.status == "proved":
+        kept = forced_exit(_given_system(problem, model), gain, *limits.exact_rows(gain)) or kept
+    rest = Verdict("undecided", "it rests on invariance")
+    return _failed(result, schur=stable, invariance=kept, recursive_feasibility=rest)
+
+
+def _judged(result: Result, model: Model, judgement: Judgement, progress: Progress) -> Result:
+    problem, design = result.problem, result.design
+    assert design is not None
+    verdicts = {"invariance": judgement.invariance, "recursive_feasibility": judgement.recursive_feasibility}
+    if judgement.evidence is None:
+        return _failed(result, schur=_stability(problem, model, design.gain), **verdicts)
+    stable = Verdict(
+        "proved", "the terminal set contracts, so the loop is stable even if the plant changes at every step"
+    )
+    result = replace(result, claims=result.claims | {"schur": stable} | verdicts)
+    claim, evidence = None, {"model": model.evidence, "terminal": judgement.evidence}
+    if problem.initial_box is not None:
+        progress("Covering the initial states")
+        verdict, claim, evidence["initial"] = InitialSearch(design, *problem.initial_box).decide()
+        if claim is None:
+            return _failed(result, initial_feasibility=verdict)
+        result = replace(result, claims=result.claims | {"initial_feasibility": verdict})
+    progress("Rechecking the certificate")
+    document: dict[str, Any] = {"format": FORMAT, "claims": list(result.claims), "design": design.to_json()}
+    return replace(
+        result, certificate=Certificate(document | {"initial": claim, "source": model.source, "evidence": evidence})
+    )

@@ -1,0 +1,212 @@
+"""What would help when there is no certificate: facts about the failed design, and changes that were tried and proved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._kernel import Array
+from ._attempt import Progress, attempt
+from ._identify import Model
+from ._limits import Limits
+from ._plant import Plant
+from ._problem import MAX_HORIZON, MAX_PLAN, Problem
+from ._result import Result
+from ._stopped import listed
+from ._terminal import FEW_STATES, outlook, terminal_set
+
+# Changes to a problem, and what to say once they are proved. Each kind of remedy yields them best first.
+Remedy = tuple[dict[str, Any], str]
+
+_STRIDES = (2, 5, 10, 20, 30, 50, 100, 200, 500)
+_MODEL_FIELDS = {"every", "method", "disturbance"}
+
+
+def with_diagnosis(result: Result, progress: Progress) -> Result:
+    problem, model, gain = result.problem, result._model, result._gain
+    if model is None or gain is None or result.stage == "limits":
+        return result
+    progress("Looking for what would help")
+    limits, facts = Limits(problem, model), []
+    if result.stage == "initial states":
+        kinds = [_longer_horizon(problem)]
+        facts.append("Shrink the initial box, or widen the input limits.")
+    elif problem.terminal_H is not None:
+        kinds = [_nearby_sets(problem, limits), _own_gain(problem)]
+    else:
+        plant, scaled_gain = limits.scaled(gain)
+        factor = _largest_factor(plant, scaled_gain, with_model=False)
+        facts += [*_obstacles(problem, limits, plant, scaled_gain), *_room(model, plant, scaled_gain, factor)]
+        facts += _memory(problem, model)
+        kinds = [_own_gain(problem), _other_method(problem), _strides(problem), _wider_limits(problem, model, factor)]
+    suggestion: dict[str, Any] = {}
+    for remedies in kinds:
+        for changes, text in remedies:
+            known = None if _MODEL_FIELDS & set(changes) else model
+            tried = attempt(
+                replace(problem, **changes), lambda _: None, thorough=result.stage == "initial states", model=known
+            )
+            if tried.certificate is not None:
+                facts.append(text)
+                suggestion = suggestion or changes
+                break
+    return replace(result, advice=(*result.advice, *facts), suggestion=suggestion)
+
+
+def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> Iterator[str]:
+    view, loop = outlook(plant, gain), plant.loop(gain)
+    which = "the best gain found" if problem.gain is None else "this gain"
+    if math.isinf(view.growth):
+        pole = np.abs(np.linalg.eigvals(loop.closed)).max()
+        yield (
+            f"With {which}, even the model's centre has a pole of size {pole:.4g}, too slow or unstable. "
+            + (
+                "Check that the inputs reach every state that does not settle by itself."
+                if problem.gain is None
+                else "Check the gain's sign: u = K x."
+            )
+        )
+        return
+    if view.usage is not None:
+        k = int(view.usage.argmax())
+        yield f"The limit that binds is {limits.names[k]}: with {which}, the error may take {view.usage[k]:.0%} of its room."
+    if view.growth > 0.3:
+        # An entry's share of the spectral radius is its size times the Perron vectors on either side.
+        sums = np.abs(loop.stack @ loop.powers).sum(axis=0)
+        left, right = (
+            np.abs(v[:, np.abs(w).argmax()])
+            for w, v in map(np.linalg.eig, ((plant.radius @ sums).T, sums @ plant.radius))
+        )
+        shares = left[:, None] * plant.radius * right
+        names, ranked = problem.state_names + problem.input_names, np.argsort(-shares, axis=None)[:3]
+        parts = [
+            f"{names[k]} on {names[i]} ({shares[i, k] / shares.sum():.0%})"
+            for i, k in zip(*np.unravel_index(ranked, shares.shape), strict=True)
+            if shares[i, k] > 0.05 * shares.sum()
+        ]
+        yield (
+            f"The model's uncertainty feeds back on itself by a factor of {view.growth:.3g}, which should be well below 1. "
+            + (f"Most comes from the effect of {', of '.join(parts)}. " if parts else "No single entry dominates. ")
+            + "Excite those columns more, or narrow those entries with prior knowledge."
+        )
+
+
+def _largest_factor(plant: Plant, gain: Array, with_model: bool) -> float | None:
+    """By bisection in floats: what the disturbance, and perhaps the model's radius, must shrink by for a terminal set."""
+
+    def works(factor: float) -> bool:
+        smaller = replace(
+            plant, disturbance=factor * plant.disturbance, radius=plant.radius * (factor if with_model else 1)
+        )
+        if plant.n > FEW_STATES:
+            return outlook(smaller, gain).cap is not None
+        return terminal_set(smaller, gain, quick=plant.n > 2) is not None
+
+    low, high = 1e-3, 1.0
+    if not works(low):
+        return None
+    for _ in range(20 if plant.n <= 2 else 8):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if works(middle) else (low, middle)
+    return low
+
+
+def _room(model: Model, plant: Plant, gain: Array, factor: float | None) -> Iterator[str]:
+    if factor is not None:
+        yield (
+            f"A terminal set exists up to about {factor:.4g} times the disturbance, which is "
+            f"{listed(factor * model.disturbance, 5)}, or with all limits {1 / factor:.4g} times as wide."
+        )
+    elif (factor := _largest_factor(plant, gain, with_model=True)) is not None:
+        yield (
+            "Wider limits would not help. A terminal set exists once the disturbance and the model's intervals are "
+            f"both about {factor:.2g} times their size."
+        )
+
+
+def _memory(problem: Problem, model: Model) -> Iterator[str]:
+    if model.residuals is None or len(model.residuals) < 20:
+        return
+    errors = model.residuals - model.residuals.mean(axis=0)
+    correlation = (errors[1:] * errors[:-1]).sum(axis=0) / np.maximum((errors**2).sum(axis=0), 1e-300)
+    k = int(correlation.argmax())
+    if correlation[k] > max(0.4, 3 / math.sqrt(len(errors))):
+        yield (
+            f"The residuals of {problem.state_names[k]} are not noise: each has a correlation of {correlation[k]:.2f} with "
+            "the one before. That points to a state that is not logged, or to a nonlinearity. Add the missing states."
+        )
+
+
+def _own_gain(problem: Problem) -> Iterator[Remedy]:
+    if problem.gain is not None:
+        changes = dict.fromkeys(("gain", "terminal_H", "terminal_b") if problem.terminal_H is not None else ("gain",))
+        yield changes, f"Leave out {' and '.join(changes)}: all is proved with a gain that setarith designs."
+
+
+def _other_method(problem: Problem) -> Iterator[Remedy]:
+    if problem.logs and problem.method == "data-driven":
+        yield (
+            {"method": "set-membership"},
+            'All is proved with method = "set-membership", whose intervals are narrower.',
+        )
+
+
+def _strides(problem: Problem) -> Iterator[Remedy]:
+    """A longer step raises the plant's response above the noise, and a shorter one gives more transitions."""
+    if not problem.logs or len(problem.state_names) > 2 * FEW_STATES:
+        return
+    rows, needed = sum(len(log.states) for log in problem.logs), 3 * len(problem.state_names + problem.input_names)
+    longer = [problem.every * factor for factor in _STRIDES if rows // (problem.every * factor) >= needed]
+    shorter = [problem.every // factor for factor in _STRIDES[:3] if problem.every >= factor]
+    estimate = {} if isinstance(problem.disturbance, str) else {"disturbance": "estimate"}
+    for every in dict.fromkeys(longer + shorter):
+        text = (
+            f"All is proved with every = {every}"
+            + ' and bound = "estimate"' * bool(estimate)
+            + ", which changes the controller's sample time."
+        )
+        yield {"every": every} | estimate, text
+
+
+def _wider_limits(problem: Problem, model: Model, factor: float | None) -> Iterator[Remedy]:
+    if factor is None:
+        return
+    widening, changes = float(f"{1.1 / factor:.2g}"), {}
+    for kind, origin in (("state", model.operating_state), ("input", model.operating_input)):
+        for name in (f"{kind}_min", f"{kind}_max"):
+            if np.isfinite(end := getattr(problem, name)).any():
+                changes[name] = origin + widening * (end - origin)
+        if (H := getattr(problem, f"{kind}_H")) is not None:
+            changes[f"{kind}_b"] = H @ origin + widening * (getattr(problem, f"{kind}_b") - H @ origin)
+    yield changes, f"All is proved with every limit {widening:g} times as far from the operating point."
+
+
+def _nearby_sets(problem: Problem, limits: Limits) -> Iterator[Remedy]:
+    """The same rows scaled a little, and then the largest invariant set inside the given one, or inside a larger copy."""
+    H, b = problem.terminal_H, problem.terminal_b
+    if len(H) * len(H.T) <= 2_000:
+        for change in (-1e-6, 1e-6, -1e-4, 1e-4, -1e-3, 1e-3, -1e-2, 1e-2):
+            text = f"A nearby set is proved: the same terminal_H, with terminal_b times {1 + change:.7g}."
+            yield {"terminal_b": b * (1 + change)}, text
+    if (b > 0).all():
+        size = limits.scale[: H.shape[1]]
+        for growth in (1.0, 1.02, 1.2, 2.0):
+            found = terminal_set(*limits.scaled(problem.gain), inside=H * size / (growth * b[:, None]))
+            if found is not None:
+                around = "the given one" if growth == 1 else f"{growth:g} times the given one"
+                text = f"A nearby set is proved: an invariant set of {len(found)} rows inside {around}."
+                yield {"terminal_H": found / size, "terminal_b": np.ones(len(found))}, text
+    yield (
+        dict.fromkeys(("terminal_H", "terminal_b")),
+        "Leave out terminal_H and terminal_b: a set is proved for this gain.",
+    )
+
+
+def _longer_horizon(problem: Problem) -> Iterator[Remedy]:
+    horizon = min(3 * problem.max_horizon, MAX_HORIZON, MAX_PLAN // len(problem.state_names + problem.input_names))
+    if horizon > problem.max_horizon and len(problem.state_names) <= FEW_STATES:
+        yield {"max_horizon": horizon}, f"All is proved with max_horizon = {horizon}."

@@ -1,0 +1,113 @@
+"""One horizon's quadratic program, solved in floats on DAQP. Its answers are candidates, which callers must check.
+
+Fixing the signs in ``L z + S |G z| <= b`` gives a linear row that holds for every state. The program keeps a pool
+of those that were once violated, so it has no variable for any absolute value, and its optimum is a lower bound.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import daqp
+import numpy as np
+
+from .._kernel import Array
+from .._lp import ABSENT
+
+_ZERO_NORMAL = 1e-9
+
+
+class SolverError(RuntimeError):
+    """The solver failed, so it is not known whether a plan exists."""
+
+
+class Relaxation:
+    """Minimises ``|y|² / 2 - pull @ y`` over ``L z + S |G z| <= b``, where z is ``fixed`` given numbers and then y.
+
+    Each row should be scaled to a bound near 1, as ``tolerance`` is absolute.
+    """
+
+    def __init__(self, L: Array, S: Array, G: Array, b: Array, fixed: int, tolerance: float) -> None:
+        self._L, self._S, self._G, self._b = L, S, G, b
+        self._fixed, self._size, self._tolerance = fixed, L.shape[1] - fixed, tolerance
+        self._keep(np.zeros((0, L.shape[1])), np.zeros(0))
+
+    def _keep(self, normals: Array, bounds: Array) -> None:
+        self._normals, self._bounds = normals, bounds
+        self._given = np.ascontiguousarray(normals[:, : self._fixed])
+        self._model: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}
+
+    def solve(self, x: Array, pull: Array | None = None) -> Array | None:
+        """The optimum over the pool, or None if there is none. Raises `SolverError`."""
+        if not len(self._bounds):
+            return np.zeros(self._size) if pull is None else pull
+        room = self._bounds - self._given.dot(x)
+        for _ in range(2):  # a kept workspace that fails gets one more try, from scratch
+            try:
+                y, flag = self._call(room, pull)
+            except Exception as error:  # whatever a solver raises must not stop a controller that has a plan
+                flag = repr(error)
+            else:
+                if flag == 1 and y.shape == (self._size,) and y.dot(y) < np.inf:
+                    return y
+                if flag == -1:
+                    return None
+            self._model = None
+        raise SolverError(f"the QP solver failed (DAQP gave {flag}), so it is not known whether a plan exists")
+
+    def _call(self, room: Array, pull: Array | None) -> tuple[Array, Any]:
+        if self._model is None:
+            model, normals = daqp.Model(), np.ascontiguousarray(self._normals[:, self._fixed :])
+            self._cold, self._warm = np.zeros(len(room), dtype=np.intc), True
+            linear = np.zeros(self._size) if pull is None else -pull
+            flag = model.setup(np.eye(self._size), linear, normals, room, np.full(len(room), -ABSENT), self._cold)[0]
+            if flag < 0:
+                return room, flag
+            model.settings = {"primal_tol": self._tolerance / 10}
+            self._model = model
+        elif pull is not None:
+            self._model.update(f=-pull, bupper=room, sense=None if self._warm else self._cold)
+        else:
+            self._model.update(bupper=room, sense=None if self._warm else self._cold)
+        y, _, flag, _ = self._model.solve()
+        self._warm = flag == 1  # the working set that proves infeasibility is singular, and no good as a start
+        return y, flag
+
+    def tighten(self, x: Array, y: Array) -> bool | None:
+        """Add the rows that y violates. False if it violates none, and None if one cannot be met by any y."""
+        z = np.concatenate([x, y])
+        inner = self._G.dot(z)
+        excess = self._L.dot(z) + self._S.dot(np.abs(inner)) - self._b
+        rows = np.flatnonzero(excess > self._tolerance)
+        if not len(rows):
+            return False
+        slack = self._bounds - self._normals.dot(z)
+        if slack.min(initial=0.0) < -self._tolerance:
+            self._model = None
+            raise SolverError("the QP solver returned a point that breaks its constraints")
+        if len(rows) > (most := self._size + 16):
+            rows = rows[np.argpartition(excess[rows], -most)[-most:]]
+        normals = self._L[rows] + (self._S[rows] * np.sign(inner)).dot(self._G)
+        lengths = np.linalg.norm(normals[:, self._fixed :], axis=1)
+        if lengths.min() < _ZERO_NORMAL:
+            return None
+        lengths = np.minimum(lengths, 1.0)  # DAQP takes short rows for zero
+        kept = np.sort(np.argsort(slack)[: 3 * self._size + 48])
+        self._keep(
+            np.concatenate([self._normals[kept], normals / lengths[:, None]]),
+            np.concatenate([self._bounds[kept], self._b[rows] / lengths]),
+        )
+        return True
+
+    def optimum(self, x: Array, pull: Array | None = None, rounds: int = 200) -> Array | None:
+        """Solve and tighten in turn, until no row is violated. None if infeasible. Raises `SolverError`."""
+        for _ in range(rounds):
+            y = self.solve(x, pull)
+            if y is None or (tightened := self.tighten(x, y)) is None:
+                return None
+            if not tightened:
+                return y
+        raise SolverError(f"no plan was settled on in {rounds} rounds")

@@ -1,0 +1,70 @@
+"""What `certify` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._kernel import Array
+from .._system import UncertainSystem
+from ..verify._certificate import Certificate
+from ..verify._design import Design
+from ..verify._verdict import Status, Verdict, worst
+from ..verify.checker import assumptions
+from ._controller import Controller
+from ._identify import Model
+from ._problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A verdict for each claim, and the certificate if all are proved.
+
+    If not, ``stage`` names the part of the job that failed and ``advice`` says what would help. ``suggestion`` holds
+    changes to the problem's fields with which every claim was proved: use ``dataclasses.replace(problem, **suggestion)``.
+    """
+
+    problem: Problem
+    claims: dict[str, Verdict]
+    stage: str | None = None
+    design: Design | None = None
+    certificate: Certificate | None = None
+    advice: tuple[str, ...] = ()
+    suggestion: dict[str, Any] = field(default_factory=dict)
+    _cause: Verdict | None = None
+    _model: Model | None = None
+    _gain: Array | None = None  # the most promising one, even if it left no terminal set
+
+    @property
+    def verdict(self) -> Status:
+        """The status of all claims together."""
+        return worst(claim.status for claim in self.claims.values())
+
+    @property
+    def reason(self) -> str | None:
+        """Why there is no certificate."""
+        return None if self._cause is None else self._cause.reason
+
+    @property
+    def system(self) -> UncertainSystem | None:
+        """The identified or given plants, about the operating point. None unless the claim "model" is proved."""
+        return None if self._model is None else self._model.system
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the verdicts rest on, in plain words."""
+        return () if self._model is None else tuple(assumptions(self._model.to_json(), self._model.source))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was found in the log: gaps, jitter, and how an estimated bound holds on a part that was held out."""
+        return () if self._model is None else self._model.notes
+
+    def controller(self) -> Controller:
+        """A new controller for the certified design."""
+        if self.certificate is None:
+            raise ValueError(f"there is no certified controller: {self.reason}")
+        return Controller(self.certificate)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.verdict}" + (">" if self.reason is None else f", as {self.reason}>")
