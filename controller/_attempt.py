@@ -109,7 +109,8 @@ def _without_set(result: Result, model: Model, limits: Limits, gain: Array) -> R
     subject = "no gain was found that leaves" if problem.gain is None else "with this gain, the search found no"
     kept = Verdict("undecided", f"{subject}{' an' * (problem.gain is None)} invariant terminal set within the limits")
     if problem.gain is not None and stable.status == "proved":
-        kept = forced_exit(_given_system(problem, model), gain, *limits.exact_rows(gain)) or kept
+        refutation = forced_exit(_given_system(problem, model), gain, *limits.exact_rows(gain))
+        kept = kept if refutation is None else refutation
     rest = Verdict("undecided", "it rests on invariance")
     return _failed(result, schur=stable, invariance=kept, recursive_feasibility=rest)
 

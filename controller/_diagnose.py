@@ -104,12 +104,13 @@ def _largest_factor(plant: Plant, gain: Array, with_model: bool) -> float | None
         )
         if plant.n > FEW_STATES:
             return outlook(smaller, gain).cap is not None
-        return terminal_set(smaller, gain, quick=plant.n > 2) is not None
+        return terminal_set(smaller, gain, quick=True) is not None
 
-    low, high = 1e-3, 1.0
-    if not works(low):
+    usage = outlook(plant, gain).usage
+    low, high = 1e-3 if usage is None or with_model else min(1 / usage.max(), 1.0), 1.0
+    if low == 1e-3 and not works(low):
         return None
-    for _ in range(20 if plant.n <= 2 else 8):
+    for _ in range(8 if plant.radius.any() else 0):  # for an exact model, the first estimate is the answer
         middle = math.sqrt(low * high)
         low, high = (middle, high) if works(middle) else (low, middle)
     return low

@@ -56,11 +56,14 @@ def maximal_by_vertices(loop: Loop, H: Array, margin: float, max_rows: int, max_
     Sign patterns are added only where a vertex violates them. The result contracts by at least half the margin.
     None if it vanishes, or is not reached within the limits.
     """
+    limits = H
     for _ in range(max_steps):
         found = vertices(H)
-        if found is None or len(found[0]) > max_rows or np.abs(H).max() > 1e7:
+        if found is None or len(found[0]) > max_rows:
             return None
         H, corners = found
+        if (limits @ corners.T).max() < 1 - 1e-6:  # a multiple of an invariant set is one, so the largest meets a limit
+            return None
         moved, spread, room = H @ loop.closed, np.abs(H) @ loop.radius, 1 - np.abs(H) @ loop.disturbance
         stacked = corners @ loop.stack.T
         reach = moved @ corners.T + spread @ np.abs(stacked).T

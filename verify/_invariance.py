@@ -170,7 +170,8 @@ def judge(design: Design, system: UncertainSystem) -> Judgement:
     kept = _invariance(system, search)
     if kept.status != "proved":
         cause = "it rests on invariance"
-    return Judgement(kept, _broken_limit(design, search) or Verdict("undecided", cause), None)
+    broken = _broken_limit(design, search)
+    return Judgement(kept, Verdict("undecided", cause) if broken is None else broken, None)
 
 
 def _on_pairs(state_H: Array, state_b: Array, input_H: Array, input_b: Array) -> list[tuple[Array, Any]]:
