@@ -2,9 +2,11 @@
 
 from ._errors import RoundingError, UndecidedError
 from ._interval import IntervalMatrix
+from ._invariant import maximal_invariant_set
 from ._linalg import discretize, expm, inverse, matrix_power, solve
 from ._matrix_zonotope import MatrixZonotope
 from ._polytope import Polytope
+from ._reach import limit_set, minimal_invariant_set, reachable_sets
 from ._system import UncertainSystem
 from ._zonotope import Zonotope
 
@@ -19,6 +21,10 @@ __all__ = [
     "discretize",
     "expm",
     "inverse",
+    "limit_set",
     "matrix_power",
+    "maximal_invariant_set",
+    "minimal_invariant_set",
+    "reachable_sets",
     "solve",
 ]

@@ -15,9 +15,9 @@ from ._kernel import Array
 MAX_DIMENSION = 64
 MAX_PIVOTS = 20_000
 
-# Given a point as numerators over a positive denominator, and whether to guard against cycling:
-# a violated row as (its key, integer normal, integer offset), or None.
-Separator = Callable[[Array, int, bool], tuple[int, Array, int] | None]
+Constraint = tuple[int, Array, int]  # a row's key, integer normal and integer offset
+# Given a point as numerators over a positive denominator, and whether to guard against cycling: a violated row.
+Separator = Callable[[Array, int, bool], Constraint | None]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Program:
         chosen = list(range(len(self._b)) if rows is None else rows)
         groups = [(group, self._H[group], self._b[group]) for group in (list(likely), chosen) if group]
 
-        def violated(point: Array, denominator: int, cautious: bool) -> tuple[int, Array, int] | None:
+        def violated(point: Array, denominator: int, cautious: bool) -> Constraint | None:
             for group, H, b in groups[-1:] if cautious else groups:
                 excess = (H.dot(point) - b * denominator).tolist()
                 broken = {row: math.log2(v) - self._sizes[row] for row, v in zip(group, excess, strict=True) if v > 0}
@@ -58,7 +58,7 @@ class Program:
                     return row, self._H[row], self._b[row]
             return None
 
-        found = maximize_over(violated, objective, self._bits)
+        found = maximize_over(violated, objective, self._bits, [(i, self._H[i], self._b[i]) for i in likely])
         return Solution(found.value, found.point, {k: v * self._scales[k] for k, v in found.multipliers.items()})
 
     def holds(self, point: Array) -> bool:
@@ -67,7 +67,9 @@ class Program:
         return bool(np.all(self._H.dot(numerators) <= self._b * denominator))
 
 
-def maximize_over(separate: Separator, objective: Sequence[Any], bits: int) -> Solution:
+def maximize_over(
+    separate: Separator, objective: Sequence[Any], bits: int, start: Sequence[Constraint] = ()
+) -> Solution:
     """Maximise over the rows that ``separate`` knows, whose integers have at most ``bits`` bits.
 
     The search starts at a corner of an artificial box. A small box is tried first, as it keeps numbers short.
@@ -80,8 +82,8 @@ def maximize_over(separate: Separator, objective: Sequence[Any], bits: int) -> S
             "Project the set first, or compare bounds from box() or support()."
         )
     cost, scale = _exact.scaled(objective)
-    for box_bits in (40, (bits + size.bit_length() + 1) * (size + 1)):
-        feasible, point, multipliers = _simplex(separate, cost, 1 << box_bits)
+    for box_bits in (40, max(41, (bits + size.bit_length() + 1) * (size + 1))):
+        feasible, point, multipliers = _simplex(separate, cost, 1 << box_bits, start)
         if all(key >= 0 for key in multipliers):
             break
     if not feasible:
@@ -92,41 +94,69 @@ def maximize_over(separate: Separator, objective: Sequence[Any], bits: int) -> S
     return Solution(value, point, {key: weight / scale for key, weight in multipliers.items()})
 
 
-def _simplex(separate: Separator, cost: list[int], box: int) -> tuple[bool, Array, dict[int, Fraction]]:
-    """Feasibility, the last point, and the nonzero multipliers that prove the outcome. Box rows have keys below 0."""
-    size = len(cost)
-    signs = [-1 if c < 0 else 1 for c in cost]
-    keys = [-1 - 2 * k - (sign < 0) for k, sign in enumerate(signs)]
-    offsets = np.full(size, box, dtype=object)
-    # The inverse of the basis is adjugate / determinant; the multipliers are weights / determinant.
-    adjugate, determinant = np.diag(np.array(signs, dtype=object)), 1
-    objective, stalled = np.array(cost, dtype=object), 0
+class _Basis:
+    """As many rows as variables. Their inverse is ``adjugate / determinant``. Box rows have keys below 0."""
+
+    def __init__(self, size: int, box: int) -> None:
+        self.keys, self.offsets = [-1 - 2 * k for k in range(size)], np.full(size, box, dtype=object)
+        self.adjugate, self.determinant = np.eye(size, dtype=object), 1
+        self.normals = np.eye(size, dtype=object)
+
+    def exchange(self, leaving: int, row: Constraint, rates: Array) -> None:
+        column = self.adjugate[:, leaving].copy()
+        adjugate = (self.adjugate * rates[leaving] - np.outer(column, rates)) // self.determinant
+        adjugate[:, leaving] = column
+        self.adjugate, self.determinant = adjugate if rates[leaving] > 0 else -adjugate, abs(rates[leaving])
+        self.keys[leaving], self.normals[leaving], self.offsets[leaving] = row
+
+
+def _first_basis(objective: Array, box: int, rows: Sequence[Constraint]) -> _Basis:
+    """A basis with no negative multiplier: of the given rows and the box if that works, else of the box alone."""
+    basis = _Basis(len(objective), box)
+    for row in rows:
+        rates = row[1].dot(basis.adjugate)
+        slots = [i for i, key in enumerate(basis.keys) if key < 0 and rates[i]]
+        if slots:
+            basis.exchange(slots[0], row, rates)
+    for i in np.flatnonzero(objective.dot(basis.adjugate) < 0):
+        if basis.keys[i] >= 0:
+            return _first_basis(objective, box, ())
+        basis.keys[i] -= 1  # the opposite face of the box
+        basis.adjugate[:, i] *= -1
+        basis.normals[i] *= -1
+    return basis
+
+
+def _simplex(
+    separate: Separator, cost: list[int], box: int, start: Sequence[Constraint]
+) -> tuple[bool, Array, dict[int, Fraction]]:
+    """Feasibility, the last point, and the nonzero multipliers that prove the outcome."""
+    size, objective, stalled = len(cost), np.array(cost, dtype=object), 0
+    basis = _first_basis(objective, box, start)
+    tie_breaker = basis.normals.sum(axis=0)  # a second objective, so that zero multipliers do not stall the search
     for _ in range(MAX_PIVOTS):
-        point, weights = adjugate.dot(offsets), objective.dot(adjugate)
+        keys, determinant = basis.keys, basis.determinant
+        point, weights = basis.adjugate.dot(basis.offsets), objective.dot(basis.adjugate)
         cautious = stalled > 4 * size + 20  # Bland's rule: always the row with the least key
         entering = _box_row(point, determinant, box) or separate(point, determinant, cautious)
         if entering is None:
             multipliers = {k: Fraction(w, determinant) for k, w in zip(keys, weights, strict=True) if w}
             return True, point * Fraction(1, determinant), multipliers
-        key, normal, offset = entering
-        rates = normal.dot(adjugate)
-        candidates = [i for i in range(size) if rates[i] > 0]
+        rates = entering[1].dot(basis.adjugate)
+        candidates = sorted((i for i in range(size) if rates[i] > 0), key=keys.__getitem__)
         if not candidates:
             proof = {k: Fraction(-r, determinant) for k, r in zip(keys, rates, strict=True) if r}
-            return False, point, {**proof, key: Fraction(1)}
-        leaving = min(candidates, key=keys.__getitem__)
-        for i in sorted(candidates, key=keys.__getitem__):
-            if weights[i] * rates[leaving] < weights[leaving] * rates[i]:
+            return False, point, {**proof, entering[0]: Fraction(1)}
+        leaving, ties = candidates[0], tie_breaker.dot(basis.adjugate)
+        for i in candidates[1:]:
+            if [w[i] * rates[leaving] for w in (weights, ties)] < [w[leaving] * rates[i] for w in (weights, ties)]:
                 leaving = i
-        stalled = 0 if weights[leaving] else stalled + 1
-        column = adjugate[:, leaving].copy()
-        adjugate = (adjugate * rates[leaving] - np.outer(column, rates)) // determinant
-        adjugate[:, leaving], determinant = column, rates[leaving]
-        keys[leaving], offsets[leaving] = key, offset
+        stalled = 0 if weights[leaving] or ties[leaving] else stalled + 1
+        basis.exchange(leaving, entering, rates)
     raise UndecidedError(f"an exact linear program did not end within {MAX_PIVOTS} pivots")
 
 
-def _box_row(point: Array, denominator: int, box: int) -> tuple[int, Array, int] | None:
+def _box_row(point: Array, denominator: int, box: int) -> Constraint | None:
     limit = box * denominator
     for k in reversed(range(len(point))):
         if abs(point[k]) > limit:

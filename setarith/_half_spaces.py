@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ import numpy as np
 from . import _exact
 from ._errors import UndecidedError
 from ._exact_lp import Program
-from ._kernel import Array, round_up
+from ._kernel import Array, add_up, round_up
 from ._set import Extended, Row
+from ._shortcuts import likely_rows
 
 Support = Callable[[Sequence[Any]], Extended]
 
-_TILT = Fraction(1, 2**48)  # a few roundings of a normal whose largest entry is near 1
-_OVERSHOOT = Fraction(1, 2**44)  # of the size of a coordinate
+_TILT = 2.0**-48  # a few roundings of a normal whose largest entry is near 1
+_OVERSHOOT = 2.0**-44  # of the size of a coordinate
 
 
 def _unit(values: Sequence[Any]) -> Fraction:
@@ -53,42 +53,39 @@ def outer_rows(rows: Iterable[Row], dimension: int, support: Support | None = No
     b = np.array([offset for _, offset in exact], dtype=object)
     if _are_doubles(H.flat):
         return _finite_rows(_exact.nearest(H), _exact.above(b))
-    program = Program(H, b)
-    reach: Support = support or (lambda direction: program.maximize(direction).value)
+    reach = support or _support_of(H, b)
     if reach([0] * dimension) < 0:
         return np.zeros((1, dimension)), np.array([-1.0])
     axes = np.vstack([np.eye(dimension, dtype=object), -np.eye(dimension, dtype=object)])
-    extent = cache(lambda k: reach(axes[k].tolist()))
-    inward = sum(normal * _unit(normal) for normal in H if normal.any())
-    normals, offsets = [], []
-    for normal, offset in zip(H, b, strict=True):
-        rounded = _exact.fractions(_exact.nearest(normal))
-        # Rounding adds (rounded - normal) @ x to the row, which the box of the set bounds.
-        terms = [(abs(e), extent(k if e > 0 else k + dimension)) for k, e in enumerate(rounded - normal) if e]
-        if any(isinstance(end, float) for _, end in terms):
-            rounded, offset = _row_of_unbounded_set(normal, inward, reach)
+    ends = np.array([end if isinstance(end, float) else round_up(end) for end in map(reach, axes.tolist())])
+    normals, offsets = _exact.nearest(H), b.copy()
+    for i, errors in enumerate(_exact.fractions(normals) - H):
+        # Rounding adds errors @ x to the row, which the box of the set bounds.
+        used = np.flatnonzero(errors)
+        limits = ends[used + dimension * (errors[used] < 0)]
+        if np.isfinite(limits).all():
+            offsets[i] += _exact.product(np.abs(errors[used]), limits).item()
         else:
-            offset += sum(size * end for size, end in terms)
-        normals.append(rounded)
-        offsets.append(offset)
-    result = _finite_rows(_exact.nearest(np.array(normals)), _exact.above(np.array(offsets)))
+            normals[i], offsets[i] = _row_of_unbounded_set(H, i, reach)
+    normals, offsets = _finite_rows(normals, _exact.above(offsets))
     # Nearly parallel rows can meet far away once rounded, or never. The box of the set cuts such a spike off.
-    widened, spikes = Program(*result), []
-    for k, axis in enumerate(axes):
-        if not isinstance(end := extent(k), float):
-            opposite = extent((k + dimension) % len(axes))
-            size = max(abs(end), 0 if isinstance(opposite, float) else abs(opposite))
-            if widened.maximize(axis.tolist()).value > end + _OVERSHOOT * size:
-                spikes.append(k)
-    ends = [round_up(Fraction(extent(k))) for k in spikes]
-    return _finite_rows(np.vstack([result[0], _exact.nearest(axes[spikes])]), np.concatenate([result[1], ends]))
+    sizes = np.where(np.isfinite(ends), np.abs(ends), 0.0).reshape(2, dimension).max(axis=0)
+    widened, allowed = _support_of(normals, offsets), add_up(ends, _OVERSHOOT * np.tile(sizes, 2))
+    spikes = [k for k, axis in enumerate(axes.tolist()) if widened(axis) > float(allowed[k])]
+    return np.vstack([normals, _exact.nearest(axes[spikes])]), np.concatenate([offsets, ends[spikes]])
 
 
-def _row_of_unbounded_set(normal: Array, inward: Any, reach: Support) -> tuple[Array, Fraction]:
-    """A normal of doubles near the given one along which the set is still bounded, and the bound."""
+def _support_of(H: Array, b: Array) -> Support:
+    program = Program(H, b)
+    return lambda direction: program.maximize(direction, likely=likely_rows(H, b, direction)).value
+
+
+def _row_of_unbounded_set(H: Array, row: int, reach: Support) -> tuple[Array, Fraction]:
+    """A normal of doubles near that of a row, along which the set is still bounded, and the bound."""
+    inward = sum(_exact.nearest(normal * _unit(normal)) for normal in H if normal.any())
     for tilt in (0, _TILT, 2**10 * _TILT, 2**20 * _TILT):
-        rounded = _exact.fractions(_exact.nearest(normal + tilt * inward))
-        offset = reach(rounded.tolist())
+        rounded = _exact.nearest(H[row]) + tilt * inward
+        offset = reach(_exact.fractions(rounded).tolist())
         if not isinstance(offset, float):
             return rounded, offset
     raise UndecidedError(

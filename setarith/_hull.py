@@ -89,9 +89,9 @@ def generators(rows: Iterable[Row], dimension: int) -> Generators:
 def facets(hull: Generators) -> list[Row]:
     """Half-spaces with integer normals that describe a non-empty hull. An equation is two opposite ones."""
     size = len(hull.points[0])
-    middle = [sum(column) / len(hull.points) for column in zip(*hull.points, strict=True)]
+    middle = [(min(column) + max(column)) / 2 for column in zip(*hull.points, strict=True)]
     # Far points first: they are the likeliest vertices, and make most of the others redundant on arrival.
-    points = sorted(hull.points, key=lambda p: -sum(abs(x - c) for x, c in zip(p, middle, strict=True)))
+    points = sorted(hull.points, key=lambda p: -max(abs(x - c) for x, c in zip(p, middle, strict=True)))
     lifted = [[*ray, 0] for ray in hull.rays] + [[*point, -1] for point in points]
     return [(y[:-1], y[-1]) for y in _cone(lifted, size + 1) if any(y[:-1])]
 

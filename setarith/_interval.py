@@ -239,7 +239,7 @@ class IntervalMatrix(ConvexSet):
         return NotImplemented if _is_other_set(other) else self + -as_interval(other)
 
     def __rsub__(self, other: Any) -> IntervalMatrix:
-        return -self + other
+        return NotImplemented if _is_other_set(other) else as_interval(other) - self
 
     def __mul__(self, other: Any) -> IntervalMatrix:
         if _is_other_set(other):

@@ -120,13 +120,13 @@ def expm(matrix: Any) -> IntervalMatrix:
         result = identity + (small @ result) / k
     # With norm <= 1, each later term is at most half of the one before.
     remainder = 2 * norm ** (_TAYLOR_TERMS + 1) / math.factorial(_TAYLOR_TERMS + 1)
-    result = result + IntervalMatrix(0.0, kernel.round_up(remainder) * _reaches(A.magnitude))
+    result = result + IntervalMatrix(0.0, kernel.round_up(remainder) * reaches(A.magnitude))
     for _ in range(halvings):
         result = result @ result
     return result
 
 
-def _reaches(magnitude: Array) -> Array:
+def reaches(magnitude: Array) -> Array:
     """Where some positive power of the matrix can be nonzero."""
     pattern = magnitude > 0
     for _ in range(len(pattern).bit_length()):

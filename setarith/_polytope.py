@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact, _hull, _inputs
+from . import _exact, _hull, _inputs, _shortcuts
 from ._exact_lp import Program, Solution
 from ._half_spaces import Support, outer_rows
 from ._hull import Generators
 from ._inputs import frozen
 from ._interval import IntervalMatrix
 from ._kernel import Array, round_down
-from ._lp import Maximizer
 from ._set import ConvexSet, Extended, Row, describe, refuse_difference
 
 _FEW_DIMENSIONS = 3  # up to here there are at most twice as many vertices as rows
-_FEW_ENTRIES = 1_000  # of H, up to which an exact program is quicker without a guess in floats
 
 
 class Polytope(ConvexSet):
@@ -127,9 +125,18 @@ class Polytope(ConvexSet):
         return self._maximize(direction).value
 
     def _maximize(self, direction: Sequence[Any]) -> Solution:
-        if self._H.size <= _FEW_ENTRIES:
-            return self._program.maximize(direction)
-        return self._program.maximize(direction, likely=_likely_rows(self._H, self._b, direction))
+        return self._program.maximize(direction, likely=_shortcuts.likely_rows(self._H, self._b, direction))
+
+    def _stays_below(self, normal: Sequence[Any], offset: Any) -> bool:
+        return bool(_shortcuts.bound(self._H, self._b, normal) <= offset) or super()._stays_below(normal, offset)
+
+    def support(self, direction: Any) -> float:
+        """Upper bound on the largest ``direction @ x``: ``inf`` if there is no largest, ``-inf`` for an empty set.
+
+        It is the least such double, or within about 1e-11 of it, relatively, where H is large.
+        """
+        bound = _shortcuts.bound(self._H, self._b, _inputs.rationals(direction, "direction", self.shape).tolist())
+        return bound if bound < math.inf and not self.is_empty() else super().support(direction)
 
     def _holds(self, point: Array) -> bool:
         return self._program.holds(point)
@@ -143,6 +150,10 @@ class Polytope(ConvexSet):
 
     def is_empty(self) -> bool:
         """Exact: whether the set has no member."""
+        return self._is_empty
+
+    @cached_property
+    def _is_empty(self) -> bool:
         return bool((self._b < 0).any()) and super().is_empty()
 
     def _require_members(self, what: str) -> None:
@@ -165,7 +176,7 @@ class Polytope(ConvexSet):
         """The double nearest to the exact volume: 0 for an empty or flat set, else ``inf`` for an unbounded one."""
         points, rays = self._generators.points, self._generators.rays
         if rays:
-            spans = [*rays, *np.subtract(points, points[0])]
+            spans = [*rays, *(np.array(points) - np.array(points[0]))]
             return math.inf if len(_exact.echelon(spans)[1]) == self.dimension else 0.0
         return float(_hull.volume(self._exact_rows(), points)) if points else 0.0
 
@@ -177,14 +188,16 @@ class Polytope(ConvexSet):
         self._require_members("centre")
         n, H, b = self.dimension, _exact.fractions(self._H), _exact.fractions(self._b)
         lengths = np.array([_length_above(row) for row in H], dtype=object)
-        ball = Program(np.column_stack([H, lengths]), b).maximize([0] * n + [1])
+        ball = _lifted_optimum(np.column_stack([H, lengths]), b, 1)
         if ball.value == math.inf:
             raise ValueError("the polytope holds balls of every radius: intersect it with a box first")
-        # The centres may fill an unbounded set, so take one that is nearest to the origin in the largest coordinate.
-        cube = np.column_stack([np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)])
-        rows = np.vstack([np.column_stack([self._H, np.zeros(len(b))]), cube])
-        nearest = Program(rows, np.concatenate([b - lengths * ball.value, np.zeros(2 * n)])).maximize([0] * n + [-1])
-        center = _exact.nearest(nearest.point[:n])
+        point = ball.point
+        if len(ball.multipliers) <= n:
+            # The centres may fill an unbounded set, so take one whose largest coordinate is least.
+            cube = np.column_stack([np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)])
+            rows = np.vstack([np.column_stack([self._H, np.zeros(len(b))]), cube])
+            point = _lifted_optimum(rows, np.concatenate([b - lengths * ball.value, np.zeros(2 * n)]), -1).point
+        center = _exact.nearest(point[:n])
         room = min(gap / size for gap, size in zip(b - _exact.product(H, center), lengths, strict=True) if size)
         return center, max(0.0, round_down(room))
 
@@ -195,7 +208,8 @@ class Polytope(ConvexSet):
         kept = list(range(len(self._b)))
         for i, (normal, offset) in reversed(list(enumerate(self._exact_rows()))):
             others = kept[:i] + kept[i + 1 :]
-            if self._program.maximize(normal, others).value <= offset:
+            implied = _shortcuts.is_implied(self._H[others], self._b[others], self._H[i], self._b[i])
+            if self._program.maximize(normal, others).value <= offset if implied is None else implied:
                 kept = others
         return Polytope(self._H[kept], self._b[kept])
 
@@ -274,7 +288,9 @@ class Polytope(ConvexSet):
 
         def farthest(direction: Sequence[Any]) -> Generators:
             a, b = self._farthest(direction), second._farthest(direction)
-            return Generators([np.add(p, q).tolist() for p in a.points for q in b.points], a.rays + b.rays)
+            return Generators(
+                [(np.array(p) + np.array(q)).tolist() for p in a.points for q in b.points], a.rays + b.rays
+            )
 
         rows = _hull.facets_from_oracle(farthest, self.dimension)
         return self._enclosing(rows, self.dimension, lambda direction: farthest(direction).support(direction))
@@ -290,7 +306,7 @@ class Polytope(ConvexSet):
         return self._moved(-_inputs.rationals(point, "the point", self.shape))
 
     def __rsub__(self, point: Any) -> Polytope:
-        return -(self - point)
+        return -self.__sub__(point)
 
     def __neg__(self) -> Polytope:
         return Polytope(0.0 - self._H, self._b)
@@ -313,18 +329,10 @@ class Polytope(ConvexSet):
         return describe("Polytope", self._H, self._b)
 
 
-def _likely_rows(H: Array, b: Array, direction: Sequence[Any]) -> list[int]:
-    """The rows that are active, or nearly so, at an optimum in floats."""
-    largest = max(map(abs, direction)) or 1
-    with np.errstate(all="ignore"):
-        try:
-            found = Maximizer(H, b).maximize(np.array([float(value / largest) for value in direction]))
-        except ValueError:  # numbers so large or small that the search in floats lost them
-            return []
-        if len(found.rows) == H.shape[1]:
-            return [int(row) for row in found.rows]
-        gaps = (b - H @ found.point) / np.abs(H).sum(axis=1)
-    return [int(row) for row in np.union1d(found.rows, np.argsort(gaps)[: 2 * H.shape[1]])]
+def _lifted_optimum(H: Array, b: Array, sign: int) -> Solution:
+    """The largest or least last variable."""
+    objective = [0] * (H.shape[1] - 1) + [sign]
+    return Program(H, b).maximize(objective, likely=_shortcuts.likely_rows(H, b, objective))
 
 
 def _length_above(row: Array) -> Fraction:

@@ -149,7 +149,8 @@ class ZonotopeBase(ConvexSet):
             draws = (center + G @ w for w in (weights[i], np.round(weights[i] * 2**20) / 2**20))
             member = next((point for point in draws if self._surely_holds(point)), None)
             if member is None:
-                return (_exact.fractions(center) + _exact.product(weights, G.T)).reshape(count, *self.shape)
+                chosen = _exact.fractions(center) + _exact.product(weights, G.T)
+                break
             chosen[i] = member
         return chosen.reshape(count, *self.shape)
 
@@ -204,7 +205,7 @@ class ZonotopeBase(ConvexSet):
         return self + -as_interval(point)
 
     def __rsub__(self, point: Any) -> Self:
-        return -(self - point)
+        return -self.__sub__(point)
 
     def __mul__(self, factor: Any) -> Self:
         """Outer: the set scaled about the origin by one number or interval."""
@@ -259,6 +260,11 @@ class Zonotope(ZonotopeBase):
     def _farthest(self, direction: Sequence[Any]) -> Generators:
         rates = _exact.product(self._stack, np.array(direction, dtype=object))
         return Generators([_exact.product(np.append(1, np.where(rates < 0, -1, 1)), self._terms).tolist()], [])
+
+    def _with_axes_merged(self) -> Zonotope:
+        """Outer, by rounding: the same set with at most one generator along each axis."""
+        along_axis = np.count_nonzero(self._stack, axis=1) == 1
+        return self._assemble(self._center, self._stack[~along_axis], _total(np.abs(self._stack[along_axis])))
 
     def project(self, coordinates: Sequence[int]) -> Zonotope:
         """Exact: the shadow on those coordinates."""

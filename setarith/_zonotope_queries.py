@@ -82,7 +82,7 @@ def _guess(G: Array, point: Array) -> tuple[Array, Array] | None:
     # The largest t for which t * point is a member.
     bounds = [(-1.0, 1.0)] * count + [(0.0, 2.0)]
     found = linprog([0.0] * count + [-1.0], A_eq=table / scale[:, None], b_eq=np.zeros(len(G)), bounds=bounds)
-    if not found.success:
+    if not found.success or found.x is None:
         return None
     return np.clip(found.x[:-1] / max(found.x[-1], 1.0), -1, 1), found.eqlin.marginals / scale
 
@@ -178,9 +178,14 @@ def _quick_inclusion(outer: Array, targets: Array) -> bool | None:
     with np.errstate(all="ignore"):
         inverse = np.linalg.pinv(G)
         weights = inverse @ T
+        # Or give each target to the generator that it is most parallel to, and spread only what is left.
+        lengths = np.linalg.norm(G, axis=0)[:, None]
+        along = G.T @ T / lengths
+        matched = np.where(np.arange(len(along))[:, None] == np.abs(along).argmax(axis=0), along / lengths, 0.0)
+        matched += inverse @ (T - G @ matched)
     if not np.isfinite(weights).all():
         return None
-    if _fits(outer, targets, weights):
+    if any(np.isfinite(choice).all() and _fits(outer, targets, choice) for choice in (weights, matched)):
         return True
     direction = inverse[np.abs(weights).sum(axis=1).argmax()]
     for _ in range(5):
