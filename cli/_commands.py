@@ -1,0 +1,148 @@
+"""The commands. Each docstring is its help text, and each imports only what it needs, to start quickly."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._atomic import write_atomically
+from ._files import InputError
+from ._output import Outcome, progress, section
+
+if TYPE_CHECKING:
+    from ..verify import Certificate
+
+_SET_ASIDE = ".outdated"
+
+
+def certify(options: Namespace) -> Outcome:
+    """Identify the plant, design a controller and prove it."""
+    from .. import controller
+    from ._problem_file import read_problem
+    from ._report import render
+    from ._summary import summary
+
+    if options.out.exists() and not options.out.is_dir():
+        raise InputError(f"{options.out}: --out must be a folder, but this is a file.")
+    certificate, report = paths = options.out / "certificate.json", options.out / "report.html"
+    for path in paths:  # before anything can fail, so that no earlier result looks current
+        with suppress(FileNotFoundError):
+            path.replace(f"{path}{_SET_ASIDE}")
+    with progress("Reading the problem") as tell:
+        problem = read_problem(options.problem)
+        options.out.mkdir(parents=True, exist_ok=True)
+        result = controller.certify(problem, progress=tell)
+        tell("Writing the report")
+        page = render(result, options.problem.name, str(options.problem))
+    write_atomically(report, page)
+    if result.certificate is not None:
+        result.certificate.save(certificate)
+        for path in paths:
+            Path(f"{path}{_SET_ASIDE}").unlink(missing_ok=True)
+    return summary(result, certificate, report)
+
+
+def _load(path: Path) -> Certificate | Outcome:
+    from ..verify import Certificate
+    from ..verify.checker import Unproved, Unreadable
+
+    try:
+        return Certificate.load(path)
+    except Unreadable as error:
+        raise InputError(str(error)) from None
+    except Unproved as error:
+        return _rejected(error)
+
+
+def _rejected(error: Exception) -> Outcome:
+    # Evidence that fails does not show that the claim is false.
+    return Outcome(1, [f"NOT ACCEPTED: {error}"], {"verdict": "undecided", "reason": str(error)})
+
+
+def check(options: Namespace) -> Outcome:
+    """Recheck a certificate in exact arithmetic, with no solver."""
+    from ..verify.checker import Unproved
+
+    with progress("Checking"):
+        if isinstance(certificate := _load(options.certificate), Outcome):
+            return certificate
+        unchecked = ["That the limits, the model and the bounds in the certificate are the ones that you mean."]
+        if certificate.to_json()["source"]["log"] is not None:
+            unchecked.append("That the stored samples come from the log, and that some plant explains every row of it.")
+        if options.problem is not None:
+            from ..controller._tie import require_match
+            from ._problem_file import read_problem
+
+            try:
+                require_match(certificate, read_problem(options.problem))
+            except Unproved as error:
+                return _rejected(error)
+            unchecked = []
+    lines = [f"PROVED in exact arithmetic: {', '.join(certificate.claims)}."]
+    if certificate.settling_steps is not None:
+        lines.append(f"Each initial state reaches the terminal set within {certificate.settling_steps} steps.")
+    if options.problem is not None:
+        lines.append(f"The certificate matches {options.problem}, and any log named there in every row.")
+    lines += section("Assumed:", certificate.assumptions) + section("Unchecked without --problem:", unchecked)
+    data = {"verdict": "proved", "claims": dict.fromkeys(certificate.claims, "proved"), "unchecked": unchecked}
+    return Outcome(
+        0, lines, data | {"assumptions": certificate.assumptions, "settling_steps": certificate.settling_steps}
+    )
+
+
+def simulate(options: Namespace) -> Outcome:
+    """Run the controller on plants sampled from its model. This is evidence, not proof."""
+    from .. import verify
+    from ..controller import Controller
+
+    if isinstance(certificate := _load(options.certificate), Outcome):
+        return certificate
+    settings = {name: getattr(options, name) for name in ("runs", "steps", "seed", "jobs", "scheduler")}
+    with progress("Run") as tell:
+        found = verify.simulate(certificate, Controller(certificate), progress=tell, **settings)
+    lines = [
+        str(found),
+        *section("Checked, with the number of steps:", (f"{k}: {v:,}" for k, v in found.checks.items())),
+    ]
+    data: dict[str, Any] = {"summary": str(found), "runs": len(found.runs), "steps": found.steps, "seed": found.seed}
+    data |= {"checks": found.checks, "violations": found.violations, "failure": found.failure}
+    return Outcome(int(found.failure is not None), lines, data)
+
+
+def init(options: Namespace) -> Outcome:
+    """Write a commented problem file from a log's columns, or the bundled example."""
+    from ._init import init as write
+
+    files = write(options.log, options.out)
+    step = "Next" if options.log is None else "Check its guesses and fill in your limits, then run"
+    lines = [*(f"Wrote {path}" for path in files), f"{step}: setarith certify {shlex.quote(str(files[0]))} --out out"]
+    return Outcome(0, lines, {"files": [str(path) for path in files]})
+
+
+def study(options: Namespace) -> Outcome:
+    """Run one of the paper's experiments."""
+    from ._study import run_study
+
+    settings = {name: getattr(options, name) for name in ("seed", "datasets", "jobs", "scheduler")}
+    with progress("Task") as tell:
+        text = run_study(options.name, options.out, progress=tell, **settings)
+    return Outcome(0, [text], {"study": options.name, "out": str(options.out), "summary": text})
+
+
+def prove(options: Namespace) -> Outcome:
+    """Run the symbolic proofs of the lemmas."""
+    from ..proofs import prove_all
+
+    with progress("Proving"):
+        proofs = prove_all()
+    lines = []
+    for proof in proofs:
+        lines += [
+            f"{'proved' if proof.proved else 'FAILED'}  {proof.name}: {proof.statement}",
+            f"        Scope: {proof.scope}",
+        ]
+    proved = all(proof.proved for proof in proofs)
+    return Outcome(int(not proved), lines, {"verdict": "proved" if proved else "undecided", "proofs": proofs})

@@ -1,0 +1,112 @@
+"""The command line: arguments in, and an exit status out. Each command is a function in `_commands`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .._errors import RoundingError
+from . import _commands
+from ._files import InputError
+from ._output import Outcome, show
+
+_STATUSES = "Exit status: 0 all proved; 1 refuted, undecided, or no design found; 2 a call or file that cannot be read."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print("setarith", version("setarith"))
+        parser.exit()
+
+
+def _whole(least: int, also: int | None = None) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.removeprefix("-").isdecimal() or (int(text) < least and int(text) != also):
+            raise argparse.ArgumentTypeError(f"a whole number from {least} is needed, not {text!r}")
+        return int(text)
+
+    return convert
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="setarith", description="From a plant's log to a certified controller.", epilog=_STATUSES)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(run: Callable[[argparse.Namespace], Outcome], jobs: int | None = None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, epilog=_STATUSES)
+        sub.set_defaults(run=run)
+        sub.add_argument("--json", action="store_true", help="print one JSON object instead of text")
+        if jobs is not None:
+            sub.add_argument("--seed", type=_whole(0), default=0, help="default: 0")
+            sub.add_argument(
+                "--jobs", type=_whole(1, -1), default=jobs, help=f"processes, or -1 for one per core (default: {jobs})"
+            )
+            sub.add_argument("--scheduler", metavar="ADDRESS", help="use this running Dask cluster instead")
+        return sub
+
+    sub = command(_commands.certify)
+    sub.add_argument("problem", type=Path, help="the problem file")
+    sub.add_argument(
+        "--out",
+        type=Path,
+        default=Path("out"),
+        metavar="DIR",
+        help="for certificate.json and report.html (default: out)",
+    )
+    sub = command(_commands.check)
+    sub.add_argument("certificate", type=Path)
+    sub.add_argument("--problem", type=Path, metavar="FILE", help="also tie it to this problem file and the whole log")
+    sub = command(_commands.simulate, jobs=1)
+    sub.add_argument("certificate", type=Path)
+    sub.add_argument("--runs", type=_whole(1), default=100, help="default: 100")
+    sub.add_argument("--steps", type=_whole(1), default=50, help="in each run (default: 50)")
+    sub = command(_commands.init)
+    sub.add_argument("log", type=Path, nargs="?", help="without one, the bundled example is written with its log")
+    sub.add_argument(
+        "--out",
+        type=Path,
+        default=Path(),
+        metavar="PATH",
+        help="a .toml file, or the folder for problem.toml (default: here)",
+    )
+    sub = command(_commands.study, jobs=-1)
+    sub.add_argument("name", choices=("domains", "noise", "closed-loop"))
+    sub.add_argument(
+        "--out", type=Path, default=Path("out"), metavar="DIR", help="for results.csv and the figures (default: out)"
+    )
+    sub.add_argument(
+        "--datasets", type=_whole(1), metavar="N", help="logs, or closed-loop runs, if not the paper's number"
+    )
+    command(_commands.prove)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the ``setarith`` command, and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        options = _parser().parse_args(words)
+        outcome = options.run(options)
+    except KeyboardInterrupt:
+        outcome = Outcome.error("interrupted", 130)
+    except (InputError, RoundingError, ImportError, ConnectionError) as error:
+        outcome = Outcome.error(str(error))
+    except OSError as error:
+        outcome = Outcome.error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        outcome = Outcome.error("there is not enough memory: use a shorter log or horizon")
+    except Exception as error:  # a fault of ours must not look like a verdict
+        outcome = Outcome.error(f"internal error, so nothing is decided ({type(error).__name__}: {error})")
+    show(outcome, "--json" in words)
+    return int(outcome.status)

@@ -1,0 +1,79 @@
+"""The result of ``setarith certify``, as text and as JSON."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+from ..controller import Result
+from ..controller._stopped import listed
+from ._output import Outcome, plain, section
+
+_LONGEST_VALUE = 4_000  # characters; a longer witness or suggestion is left to --json
+
+
+def summary(result: Result, certificate: Path, report: Path) -> Outcome:
+    proved = result.certificate is not None
+    witnesses = {name: claim.witness for name, claim in result.claims.items() if claim.witness is not None}
+    lines = [
+        "PROVED, under the assumptions below."
+        if proved
+        else f"{result.verdict.upper()} ({result.stage}): {result.reason}.",
+        "",
+    ]
+    lines += [f"  {name:22} {claim.status:10} {claim.reason}" for name, claim in result.claims.items()]
+    lines += section("Witness, confirmed exactly:", (f"{name}: {_value(found)}" for name, found in witnesses.items()))
+    lines += section("What would help:", result.advice)
+    lines += section(
+        "These changes were tried, and all was proved:", (_change(*item) for item in result.suggestion.items())
+    )
+    lines += (
+        section("Design:", _design(result))
+        + section("Assumed:", result.assumptions)
+        + section("From the log:", result.notes)
+    )
+    lines += ["", f"Report:      {report}"]
+    data: dict[str, Any] = {
+        "verdict": result.verdict,
+        "claims": {name: claim.status for name, claim in result.claims.items()},
+        "reasons": {name: claim.reason for name, claim in result.claims.items()},
+        "assumptions": result.assumptions,
+        "notes": result.notes,
+        "report": str(report),
+    }
+    if result.certificate is not None:
+        lines += [f"Certificate: {certificate}", f"Recheck it:  setarith check {shlex.quote(str(certificate))}"]
+        data |= {"certificate": str(certificate), "settling_steps": result.certificate.settling_steps}
+    else:
+        data |= {"reason": result.reason, "stage": result.stage, "witnesses": witnesses}
+        data |= {"advice": result.advice, "suggestion": result.suggestion}
+    return Outcome(int(not proved), lines, data)
+
+
+def _value(value: Any) -> str:
+    text = json.dumps(plain(value)).replace('"inf"', "inf").replace('"-inf"', "-inf")
+    return text if len(text) <= _LONGEST_VALUE else "(too long to show: see --json)"
+
+
+def _change(field: str, value: Any) -> str:
+    key = "bound" if field == "disturbance" else field
+    return f"remove {key}" if value is None else f"{key} = {_value(value)}"
+
+
+def _design(result: Result) -> list[str]:
+    design = result.design
+    if design is None or result.certificate is None:
+        return []
+    lines = [f"states: {', '.join(design.state_names)}; inputs: {', '.join(design.input_names)}"]
+    if design.operating_state.any() or design.operating_input.any():
+        lines.append(
+            f"operating point: state {listed(design.operating_state, 6)}, input {listed(design.operating_input, 6)}"
+        )
+    if design.gain.size <= 12:
+        lines.append(f"gain: {listed(design.gain)}")
+    return [
+        *lines,
+        f"terminal set of {len(design.terminal_b)} rows; {design.tube} tube; horizon up to {design.max_horizon}",
+    ]

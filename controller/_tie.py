@@ -1,0 +1,65 @@
+"""Ties a certificate to a problem and to its whole log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._kernel import Array
+from ..verify._certificate import Certificate
+from ..verify.checker import ModelChecker, Unproved
+from ._identify import fingerprint, samples_of
+from ._limits import limit_rows
+from ._log import transitions
+from ._problem import Problem
+
+
+def require_match(certificate: Certificate, problem: Problem) -> None:
+    """Raise `Unproved` unless the certificate is about this problem, and its stored plant explains every transition."""
+    document = certificate.to_json()
+    for name, stored, given in _settings(document, problem):
+        if (stored is None) != (given is None) or np.asarray(stored).tolist() != np.asarray(given).tolist():
+            raise Unproved(f"the certificate is not about this problem: they differ in {name}")
+    if problem.logs:
+        source, samples = document["source"], samples_of(transitions(problem.logs, problem.every))
+        if (source["log"].get("sha256"), source["log"].get("transitions")) != (fingerprint(samples), len(samples)):
+            raise Unproved("the certificate is not about this log: their hashes differ")
+        stored = np.array(source["samples"], dtype=np.float64).reshape(-1, samples.shape[1]) + 0.0
+        if not np.isin(_as_keys(stored), _as_keys(samples)).all():
+            raise Unproved("the certificate holds a sample that is not in the log")
+        ModelChecker(document["design"]).explains(source, (row.tolist() for row in samples))
+
+
+def _as_keys(rows: Array) -> Array:
+    return np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+
+
+def _settings(document: dict[str, Any], problem: Problem) -> Iterator[tuple[str, Any, Any]]:
+    """Each setting's name, its value in the certificate, and its value in the problem."""
+    design, source, initial = document["design"], document["source"], document["initial"]
+    yield "having a log", source["log"] is not None, bool(problem.logs)
+    for name in ("state_names", "input_names", "measurement_noise", "tube", "max_horizon", "gamma"):
+        yield name, design[name], getattr(problem, name)
+    for name in ("operating_state", "operating_input", "gain", "terminal_H", "terminal_b", "weight"):
+        if getattr(problem, name) is not None:
+            yield name, design[name], getattr(problem, name)
+    if problem.operating_state is None and problem.operating_input is None:
+        yield "the operating point", any(design["operating_state"] + design["operating_input"]), False
+    for kind in ("state", "input"):
+        for part, given in zip("Hb", limit_rows(problem, kind), strict=False):
+            yield f"the {kind} limits", design[f"{kind}_limits_{part}"], given
+    estimated = isinstance(problem.disturbance, str)
+    if not estimated:
+        yield "the disturbance bound", source["bound"], problem.disturbance
+    if problem.logs:
+        yield "every", source["log"]["every"], problem.every
+        yield "the margin of an estimated bound", source["log"]["margin"], problem.margin if estimated else None
+    for part in ("center", "radius"):
+        yield (
+            "the model",
+            source["prior"] and source["prior"][part],
+            problem.model and getattr(problem.model.model, part),
+        )
+    yield "the initial states", initial and (initial["lower"], initial["upper"]), problem.initial_box
