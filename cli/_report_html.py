@@ -1,0 +1,85 @@
+"""Pieces of HTML. A plain string is always escaped, so only `Markup` can carry tags."""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..controller._problem import Problem
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_COLUMNS = 6  # of a matrix, that fit the width of a printed page
+
+
+class Markup(str):
+    """Text that is HTML already."""
+
+
+def printable(text: str) -> str:
+    """Without what UTF-8 or XML cannot hold, and without marks that would reorder the text around it."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def join(parts: Iterable[str]) -> Markup:
+    return Markup("".join(part if isinstance(part, Markup) else html.escape(printable(part)) for part in parts))
+
+
+def tag(name: str, *parts: str, kind: str = "") -> Markup:
+    opening = f'{name} class="{kind}"' if kind else name
+    return Markup(f"<{opening}>{join(parts)}</{name}>")
+
+
+def bullets(items: Iterable[str]) -> Markup:
+    entries = [tag("li", item) for item in items]
+    return tag("ul", *entries) if entries else Markup()
+
+
+def figure(svg: str, *caption: str) -> Markup:
+    return tag("figure", Markup(svg), tag("figcaption", *caption))
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "numbers") -> Markup:
+    """The first cell of each row is its heading."""
+    top = tag("thead", tag("tr", *(tag("th", cell) for cell in head)))
+    body = (tag("tr", tag("th", row[0]), *(tag("td", cell) for cell in row[1:])) for row in rows)
+    return tag("div", tag("table", top, tag("tbody", *body), kind=kind), kind="scroll")
+
+
+def matrix(corner: str, rows: Sequence[str], columns: Sequence[str], cells: Sequence[Sequence[str]]) -> Markup:
+    """A wide matrix becomes several tables of about equal width."""
+    parts = np.array_split(np.arange(len(columns)), math.ceil(len(columns) / _COLUMNS))
+    return join(
+        table(
+            [corner, *(columns[k] for k in part)],
+            ([name, *(row[k] for k in part)] for name, row in zip(rows, cells, strict=True)),
+        )
+        for part in parts
+    )
+
+
+def number(value: Any, digits: int = 5) -> str:
+    return f"{float(value) + 0.0:.{digits}g}".replace("inf", "∞").replace("-", "−")
+
+
+def numbers(values: Any, digits: int = 5) -> list[list[str]]:
+    return [[number(value, digits) for value in row] for row in values]
+
+
+def span(low: float, high: float) -> str:
+    """A range, with enough digits to tell its ends apart."""
+    width, size = high - low, max(abs(low), abs(high))
+    digits = min(4 + max(int(math.log10(size / width)), 0), 17) if 0 < width < math.inf else 6
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def labels(problem: Problem) -> list[str]:
+    """Each state and then each input, with its unit."""
+    units = problem.logs[0].units if problem.logs else {}
+    return [
+        f"{name} [{units[name]}]" if units.get(name) else name for name in problem.state_names + problem.input_names
+    ]
