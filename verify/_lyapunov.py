@@ -78,8 +78,10 @@ def _scalings(loop: Array, radius: Array, M: Array) -> tuple[Array, Array, float
 
     logs = np.zeros(n + len(M))
     for sharpness in _SHARPNESS:
-        bounds, options = [(-14, 14)] * len(logs), {"maxfun": 40, "ftol": 1e-5}
-        logs = minimize(objective, logs, (sharpness,), "L-BFGS-B", jac=True, bounds=bounds, options=options).x
+        bounds = [(-14, 14)] * len(logs)
+        logs = minimize(
+            objective, logs, (sharpness,), "L-BFGS-B", jac=True, bounds=bounds, options={"maxfun": 40, "ftol": 1e-5}
+        ).x
         gain, spread = (float(np.linalg.norm(part, 2, axis=(1, 2)).max()) for part in scaled(logs))
         if gain * spread < 0.8:
             break

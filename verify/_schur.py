@@ -183,7 +183,8 @@ def _by_vertices(family: Family) -> _Finding:
 
 def _by_branching(family: Family, budget: int) -> _Finding:
     center = np.full(family.lower.shape, 0.5)
-    if not (_by_magnitudes(Family(*[family.member(center)] * 2, family.M)) or family.is_schur_at(center)):
+    middle = family.member(center)
+    if not (_by_magnitudes(Family(middle, middle, family.M)) or family.is_schur_at(center)):
         return _refuted(center)
     if (position := unstable_member(family, starts=32)) is not None:
         return _refuted(position)

@@ -86,7 +86,7 @@ def _control_points(family: Family) -> Array:
         table = base
         for k, other in enumerate(reversed(others)):
             table = np.stack([table, table + np.expand_dims(other - base, tuple(range(row, row + k)))], axis=row)
-    return table
+    return np.asarray(table)
 
 
 def _bernstein_basis(n: int) -> Array:

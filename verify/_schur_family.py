@@ -15,6 +15,7 @@ from .._interval import IntervalMatrix, as_interval
 from .._kernel import Array
 
 _BALANCING_SWEEPS = 30
+_QUICK_SIZE = 12  # up to here, the Schur-Cohn recursion is quicker than any short cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Family:
         return np.asarray(product * Fraction(1, p * q))
 
     def is_schur_at(self, position: Array) -> bool:
-        return _exact.is_schur(self.loop(self.member(position)))
+        return is_schur(self.loop(self.member(position)))
 
     def loops(self, positions: Array) -> Array:
         """Approximate ``Θ M`` for a stack of positions."""
@@ -82,10 +83,10 @@ class Family:
 
     def in_doubles(self, member: Array) -> Array | None:
         """A member made of doubles next to the given one, or None if some entry's interval holds no double."""
-        least, greatest = _doubles_inside(self.lower, self.upper)
+        least, greatest = _inputs.enclose(self.lower, "lower")[1], _inputs.enclose(self.upper, "upper")[0]
         if (least > greatest).any() or (least == np.inf).any() or (greatest == -np.inf).any():
             return None
-        largest = Fraction(np.finfo(float).max)
+        largest = np.array(Fraction(np.finfo(float).max))
         return np.asarray(np.clip(_exact.nearest(np.clip(member, -largest, largest)), least, greatest))
 
     def clipped(self, reach: int) -> Family:
@@ -126,8 +127,24 @@ class Family:
         return Family(self.lower * factor, self.upper * factor, M / columns[:, None])
 
 
-def _doubles_inside(lower: Array, upper: Array) -> tuple[Array, Array]:
-    return _inputs.enclose(lower, "lower")[1], _inputs.enclose(upper, "upper")[0]
+def is_schur(matrix: Array) -> bool:
+    """Exact. Tries first to place a root outside the circle, as the full test takes a minute at 40 states."""
+    return (len(matrix) <= _QUICK_SIZE or not _has_root_outside(matrix)) and _exact.is_schur(matrix)
+
+
+def _has_root_outside(matrix: Array) -> bool:
+    """A polynomial p of degree n has a root within ``n |p(z) / p'(z)|`` of any z, here a computed eigenvalue."""
+    if np.abs(matrix).max() > 1e300:
+        return False
+    z = complex(max(np.linalg.eigvals(_exact.nearest(matrix)), key=abs))
+    room = Fraction(abs(z) - 1) / 2
+    times_z = _exact.fractions([[z.real, -z.imag], [z.imag, z.real]])
+    if room <= 0 or times_z[0] @ times_z[0] < (1 + room) ** 2:
+        return False
+    value = slope = np.zeros(2, dtype=object)
+    for coefficient in _exact.characteristic_polynomial(matrix):
+        value, slope = times_z @ value + np.array([coefficient, 0]), times_z @ slope + value
+    return bool(len(matrix) ** 2 * (value @ value) <= room**2 * (slope @ slope))
 
 
 def _log_size(values: Array) -> Array:

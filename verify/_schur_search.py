@@ -5,9 +5,8 @@ import itertools
 
 import numpy as np
 
-from .. import _exact
 from .._kernel import Array
-from ._schur_family import Family
+from ._schur_family import Family, is_schur
 
 NEAR_ONE = 1 - 1e-4  # a computed spectral radius above this is worth an exact look
 _MAX_LISTED_ENTRIES = 10  # up to so many uncertain entries, every vertex is tried
@@ -66,7 +65,7 @@ def _ascend(family: Family, position: Array, rank: int) -> tuple[float, Array]:
 
 def product_is_schur(family: Family, members: list[Array]) -> bool:
     """Exact, for members that are applied in the order given."""
-    return _exact.is_schur(functools.reduce(np.matmul, [family.loop(member) for member in reversed(members)]))
+    return is_schur(functools.reduce(np.matmul, [family.loop(member) for member in reversed(members)]))
 
 
 def unstable_product(family: Family, starts: int) -> list[Array] | None:
