@@ -1,0 +1,86 @@
+"""What all kinds of set share."""
+
+import math
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import setarith
+from setarith import IntervalMatrix, MatrixZonotope, Polytope, Zonotope
+
+VECTOR_SETS = [IntervalMatrix([0, 1], [1, 2]), Zonotope([0, 1], [[1, 0], [0, 2]]), Polytope.from_bounds([-1, -1], [1, 3])]
+OTHERS = [
+    IntervalMatrix("0.1"),
+    IntervalMatrix.from_bounds([[0.1, -math.inf]], 0.7),
+    Zonotope([0.1, 1e-300]),
+    MatrixZonotope([[0.1, 2]], [[[1 / 3, 0]]]),
+    MatrixZonotope([[0.1, 2]]),
+]
+
+
+def test_import_is_light():
+    code = "import setarith, setarith.convert, sys; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "numpy" in loaded
+    assert not {"cvxpy", "sympy", "matplotlib", "scipy", "mpmath", "daqp"} & set(loaded)
+
+
+@pytest.mark.parametrize("S", VECTOR_SETS + OTHERS)
+def test_printing_and_pickling(S):
+    assert eval(repr(S), {**vars(setarith), "inf": math.inf}) == S
+    copy = pickle.loads(pickle.dumps(S))
+    assert copy == S
+    with pytest.raises(ValueError, match="read-only"):
+        (copy.H if isinstance(S, Polytope) else copy.center)[...] = 0
+
+
+def test_sets_do_not_share_memory_with_their_input():
+    array = np.eye(2)
+    sets = [IntervalMatrix(array), Zonotope(array[0], array), Polytope(array, array[0]), MatrixZonotope(array, [array])]
+    before = repr(sets)
+    array += 1
+    assert repr(sets) == before
+
+
+@pytest.mark.parametrize("S", VECTOR_SETS)
+def test_numpy_on_either_side(S):
+    shift = np.array([1.0, -1.0])
+    assert shift + S == S + shift == S - -shift == IntervalMatrix([1, 0], [1, 2])
+    assert shift - S == IntervalMatrix([1, -2], [1, 2])
+    assert np.float64(2) * S == S * np.int64(2) == IntervalMatrix([0, 2], [2, 4])
+    assert IntervalMatrix([1], 3) <= np.ones((1, 2)) @ S <= IntervalMatrix([1], 3 + 1e-12)
+    assert shift in S
+    assert all(other == S for other in VECTOR_SETS)
+    with pytest.raises(TypeError, match="<="):
+        assert S in S
+
+
+@pytest.mark.parametrize("S", VECTOR_SETS[1:])
+@pytest.mark.parametrize("other", VECTOR_SETS)
+def test_minus_between_sets_names_the_method(S, other):
+    for left, right in ((S, other), (other, S)):
+        with pytest.raises(TypeError, match="pontryagin_difference"):
+            left - right
+
+
+@pytest.mark.parametrize("S", VECTOR_SETS)
+def test_plot_draws_the_projection(S):
+    ax = S.plot(Figure().subplots(), coordinates=(1, 0), label="set", lw=3)
+    assert ax.patches[0].get_xy()[:4].tolist() == [[-1, -1], [3, -1], [3, 1], [-1, 1]]
+    assert ax.get_xlim()[1] >= 3
+
+
+def test_plot_of_unusual_sets():
+    ax = VECTOR_SETS[0].plot(Figure().subplots())
+    Polytope([[1, 0], [-1, 0]], [0, -1]).plot(ax)
+    Polytope([[1, 0]], [0]).plot(ax)
+    assert len(ax.patches) == 2
+    assert -2 < ax.get_xlim()[0] > ax.patches[1].get_xy()[:, 0].min()
+    assert Zonotope([1], [[1]]).plot(ax).patches[-1].get_xy()[:2].tolist() == [[0, 0], [2, 0]]
+    assert len(Zonotope([1, 1]).plot(ax).lines) == 1
+    with pytest.raises(ValueError, match="vectors"):
+        OTHERS[-1].plot(ax)
