@@ -17,12 +17,14 @@ from ._relaxation import Relaxation, SolverError
 from ._terminal import FEW_STATES, outlook, terminal_set
 from ._tube import Tube
 
-_TERMINAL_SHARE = 0.1  # weight of the terminal set's log volume beside the feasible domain's
+# Beside the feasible domain's log volume, the weight of the terminal set's log volume and of the loop's log speed.
+# It is small, so that they decide between gains whose domains are about the same.
+_TIE_SHARE = 0.03
 _SLOW = 25.0  # steps; the terminal set of a slower loop needs many facets
 
 
 def lqr(A: Array, B: Array, state_weights: Array, input_weights: Array) -> Array | None:
-    """The LQR gain for diagonal weights, by the doubling algorithm, which needs no inverse of A. None if it diverges."""
+    """The LQR gain for diagonal weights, by doubling, which needs no inverse of A. None if it diverges."""
     step, reach, cost = A, (B / input_weights) @ B.T, np.diag(state_weights)
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for _ in range(40):
@@ -47,13 +49,14 @@ def candidate_gains(plant: Plant, tube: str, horizon: int, thorough: bool = True
         view = outlook(plant, gain)
         if view.cap is None or n <= 2:
             return view.score
-        pole = np.abs(np.linalg.eigvals(plant.loop(gain).closed)).max()
-        return view.score - 0.3 * math.log(max(1.0, -1 / math.log(pole + 1e-300) / _SLOW))
+        steps = _time_constant(plant, gain)
+        return view.score - _TIE_SHARE * math.log(steps) - 0.3 * math.log(max(1.0, steps / _SLOW))
 
     family = [np.repeat([0.0, price], [n, m]) for price in np.arange(-6.0, 10.0, 1.5)]
     start = max(family, key=lambda logs: promise(weighted(logs)))
     gains = [weighted(logs) for logs in family]
-    if thorough or outlook(plant, weighted(start)).cap is None:
+    # With two states the region itself is cheap enough to be improved, below.
+    if (thorough and n > 2) or outlook(plant, weighted(start)).cap is None:
         gains.append(weighted(_improve(lambda logs: promise(weighted(logs)), start, 1.5, 15 * (n + m))))
         if n * m <= 12:
             gains.append(_improve_gain(promise, gains[-1], 40 * n * m))
@@ -71,6 +74,11 @@ def candidate_gains(plant: Plant, tube: str, horizon: int, thorough: bool = True
     if n <= 2 and ranked[0][0] > -math.inf:
         gains.insert(0, _improve_gain(region, gains[0], 20 * n * min(m, 2)))
     return gains
+
+
+def _time_constant(plant: Plant, gain: Array) -> float:
+    """The sum of the powers of the slowest pole's size, in steps. The nominal loop must be stable."""
+    return float(1 / (1 - np.abs(np.linalg.eigvals(plant.loop(gain).closed)).max()))
 
 
 def _improve(score: Callable[[Array], float], start: Array, step: float, budget: int) -> Array:
@@ -143,7 +151,7 @@ def _log_volume(points: Array) -> float:
 
 
 def _region(plant: Plant, gain: Array, kind: str, horizon: int) -> float:
-    """The log volume of the hull of the feasible domain's farthest points, and a share of the terminal set's."""
+    """The log volume of the hull of the farthest feasible states, and a little for the terminal set and for speed."""
     H = terminal_set(plant, gain, quick=True)
     if H is None or (found := vertices(H)) is None:
         return -math.inf
@@ -159,4 +167,4 @@ def _region(plant: Plant, gain: Array, kind: str, horizon: int) -> float:
                 if point is None:
                     break
                 points.append(point[None, : plant.n])
-    return _log_volume(np.vstack(points)) + _TERMINAL_SHARE * _log_volume(found[1])
+    return _log_volume(np.vstack(points)) + _TIE_SHARE * (_log_volume(found[1]) - math.log(_time_constant(plant, gain)))
