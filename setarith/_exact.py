@@ -19,7 +19,8 @@ def fraction(value: Any) -> Fraction:
         return Fraction(*value.as_integer_ratio())
     if isinstance(value, int | float | Fraction | Decimal | str):
         return Fraction(value)
-    if hasattr(value, "_mpf_"):  # a binary float of mpmath or SymPy
+    # A binary float of mpmath or SymPy. mpmath's constants, such as pi, are callable and show only a rounded value.
+    if hasattr(value, "_mpf_") and not callable(value):
         sign, significand, exponent, _ = value._mpf_
         if exponent and not significand:
             raise ValueError(f"{value} is not finite")

@@ -129,7 +129,10 @@ def nearest_vertices(points: list[list[Fraction]], dimension: int) -> Array:
     if points and dimension == 2:
         x, y = ordered[0]
         ordered[1:] = sorted(ordered[1:], key=lambda p: (p[1] - y) / (p[0] - x) if p[0] > x else math.inf)
-    return np.array(list(dict.fromkeys(tuple(map(float, point)) for point in ordered))).reshape(-1, dimension)
+    try:
+        return np.array(list(dict.fromkeys(tuple(map(float, point)) for point in ordered))).reshape(-1, dimension)
+    except OverflowError:
+        raise OverflowError("a vertex lies beyond the largest double: scale the set down first") from None
 
 
 def volume(rows: Sequence[Row], points: list[list[Fraction]]) -> Fraction:

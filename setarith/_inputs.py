@@ -1,13 +1,14 @@
 """Users' numbers in: enclosed or refused, never silently rounded."""
 
 import math
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from . import _exact
-from ._kernel import Array, round_down, round_up
+from ._kernel import Array, require_default_rounding, round_down, round_up
 
 
 def frozen(array: Any) -> Array:
@@ -26,12 +27,17 @@ def _exact_value(value: Any, name: str, index: tuple[int, ...]) -> Fraction | fl
             raise ValueError(f"{name} has rows of different lengths") from None
         if str(value).lower().lstrip("+-") in ("inf", "infinity"):
             return float(value)
-        error = ValueError if isinstance(value, str | float | np.floating) else TypeError
-        raise error(f"{place} is {value!r}, which is not a real number") from None
+        if isinstance(value, str | float | np.floating | Decimal):
+            raise ValueError(f"{place} is {value!r}, which is not a real number") from None
+        raise TypeError(
+            f"{place} is of type {type(value).__name__}, which is not a real number with an exact value"
+        ) from None
 
 
 def enclose(values: Any, name: str) -> tuple[Array, Array, Array | None]:
     """Fresh arrays of doubles below and above the values, and the exact values unless all are doubles."""
+    if hasattr(values, "recordmask") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries: fill them in first")
     array = values if isinstance(values, np.ndarray) else None
     if array is None:
         try:
@@ -63,7 +69,17 @@ def require_shape(array: Array, name: str, shape: tuple[int | None, ...]) -> Non
 def require_finite(array: Array, name: str) -> None:
     if not np.isfinite(array).all():
         index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        raise ValueError(f"{name}{index} is {np.atleast_1d(array)[tuple(index)]}, but must be finite")
+        place = f"{name}{index}" if np.ndim(array) else name
+        raise ValueError(f"{place} is {np.atleast_1d(array)[tuple(index)]}, but must be finite")
+
+
+def coordinates(chosen: Any, size: int) -> list[int]:
+    """One or more places in a vector of that size."""
+    places = np.asarray(chosen)
+    whole = places.ndim == 1 and places.size > 0 and places.dtype.kind in "iu"
+    if not (whole and -size <= places.min() and places.max() < size):
+        raise ValueError(f"coordinates must list one or more whole numbers from 0 to {size - 1}, not {chosen!r}")
+    return list(places.tolist())
 
 
 def doubles(values: Any, name: str, shape: tuple[int | None, ...] | None = None) -> Array:
@@ -79,6 +95,7 @@ def doubles(values: Any, name: str, shape: tuple[int | None, ...] | None = None)
 
 def rationals(values: Any, name: str, shape: tuple[int | None, ...]) -> Array:
     """Finite numbers of any type, as Fractions."""
+    require_default_rounding()  # a process that flushes subnormals reads them as 0
     lower, _, exact = enclose(values, name)
     require_shape(lower, name, shape)
     if exact is None or any(isinstance(value, float) for value in exact.flat):

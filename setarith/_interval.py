@@ -24,7 +24,8 @@ class IntervalMatrix(ConvexSet):
     """All arrays within ``radius`` of ``center``, entry by entry, with 0, 1 or 2 dimensions.
 
     The set is exactly the one given. Numbers that are not doubles (Fractions, Decimals, strings, large integers)
-    are first enclosed between doubles. All arithmetic is outer, and treats its operands as independent.
+    are first enclosed between doubles. Entries of ``center`` may be intervals themselves.
+    All arithmetic is outer, and treats its operands as independent.
 
     >>> IntervalMatrix("0.1") * 3
     IntervalMatrix.from_bounds(0.29999999999999993, 0.30000000000000004)
@@ -38,6 +39,10 @@ class IntervalMatrix(ConvexSet):
     _given: tuple[Array, Array] | None = None  # the user's exact endpoints, if they had to be enclosed
 
     def __init__(self, center: Any, radius: Any = 0.0) -> None:
+        if _has_intervals(center):
+            inner, margin = self.from_bounds(_end_of(center, 0), _end_of(center, 1)), IntervalMatrix(0.0, radius)
+            vars(self).update(vars(inner + margin if margin.radius.any() else inner))
+            return
         lower, upper, exact_center = _inputs.enclose(center, "center")
         smallest, spread, exact_radius = _inputs.enclose(radius, "radius")
         if exact_center is None:
@@ -55,7 +60,7 @@ class IntervalMatrix(ConvexSet):
             width = _extended(spread) if exact_radius is None else exact_radius
             if any(isinstance(value, float) for value in middle.flat):
                 raise ValueError("center must be finite")
-            self._given = np.asarray(middle - width, dtype=object), np.asarray(middle + width, dtype=object)
+            self._given = _ends_of_ball(middle, width)
 
     @classmethod
     def from_bounds(cls, lower: Any, upper: Any) -> IntervalMatrix:
@@ -142,9 +147,7 @@ class IntervalMatrix(ConvexSet):
 
     def _exact_bounds(self) -> tuple[Array, Array]:
         first, second = (_extended(part) for part in self._defining)
-        if self._is_ball:
-            return np.asarray(first - second, dtype=object), np.asarray(first + second, dtype=object)
-        return first, second
+        return _ends_of_ball(first, second) if self._is_ball else (first, second)
 
     def _given_bounds(self) -> tuple[Array, Array]:
         """The endpoints as the user wrote them: a witness must lie between these."""
@@ -208,9 +211,9 @@ class IntervalMatrix(ConvexSet):
         """Exact: the transpose."""
         return self._rearranged(np.transpose)
 
-    def reshape(self, *shape: int) -> IntervalMatrix:
+    def reshape(self, *shape: Any) -> IntervalMatrix:
         """Exact: the same entries in another shape."""
-        return self._rearranged(lambda part: part.reshape(shape))
+        return self._rearranged(lambda part: part.reshape(*shape))
 
     @staticmethod
     def hstack(parts: Iterable[Any]) -> IntervalMatrix:
@@ -287,6 +290,8 @@ class IntervalMatrix(ConvexSet):
 
     def __pow__(self, exponent: int) -> IntervalMatrix:
         """Outer: an integer power of each entry. See `matrix_power` for repeated ``@``."""
+        if not hasattr(exponent, "__index__"):
+            raise TypeError(f"the exponent must be a whole number, not {exponent!r}: for a root, call sqrt()")
         exponent = operator.index(exponent)
         if exponent == 0:
             return IntervalMatrix(np.ones(self.shape))
@@ -363,6 +368,25 @@ class IntervalMatrix(ConvexSet):
 def as_interval(value: Any) -> IntervalMatrix:
     """An interval matrix as it is, or the tightest one around plain numbers."""
     return value if isinstance(value, IntervalMatrix) else IntervalMatrix(value)
+
+
+def _has_intervals(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_has_intervals(item) for item in value if type(item) is not float)
+    return isinstance(value, IntervalMatrix)
+
+
+def _end_of(value: Any, side: int) -> Any:
+    """Nested lists with each interval replaced by its exact lower (0) or upper (1) end."""
+    if isinstance(value, list | tuple):
+        return [_end_of(item, side) for item in value]
+    return value._given_bounds()[side].tolist() if isinstance(value, IntervalMatrix) else value
+
+
+def _ends_of_ball(center: Array, radius: Array) -> tuple[Array, Array]:
+    """Exact. An infinite radius hides the centre, which may be too large to add to a float."""
+    center = np.where(radius == math.inf, 0, center)
+    return np.asarray(center - radius, dtype=object), np.asarray(center + radius, dtype=object)
 
 
 def _is_other_set(value: Any) -> bool:

@@ -12,16 +12,16 @@ import numpy as np
 
 from . import _exact, _inputs, _preset
 from ._errors import UndecidedError
+from ._escape import find_escape
 from ._exact_lp import Program
 from ._kernel import Array
 from ._polytope import Polytope
-from ._set import ConvexSet, Row
-from ._system import UncertainSystem
+from ._set import ConvexSet, Row, require_set
+from ._system import UncertainSystem, sizes
 
 MAX_UNCERTAIN_STATES = 6
 _FEW_STATES = 3  # up to here vertices are quicker than linear programs for an exact model too
 _MARGINS = (1e-8, 1e-5)
-_ESCAPE_HORIZONS = (1, 4, 16, 64, 256, 1024)
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,11 @@ class _Loop:
     disturbance: Array
 
     @classmethod
-    def between(cls, A: tuple[Array, Array], B: tuple[Array, Array], K: Array, disturbance: Array) -> _Loop:
-        lower, upper = (np.hstack(ends) for ends in zip(A, B, strict=True))
+    def of(cls, system: UncertainSystem, K: Array) -> _Loop:
+        lower, upper = map(np.hstack, zip(system.A._exact_bounds(), system.B._exact_bounds(), strict=True))
         stack = np.vstack([np.eye(len(lower), dtype=object), K])
-        return cls(
-            _exact.product((lower + upper) / 2, stack), stack, (upper - lower) / 2, _exact.fractions(disturbance)
-        )
+        closed = _exact.product((lower + upper) / 2, stack)
+        return cls(closed, stack, (upper - lower) / 2, _exact.fractions(system.disturbance))
 
     def step(self, x: Array) -> tuple[Array, Array]:
         """Centre and radius of the box of successors with no disturbance. Each of its points is a successor."""
@@ -48,7 +47,8 @@ class _Loop:
     def rounded(self, scale: Array) -> _preset.Loop:
         """In floats, for the state ``x / scale``."""
         closed, stack, radius, w = map(_exact.nearest, (self.closed, self.stack, self.radius, self.disturbance))
-        return _preset.Loop(closed * scale / scale[:, None], stack * scale, radius / scale[:, None], w / scale)
+        parts = closed * (scale / scale[:, None]), stack * scale, radius / scale[:, None], w / scale
+        return _preset.Loop(*map(_finite, parts))
 
 
 def maximal_invariant_set(
@@ -70,7 +70,7 @@ def maximal_invariant_set(
     >>> maximal_invariant_set(system, Polytope.from_bounds([-2], [1.99])).is_empty()
     True
     """
-    n, m = system.B.shape
+    n, m = sizes(system)
     K = _inputs.rationals(np.zeros((m, n)) if gain is None else gain, "gain", (m, n))
     rows = _rows_of(limits, "limits", n)
     if input_limits is not None:
@@ -79,7 +79,7 @@ def maximal_invariant_set(
         rows += [((np.array(h, dtype=object) @ K).tolist(), b) for h, b in _rows_of(input_limits, "input_limits", m)]
     H = np.array([normal for normal, _ in rows], dtype=object).reshape(len(rows), n)
     b = np.array([offset for _, offset in rows], dtype=object)
-    loop = _Loop.between(system.A._exact_bounds(), system.B._exact_bounds(), K, system.disturbance)
+    loop = _Loop.of(system, K)
 
     def is_proved(candidate: Polytope) -> bool:
         return all(candidate._stays_below(*row) for row in rows) and _is_invariant(candidate, loop)
@@ -88,13 +88,15 @@ def maximal_invariant_set(
         whole = Polytope._enclosing(rows, n)
         if whole.is_empty() or is_proved(whole):
             return whole
-    # An escape must use plants and disturbances that the user gave, which rounding may have widened.
-    given = _Loop.between(system.A._given_bounds(), system.B._given_bounds(), K, np.nextafter(system.disturbance, 0))
-    if _must_escape(H, b, given):
+    if _must_escape(system, K, H, b):
         return Polytope._empty(n)
-    for candidate in _candidates(_exact.nearest(H), _exact.nearest(b), loop, max_rows):
-        if is_proved(candidate):
-            return candidate
+    try:
+        with np.errstate(all="ignore"):
+            for candidate in _candidates(_exact.nearest(H), _exact.nearest(b), loop, max_rows):
+                if is_proved(candidate):
+                    return candidate
+    except OverflowError:
+        raise UndecidedError("the numbers are too large or small for the search in floats: change the units") from None
     raise UndecidedError(
         f"no invariant set was found within {max_rows} rows and {_preset.MAX_STEPS} steps, and none was ruled out. "
         "The loop may be barely stable, or the limits may leave no slack: widen them, or raise max_rows."
@@ -102,10 +104,7 @@ def maximal_invariant_set(
 
 
 def _rows_of(region: ConvexSet, name: str, size: int) -> list[Row]:
-    if not isinstance(region, ConvexSet):
-        raise TypeError(
-            f"{name} must be a set such as Polytope.from_bounds(lower, upper), not a {type(region).__name__}"
-        )
+    require_set(region, name)
     if region.shape != (size,):
         raise ValueError(f"{name} has members of shape {region.shape}, but ({size},) is needed")
     return list(region._exact_rows())
@@ -114,9 +113,9 @@ def _rows_of(region: ConvexSet, name: str, size: int) -> list[Row]:
 def _is_invariant(region: Polytope, loop: _Loop) -> bool:
     """Whether ``h Φ x + |h| (Δ |M x| + w) <= b`` for every row and every member. False proves nothing."""
     H, b, uncertain = region.H, region.b, loop.radius.any(axis=0)
-    sizes = np.array([max(region.support(row), region.support(-row)) for row in loop.stack[uncertain]])
-    if np.isfinite(sizes).all():
-        error = _exact.product(loop.radius[:, uncertain], sizes) + loop.disturbance
+    extents = np.array([max(region.support(row), region.support(-row)) for row in loop.stack[uncertain]])
+    if np.isfinite(extents).all():
+        error = _exact.product(loop.radius[:, uncertain], extents) + loop.disturbance
         room = _exact.fractions(b) - _exact.product(np.abs(H), error)
         if all(map(region._stays_below, _exact.product(H, loop.closed).tolist(), room)):
             return True
@@ -141,25 +140,29 @@ def _candidates(H: Array, b: Array, loop: _Loop, max_rows: int) -> Iterator[Poly
             "Count the model's radius as part of the disturbance."
         )
     # Slightly inside the limits, so that rounding this quotient cannot cross them.
-    H, scale = _bounded(H[used] / (b[used, None] * (1 - 2.0**-46)), _exact.nearest(loop.closed))
-    scaled = loop.rounded(scale)
+    H, scale = _bounded(_finite(H[used] / (b[used, None] * (1 - 2.0**-46))), _exact.nearest(loop.closed))
+    scaled, H = loop.rounded(scale), _finite(H * scale)
     for margin in _MARGINS:
-        with np.errstate(all="ignore"):
-            if n <= _FEW_STATES or loop.radius.any():
-                found = _preset.maximal_by_vertices(scaled, H * scale, margin, max_rows)
-            else:
-                found = _preset.maximal_by_programs(scaled.closed, scaled.disturbance, H * scale, margin, max_rows)
+        if n <= _FEW_STATES or loop.radius.any():
+            found = _preset.maximal_by_vertices(scaled, H, margin, max_rows)
+        else:
+            found = _preset.maximal_by_programs(scaled.closed, scaled.disturbance, H, margin, max_rows)
         if found is not None:
-            yield Polytope(found / scale, np.ones(len(found)))
+            yield Polytope(_finite(found / scale), np.ones(len(found)))
+
+
+def _finite(array: Array) -> Array:
+    if not np.isfinite(array).all():
+        raise OverflowError
+    return array
 
 
 def _bounded(H: Array, closed: Array) -> tuple[Array, Array]:
     """``H x <= 1`` with the rows of enough nominal steps to bound it, and its size along each axis in powers of two."""
     blocks = [H]
     for count in (len(closed), 4 * len(closed), 64 * len(closed)):
-        with np.errstate(all="ignore"):
-            while len(blocks) < count:
-                blocks.append(blocks[-1] @ closed)
+        while len(blocks) < count:
+            blocks.append(blocks[-1] @ closed)
         rows = np.vstack(blocks)
         rows = rows[np.isfinite(rows).all(axis=1)]
         size = Polytope(rows, np.ones(len(rows))).box().magnitude
@@ -169,60 +172,19 @@ def _bounded(H: Array, closed: Array) -> tuple[Array, Array]:
     raise UndecidedError(f"the maximal set appears to be unbounded along the states {free}: give them finite limits")
 
 
-def _must_escape(H: Array, b: Array, loop: _Loop) -> bool:
+def _must_escape(system: UncertainSystem, K: Array, H: Array, b: Array) -> bool:
     """True proves that every state can be driven out of ``H x <= b``, by one run from the origin.
 
     If the nominal loop is stable, a non-empty maximal set holds the origin, so the run only has to leave the limits.
     Otherwise it has to pass half their width: from any state, the same plants with w and with -w end that far apart
     on either side of one point.
     """
-    if _exact.is_schur(loop.closed):
-        bounds = b
-    else:
+    lower, upper = system._given_bounds()
+    if not _exact.is_schur(_exact.product((lower + upper) / 2, np.vstack([np.eye(len(lower), dtype=object), K]))):
         program = Program(H, b)
-        widths = [program.maximize((-h).tolist()).value for h in H]
-        bounds = np.array(
-            [w if w == math.inf else (w + end) / 2 for w, end in zip(widths, b, strict=True)], dtype=object
-        )
-    if (bounds < 0).any():
-        return True
-    floats = loop.rounded(np.ones(H.shape[1]))
-    for horizon in _ESCAPE_HORIZONS:
-        with np.errstate(all="ignore"):
-            values, signs = _worst_runs(_exact.nearest(H), floats, horizon)
-            rows = np.flatnonzero(np.isfinite(values) & (values > _exact.nearest(bounds)))
-        if any(_exact.product(H[i], _replay(loop, signs[:, i])) > bounds[i] for i in rows[:4]):
+        backs = [program.maximize((-h).tolist()).value for h in H]
+        if -math.inf in backs:
             return True
-    return False
-
-
-def _worst_runs(H: Array, loop: _preset.Loop, horizon: int) -> tuple[Array, Array]:
-    """In floats, for each row: how far a run from the origin gets along it, and its corner at each step."""
-    signs, stacked = np.zeros((horizon, *H.shape)), np.zeros((horizon, len(H), len(loop.stack)))
-    for _ in range(3 if loop.radius.any() else 1):
-        costate, x = H, np.zeros(H.shape)
-        for j in reversed(range(horizon)):
-            signs[j] = np.sign(costate)
-            costate = costate @ loop.closed + (np.abs(costate) @ loop.radius * np.sign(stacked[j])) @ loop.stack
-        for j in range(horizon):
-            stacked[j] = x @ loop.stack.T
-            x = x @ loop.closed.T + signs[j] * (np.abs(stacked[j]) @ loop.radius.T + loop.disturbance)
-    return (H * x).sum(axis=1), signs
-
-
-def _replay(loop: _Loop, signs: Array) -> Array:
-    """The exact last state of a run from the origin that heads for the given corner at each step."""
-    x = np.zeros(len(loop.closed), dtype=object)
-    for sign in signs:
-        middle, radius = loop.step(x)
-        radius = radius + loop.disturbance
-        corner = middle + radius * sign.astype(int)
-        # A double just inside the corner is a successor too, and keeps the numbers short.
-        inside = np.where(sign > 0, _exact.below(corner), _exact.above(corner))
-        x = np.array(
-            [
-                _exact.fraction(near) if c - r <= near <= c + r else exact
-                for near, exact, c, r in zip(inside.tolist(), corner, middle, radius, strict=True)
-            ]
-        )
-    return x
+        narrow = [i for i, back in enumerate(backs) if back != math.inf]
+        H, b = H[narrow], np.array([(backs[i] + b[i]) / 2 for i in narrow], dtype=object)
+    return bool((b < 0).any()) or find_escape(system, K, H, b) is not None

@@ -186,6 +186,7 @@ class AbsoluteRows:
     """Proves ``L z + S |G z| <= b`` for every L and G in two interval matrices, in a few microseconds.
 
     The radii and all rounding errors are folded beforehand into weights on ``|G z|`` and ``|z|``.
+    No test can show that this preparation rounds upward: the margin of 2 gamma on each weight hides one rounding.
     """
 
     def __init__(self, L: Array, L_radius: Array, S: Array, G: Array, G_radius: Array, b: Array) -> None:

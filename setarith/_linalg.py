@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _inputs
 from . import _kernel as kernel
 from ._errors import UndecidedError
 from ._interval import IntervalMatrix, as_interval
@@ -141,14 +142,19 @@ def discretize(A: Any, B: Any, sample_time: Any) -> tuple[IntervalMatrix, Interv
     >>> [[0.125], [0.5]] in B
     True
     """
+    if not isinstance(sample_time, IntervalMatrix):
+        _inputs.rationals(sample_time, "sample_time", ())
     A, B, step = square_matrix(A, "A"), as_interval(B), as_interval(sample_time)
     if B.ndim != 2 or len(B) != len(A):
         raise ValueError(f"B must be a matrix with {len(A)} rows, not of shape {B.shape}")
     if step.ndim or not step.lower > 0:
         raise ValueError(f"sample_time must be one positive number, not {sample_time!r}")
     n, m = B.shape
-    whole = expm(IntervalMatrix.vstack([IntervalMatrix.hstack([A, B]), np.zeros((m, n + m))]) * step)
-    return whole[:n, :n], whole[:n, n:]
+    # The result is linear in B. Making B small first keeps its units from forcing more squarings, which lose digits.
+    units = np.maximum((B * step).magnitude.max(axis=0, initial=0.0), 1.0).clip(max=2.0**1000)
+    units = np.ldexp(1.0, np.frexp(units)[1] - 1)
+    whole = expm(IntervalMatrix.vstack([IntervalMatrix.hstack([A, B / units]), np.zeros((m, n + m))]) * step)
+    return whole[:n, :n], whole[:n, n:] * units
 
 
 def is_positive_definite(matrix: IntervalMatrix) -> bool:

@@ -17,6 +17,7 @@ class MatrixZonotope(ZonotopeBase):
     """All ``center + Σ y[i] * generators[i]`` with ``|y| <= 1``. The generators are stacked on the first axis.
 
     Doubles are kept as given. Other numbers (Fractions, Decimals, strings) are enclosed with further generators.
+    The centre may be an interval matrix, so ``MatrixZonotope(box)`` is that box.
 
     >>> M = MatrixZonotope([[1, 0], [0, 1]], [[[0, 0.5], [-0.5, 0]]])
     >>> [[1, 0.25], [-0.25, 1]] in M, [[1, 0.25], [0.25, 1]] in M, [[1, 0.25], [0.25, 1]] in M.box()
@@ -53,4 +54,4 @@ class MatrixZonotope(ZonotopeBase):
         return self._assemble(self._center.T, self._stack.swapaxes(1, 2))
 
     def __repr__(self) -> str:
-        return describe("MatrixZonotope", self._center, self._stack)
+        return describe("MatrixZonotope", self._center, self._stack if len(self._stack) else np.zeros(0))

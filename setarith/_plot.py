@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import _inputs
 from ._interval import IntervalMatrix
 from ._kernel import Array
 from ._polytope import Polytope
@@ -29,14 +30,20 @@ def draw(region: ConvexSet, ax: Axes | None, coordinates: tuple[int, int], style
     style = normalize_kwargs(style, Polygon)
     color = style.pop("color", None)
     if color is None:
-        color = style.get("edgecolor", style.get("facecolor", f"C{len(ax.patches)}"))
+        color = next(
+            (style[key] for key in ("edgecolor", "facecolor") if _shows(style.get(key))), f"C{len(ax.patches)}"
+        )
     style = {"edgecolor": color, "facecolor": to_rgba(color, 0.25), "linewidth": 1.5, **style}
     if isinstance(shadow, Polytope) and shadow._generators.rays:
         # The finite features belong in view, but the cut must not move the view.
         features = np.array(shadow._generators.points, dtype=float)
         ax.update_datalim(features if ax.has_data() else [features.min(axis=0) - 1, features.max(axis=0) + 1])
         ax.autoscale_view()
-        ax.add_artist(Polygon(_cut(shadow, ax), **style))
+        patch = Polygon(_cut(shadow, ax), **style)
+        ax.add_artist(patch)
+        # Cut again whenever the view moves, or the set would come to look bounded.
+        ax.callbacks.connect("xlim_changed", lambda moved: patch.set_xy(_cut(shadow, moved)))
+        ax.callbacks.connect("ylim_changed", lambda moved: patch.set_xy(_cut(shadow, moved)))
         return ax
     corners = shadow.vertices()
     ax.add_patch(Polygon(corners, **style))
@@ -46,20 +53,24 @@ def draw(region: ConvexSet, ax: Axes | None, coordinates: tuple[int, int], style
     return ax
 
 
+def _shows(color: Any) -> bool:
+    return color is not None and not (isinstance(color, str) and color.lower() == "none")
+
+
 def _shadow(region: ConvexSet, coordinates: tuple[int, int]) -> Polytope | Zonotope:
     """The set in the plane. One of a single dimension lies on the horizontal axis."""
     if len(region.shape) != 1:
         raise ValueError(f"only sets of vectors can be drawn, but these members have shape {region.shape}")
     size = region.shape[0]
-    if size > 1 and (len(coordinates) != 2 or not all(-size <= k < size for k in coordinates)):
+    if size > 1 and len(_inputs.coordinates(coordinates, size)) != 2:
         raise ValueError(f"coordinates must be two numbers from 0 to {size - 1}, not {coordinates}")
     if isinstance(region, IntervalMatrix) and size > 1:
         return Polytope.from_set(region[list(coordinates)])
     whole = region if isinstance(region, Zonotope) else Polytope.from_set(region)
-    return whole.project(coordinates) if size > 1 else whole.__rmatmul__([[1.0], [0.0]])
+    return whole.project(coordinates) if size > 1 else np.eye(2, 1) @ whole
 
 
-def _cut(shadow: Polytope, ax: Axes) -> Array:
+def _cut(shadow: ConvexSet, ax: Axes) -> Array:
     view = np.sort([ax.get_xlim(), ax.get_ylim()])
     margin = view[:, 1] - view[:, 0]
-    return shadow.intersection(Polytope.from_bounds(view[:, 0] - margin, view[:, 1] + margin)).vertices()
+    return Polytope.from_bounds(view[:, 0] - margin, view[:, 1] + margin).intersection(shadow).vertices()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from . import _exact, _hull, _inputs, _shortcuts
+from ._errors import UndecidedError
 from ._exact_lp import Program, Solution
 from ._half_spaces import Support, outer_rows
 from ._hull import Generators
 from ._inputs import frozen
-from ._interval import IntervalMatrix
-from ._kernel import Array, round_down
-from ._set import ConvexSet, Extended, Row, describe, refuse_difference
+from ._interval import IntervalMatrix, as_interval
+from ._kernel import Array, require_default_rounding, round_down
+from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
 
 _FEW_DIMENSIONS = 3  # up to here there are at most twice as many vertices as rows
 
@@ -85,8 +88,7 @@ class Polytope(ConvexSet):
         """Outer, by rounding: an interval vector or a zonotope in half-space form."""
         if isinstance(other, Polytope):
             return other
-        if not isinstance(other, ConvexSet):
-            raise TypeError(f"a set is needed, not a {type(other).__name__}")
+        require_set(other, "the operand")
         if len(other.shape) != 1:
             raise ValueError(f"a polytope holds vectors, but the members of this set have shape {other.shape}")
         return cls._enclosing(other._exact_rows(), other.shape[0], other._exact_support)
@@ -136,7 +138,12 @@ class Polytope(ConvexSet):
         It is the least such double, or within about 1e-11 of it, relatively, where H is large.
         """
         bound = _shortcuts.bound(self._H, self._b, _inputs.rationals(direction, "direction", self.shape).tolist())
-        return bound if bound < math.inf and not self.is_empty() else super().support(direction)
+        if bound == math.inf:
+            return super().support(direction)
+        with suppress(UndecidedError):  # the bound holds whether or not the set is empty
+            if self.is_empty():
+                return -math.inf
+        return bound
 
     def _holds(self, point: Array) -> bool:
         return self._program.holds(point)
@@ -154,6 +161,7 @@ class Polytope(ConvexSet):
 
     @cached_property
     def _is_empty(self) -> bool:
+        require_default_rounding()
         return bool((self._b < 0).any()) and super().is_empty()
 
     def _require_members(self, what: str) -> None:
@@ -178,7 +186,8 @@ class Polytope(ConvexSet):
         if rays:
             spans = [*rays, *(np.array(points) - np.array(points[0]))]
             return math.inf if len(_exact.echelon(spans)[1]) == self.dimension else 0.0
-        return float(_hull.volume(self._exact_rows(), points)) if points else 0.0
+        exact = _hull.volume(self._exact_rows(), points) if points else 0
+        return float(exact) if exact <= sys.float_info.max else math.inf
 
     def chebyshev_center(self) -> tuple[Array, float]:
         """Inner: the centre and radius of a largest ball in the set.
@@ -197,7 +206,7 @@ class Polytope(ConvexSet):
             cube = np.column_stack([np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)])
             rows = np.vstack([np.column_stack([self._H, np.zeros(len(b))]), cube])
             point = _lifted_optimum(rows, np.concatenate([b - lengths * ball.value, np.zeros(2 * n)]), -1).point
-        center = _exact.nearest(point[:n])
+        center = _hull.nearest_vertices([point[:n].tolist()], n)[0]
         room = min(gap / size for gap, size in zip(b - _exact.product(H, center), lengths, strict=True) if size)
         return center, max(0.0, round_down(room))
 
@@ -241,6 +250,7 @@ class Polytope(ConvexSet):
         M = _inputs.rationals(matrix, "matrix", (self.dimension, None))
         rows: list[Row] = list(zip(_exact.product(self._H, M), self._b, strict=True))
         if within is not None:
+            require_set(within, "within")
             if within.shape != M.shape[1:]:
                 raise ValueError(f"within has members of shape {within.shape}, but the matrix has shape {M.shape}")
             rows.extend(within._exact_rows())
@@ -248,18 +258,26 @@ class Polytope(ConvexSet):
 
     def project(self, coordinates: Sequence[int]) -> Polytope:
         """Outer, by rounding: the shadow on those coordinates."""
-        return np.eye(self.dimension)[list(coordinates)] @ self
+        return self._image(np.eye(self.dimension)[_inputs.coordinates(coordinates, self.dimension)])
 
-    def __rmatmul__(self, matrix: Any) -> Polytope:
-        """Outer, by rounding: the image. An interval matrix adds a box for its radius."""
+    def __rmatmul__(self, matrix: Any) -> Any:
+        """Outer: the image, which is an interval for a vector. An interval matrix adds a box for its radius."""
+        if isinstance(matrix, ConvexSet) and not isinstance(matrix, IntervalMatrix):
+            return NotImplemented
+        factor = as_interval(matrix)
+        if factor.ndim == 1:
+            return self._image(factor[None] if factor is matrix else [matrix]).box()[0]
+        return self._image(matrix)
+
+    def _image(self, matrix: Any) -> Polytope:
         if isinstance(matrix, IntervalMatrix):
-            image = self.__rmatmul__(matrix.center)
+            image = self._image(matrix.center)
             if self.is_empty() or not matrix.radius.any():
                 return image
             return image + IntervalMatrix(0.0, matrix.radius).tight_matmul(self.box())
-        if isinstance(matrix, ConvexSet):
-            return NotImplemented
         M = _inputs.rationals(matrix, "the matrix", (None, self.dimension))
+        if not len(M):
+            raise ValueError("the matrix has no rows, but a polytope needs at least one dimension")
         if self.is_empty():
             return self._empty(len(M))
 
@@ -267,7 +285,9 @@ class Polytope(ConvexSet):
             return _exact.product(np.array(direction, dtype=object), M).tolist()
 
         def mapped(hull: Generators) -> Generators:
-            return Generators(*([(M @ v).tolist() for v in part] for part in (hull.points, hull.rays)))
+            # Left to itself, NumPy would round some lists of integers to floats.
+            images = ([(M @ np.array(v, dtype=object)).tolist() for v in part] for part in (hull.points, hull.rays))
+            return Generators(*images)
 
         if len(M) == self.dimension and (inverse := _exact.inverse(M)) is not None:
             rows: list[Row] = list(zip(_exact.product(self._H, inverse), self._b, strict=True))
@@ -321,6 +341,9 @@ class Polytope(ConvexSet):
         return Polytope(self._H if scale > 0 else 0.0 - self._H, _exact.fractions(self._b) * abs(scale))
 
     __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Polytope:
+        return NotImplemented if isinstance(divisor, ConvexSet) else self * reciprocal(divisor)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Polytope, (self._H, self._b)

@@ -15,7 +15,7 @@ from ._kernel import Array
 from ._linalg import fixed_point_above, reaches
 from ._polytope import Polytope
 from ._set import ConvexSet
-from ._system import UncertainSystem, half_widths
+from ._system import UncertainSystem, half_widths, sizes
 from ._zonotope import Zonotope
 
 _RELATIVE_TOLERANCE = 1e-4
@@ -34,7 +34,7 @@ def _as_zonotope(value: Any, name: str, size: int) -> Zonotope:
 
 def _state_and_input(system: UncertainSystem, gain: Any) -> IntervalMatrix:
     """``[I; K]``, with K = 0 if there is no gain."""
-    n, m = system.B.shape
+    n, m = sizes(system)
     K = as_interval(np.zeros((m, n)) if gain is None else gain)
     _inputs.require_shape(K.center, "gain", (m, n))
     return IntervalMatrix.vstack([np.eye(n), K])
@@ -52,7 +52,7 @@ def reachable_sets(
     >>> [Z.support([1]) for Z in reachable_sets(system, [0], 3)]
     [0.0, 1.0, 1.5, 1.75]
     """
-    n, m = system.B.shape
+    n, m = sizes(system)
     if operator.index(steps) < 0:
         raise ValueError(f"steps must not be negative, but is {steps}")
     stack, noise = _state_and_input(system, gain), IntervalMatrix(0.0, system.disturbance)
@@ -81,8 +81,20 @@ def minimal_invariant_set(
     >>> 2 <= Z.support([1]) < 2.000001
     True
     """
-    n, model, stack, w = len(system.A), system.model, _state_and_input(system, gain), system.disturbance
-    allowed = None if tolerance is None else half_widths(tolerance, "tolerance", n)
+    stack = _state_and_input(system, gain)
+    allowed = None if tolerance is None else half_widths(tolerance, "tolerance", len(system.A))
+    with np.errstate(all="ignore"):
+        return _proved_invariant(system, stack, *_terms(system, stack, allowed, max_terms))
+
+
+def _terms(
+    system: UncertainSystem, stack: IntervalMatrix, allowed: Array | None, max_terms: int
+) -> tuple[list[Array], Array]:
+    """In floats: enough powers of the nominal loop, and the matrix by which the box d feeds back on itself."""
+    n, model = len(system.A), system.model
+    # The number of terms does not depend on the disturbance's size, so take one that cannot overflow or underflow.
+    unit = system.disturbance.max() or 1.0
+    w, allowed = system.disturbance / unit, None if allowed is None else allowed / unit
     closed = model.center @ stack.center
     if not _contracts(closed):
         raise UndecidedError("the nominal loop does not appear to be stable, so no bounded invariant set was found")
@@ -102,7 +114,7 @@ def minimal_invariant_set(
         if _contracts(growth):
             box, least = (np.linalg.solve(np.eye(n) - matrix, w) * _driven(growth, w) for matrix in (growth, spread))
             if (total @ (box - least) <= (_RELATIVE_TOLERANCE * total @ box if allowed is None else allowed)).all():
-                return _proved_invariant(system, stack, powers, growth)
+                return powers, growth
         powers.append(following)
     raise UndecidedError(f"the tolerance was not reached with {max_terms} terms: raise tolerance or max_terms")
 
@@ -125,11 +137,13 @@ def _proved_invariant(system: UncertainSystem, stack: IntervalMatrix, powers: li
             break
         box = box * _driven(growth, w)
         G = np.hstack([power * box for power in powers])
+        if not np.isfinite(G).all():
+            break
         # A step turns each block of generators into the next. The first block is then free to take all that is left.
         left_over = system.model @ (stack @ G) - np.hstack([G[:, n:], np.zeros((n, n))])
         if (kernel.add_up(kernel.sum_up(left_over.magnitude), w) <= box).all():
             return Zonotope(np.zeros(n), G[:, G.any(axis=0)])
-    raise UndecidedError("the loop is too near instability for invariance to be proved despite rounding")
+    raise UndecidedError("invariance could not be proved in doubles: the loop is nearly unstable, or the set too large")
 
 
 def limit_set(system: UncertainSystem, gain: Any = None, tolerance: Any = None, max_terms: int = 5_000) -> Zonotope:
@@ -138,6 +152,6 @@ def limit_set(system: UncertainSystem, gain: Any = None, tolerance: Any = None, 
     It is `minimal_invariant_set` for the interval matrix ``A + B K``. It is bounded only if the spectral radius of
     ``Δ |[I; K]| Σ |Φ^j|`` is below 1, which stability does not imply. Raises `UndecidedError` unless that is proved.
     """
-    return minimal_invariant_set(
-        UncertainSystem(system.closed_loop(gain), None, system.disturbance), None, tolerance, max_terms
-    )
+    sizes(system)
+    loop = UncertainSystem(system.closed_loop(gain), disturbance=system.disturbance)
+    return minimal_invariant_set(loop, None, tolerance, max_terms)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from . import _inputs
-from ._kernel import Array, round_up
+from ._kernel import Array, require_default_rounding, round_up
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,6 +74,7 @@ class ConvexSet(ABC):
         if not isinstance(other, ConvexSet):
             return NotImplemented
         self._require_shape_of(other, "compare")
+        require_default_rounding()
         return other._includes(self)
 
     def __eq__(self, other: object) -> bool:
@@ -98,11 +99,26 @@ class ConvexSet(ABC):
     def plot(self, ax: Axes | None = None, *, coordinates: tuple[int, int] = (0, 1), **style: Any) -> Axes:
         """Draw a set of vectors, or its shadow on two coordinates. ``style`` goes to matplotlib's ``Polygon``.
 
-        An unbounded set is cut a little outside the axis' view.
+        An unbounded set runs to the edge of the view, wherever that is moved.
         """
         from ._plot import draw
 
         return draw(self, ax, coordinates, style)
+
+
+def require_set(value: Any, name: str) -> None:
+    if not isinstance(value, ConvexSet):
+        raise TypeError(
+            f"{name} must be a set such as Polytope.from_bounds(lower, upper), not a {type(value).__name__}"
+        )
+
+
+def reciprocal(divisor: Any) -> Fraction:
+    """Exact: one over a user's number."""
+    value: Fraction = _inputs.rationals(divisor, "the divisor", ()).item()
+    if value == 0:
+        raise ZeroDivisionError("a set cannot be divided by zero")
+    return 1 / value
 
 
 def refuse_difference() -> NoReturn:
@@ -114,8 +130,12 @@ def refuse_difference() -> NoReturn:
 
 def describe(name: str, *arrays: Array) -> str:
     """``name(array, array)`` with every digit, so that small sets can be pasted back."""
-    with np.printoptions(threshold=200):
-        parts = [np.array2string(a, separator=", ", formatter={"float_kind": lambda v: repr(float(v))}) for a in arrays]
+    parts = [
+        np.array2string(a, separator=", ", threshold=200, formatter={"float_kind": lambda v: repr(float(v))})
+        if a.size or a.ndim == 1
+        else f"np.zeros({a.shape})"
+        for a in arrays
+    ]
     if any("\n" in part for part in parts):
         return f"{name}(\n" + "".join("    " + part.replace("\n", "\n    ") + ",\n" for part in parts) + ")"
     return f"{name}({', '.join(parts)})"

@@ -25,11 +25,15 @@ class UncertainSystem:
     def __init__(self, A: Any, B: Any = None, disturbance: Any = 0.0) -> None:
         self._A = square_matrix(A, "A")
         n = len(self._A)
+        if n == 0:
+            raise ValueError("A has no entries, but a system needs at least one state")
         self._B = as_interval(np.zeros((n, 0)) if B is None else B)
         _inputs.require_shape(self._B.center, "B", (n, None))
         self._model = IntervalMatrix.hstack([self._A, self._B])
         _inputs.require_finite(self._model.radius, "the radius of [A B]")
         self._disturbance = half_widths(disturbance, "disturbance", n)
+        # Rounded down, so that a witness stays within the bound as the user wrote it.
+        self._given_disturbance = np.full(n, _inputs.enclose(disturbance, "disturbance")[0])
 
     @classmethod
     def from_control(
@@ -60,7 +64,7 @@ class UncertainSystem:
     @property
     def disturbance(self) -> Array:
         """The bound on ``|w|``, rounded up."""
-        return self._disturbance
+        return _inputs.frozen(self._disturbance)  # a copy made by pickle is writeable
 
     def _given_bounds(self) -> tuple[Array, Array]:
         """The exact endpoints of ``[A B]`` as the user wrote them."""
@@ -77,6 +81,13 @@ class UncertainSystem:
 
     def __repr__(self) -> str:
         return f"UncertainSystem(A={self._A!r}, B={self._B!r}, disturbance={self._disturbance.tolist()})"
+
+
+def sizes(system: Any) -> tuple[int, int]:
+    """The numbers of states and inputs of what a user passed as a system."""
+    if not isinstance(system, UncertainSystem):
+        raise TypeError(f"system must be an UncertainSystem(A, B, disturbance), not {type(system).__name__}")
+    return len(system.A), system.B.shape[1]
 
 
 def half_widths(values: Any, name: str, size: int) -> Array:

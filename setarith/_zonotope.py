@@ -21,7 +21,7 @@ from ._interval import IntervalMatrix, as_interval
 from ._kernel import Array
 from ._linalg import powers, square_matrix
 from ._polytope import Polytope
-from ._set import ConvexSet, Extended, Row, describe, refuse_difference
+from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference
 
 MAX_ENTRIES = 2**27  # in all generators of a result together: one gigabyte
 _EXACT_PRODUCT_WORK = 256  # multiplications up to which a product is rounded once, from its exact value
@@ -52,8 +52,9 @@ class ZonotopeBase(ConvexSet):
     @classmethod
     def _assemble(cls, center: Array, stack: Array, radius: Array | float = 0.0) -> Self:
         """The zonotope plus a box of that radius, without generators that are zero."""
-        if not all(np.isfinite(part).all() for part in (center, stack, radius)):
-            raise OverflowError("the result is unbounded or too large for doubles, which a zonotope cannot express")
+        _require_bounded(center, stack, radius)
+        if not center.size:
+            raise ValueError("the result has no entries, but a zonotope needs at least one dimension")
         used = stack.any(axis=tuple(range(1, stack.ndim)))
         result = object.__new__(cls)
         result._center = frozen(center)
@@ -65,11 +66,6 @@ class ZonotopeBase(ConvexSet):
         """Outer, from enclosures of the flattened centre (the first row) and generators (the other rows)."""
         middle = terms.center.reshape(len(terms), *shape)
         return cls._assemble(middle[0], middle[1:], _total(terms.radius).reshape(shape))
-
-    @classmethod
-    def from_interval(cls, interval: Any) -> Self:
-        """Outer, by at most one rounding: a box as a zonotope, with a generator for each uncertain entry."""
-        return cls(interval)
 
     @property
     def center(self) -> Array:
@@ -131,7 +127,8 @@ class ZonotopeBase(ConvexSet):
         if len(self._stack) <= order * size:
             return self
         lengths = np.abs(self._columns)
-        ranking = np.argsort(lengths.max(axis=0) - lengths.sum(axis=0), kind="stable")
+        with np.errstate(over="ignore"):
+            ranking = np.argsort(lengths.max(axis=0) - lengths.sum(axis=0), kind="stable")
         kept, boxed = np.split(ranking, [math.floor(order * size) - size])
         return self._assemble(self._center, self._stack[np.sort(kept)], _total(np.abs(self._stack[boxed])))
 
@@ -141,18 +138,21 @@ class ZonotopeBase(ConvexSet):
         Where rounding keeps moving the draws off a flat set, the result holds exact Fractions instead of doubles.
         """
         random, G, center = np.random.default_rng(seed), self._columns, self._center.ravel()
-        weights = random.uniform(-1, 1, (operator.index(count), G.shape[1]))
+        if operator.index(count) < 0:
+            raise ValueError(f"count must not be negative, but is {count}")
+        weights = random.uniform(-1, 1, (count, G.shape[1]))
         points = center + IntervalMatrix(weights) @ G.T
         chosen, unproved = points.center.copy(), ~queries.absorbs(G, weights, points.radius)
         for i in np.flatnonzero(unproved):
             # Short weights often combine without rounding, which is the one way to stay on a flat set.
-            draws = (center + G @ w for w in (weights[i], np.round(weights[i] * 2**20) / 2**20))
+            with np.errstate(all="ignore"):
+                draws = [center + G @ w for w in (weights[i], np.round(weights[i] * 2**20) / 2**20)]
             member = next((point for point in draws if self._surely_holds(point)), None)
             if member is None:
                 chosen = _exact.fractions(center) + _exact.product(weights, G.T)
                 break
             chosen[i] = member
-        return chosen.reshape(count, *self.shape)
+        return np.asarray(chosen).reshape(count, *self.shape)
 
     def _surely_holds(self, point: Array) -> bool:
         try:
@@ -178,6 +178,7 @@ class ZonotopeBase(ConvexSet):
             if boxes:
                 size = kernel.add_up(size, kernel.product_up(np.hstack(sizes[:i]), np.concatenate(boxes[::-1])))
             boxes.append(kernel.product_up(A.radius, size))
+            _require_bounded(boxes[-1])
         parts = [C[steps] @ terms] + [C[steps - 1 - i] @ _side_by_side(_entrywise(F)) for i, F in enumerate(boxes)]
         whole = IntervalMatrix.hstack(parts)
         middle = _one_by_one(whole.center, self.shape)
@@ -217,6 +218,9 @@ class ZonotopeBase(ConvexSet):
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: Any) -> Self:
+        return NotImplemented if isinstance(divisor, ConvexSet) else self * reciprocal(divisor)
+
     def __matmul__(self, other: Any) -> Any:
         """Outer: all products with members of a matrix, an interval matrix or a zonotope."""
         return NotImplemented if isinstance(other, Polytope) else _product(self, other)
@@ -230,6 +234,7 @@ class Zonotope(ZonotopeBase):
     """All ``center + generators @ y`` with ``|y| <= 1``. The generators are columns.
 
     Doubles are kept as given. Other numbers (Fractions, Decimals, strings) are enclosed with further generators.
+    The centre may be an interval vector, so ``Zonotope(box)`` is that box.
 
     >>> Z = Zonotope([0, 0], [[1, 1], [0, 1]])
     >>> [2, 1] in Z, [2, 0] in Z
@@ -241,10 +246,10 @@ class Zonotope(ZonotopeBase):
     def __init__(self, center: Any, generators: Any = None) -> None:
         middle = as_interval(center)
         _inputs.require_shape(middle.center, "center", (None,))
-        lower, upper, _ = _inputs.enclose(
-            np.zeros((len(middle), 0)) if generators is None else generators, "generators"
-        )
-        _inputs.require_shape(lower, "generators, which are columns,", (len(middle), None))
+        lower, upper, _ = _inputs.enclose([] if generators is None else generators, "generators")
+        if lower.shape == (0,):
+            lower = upper = np.zeros((len(middle), 0))
+        _inputs.require_shape(lower, "the matrix of generators, one to a column,", (len(middle), None))
         self._enclose(middle, lower.T, upper.T)
 
     @property
@@ -268,7 +273,8 @@ class Zonotope(ZonotopeBase):
 
     def project(self, coordinates: Sequence[int]) -> Zonotope:
         """Exact: the shadow on those coordinates."""
-        return self._assemble(self._center[list(coordinates)], self._stack[:, list(coordinates)])
+        places = _inputs.coordinates(coordinates, self.dimension)
+        return self._assemble(self._center[places], self._stack[:, places])
 
     def vertices(self) -> Array:
         """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions."""
@@ -284,12 +290,17 @@ class Zonotope(ZonotopeBase):
         return _hull.nearest_vertices([point.tolist() for point in points[: 2 * len(halves) or 1]], 2)
 
     def __repr__(self) -> str:
-        return describe("Zonotope", self._center, self.generators)
+        return describe("Zonotope", self._center, self.generators if len(self._stack) else np.zeros(0))
 
 
 def _total(stack: Array) -> Array:
     """Upper bound on the sum along the first axis."""
     return kernel.sum_up(np.moveaxis(stack, 0, -1))
+
+
+def _require_bounded(*parts: Array | float) -> None:
+    if not all(np.isfinite(part).all() for part in parts):
+        raise OverflowError("the result is unbounded or too large for doubles, which a zonotope cannot express")
 
 
 def _require_room(entries: int) -> None:

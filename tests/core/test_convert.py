@@ -58,7 +58,11 @@ def test_arithmetic_agrees_with_pyinterval(operation):
     pytest.importorskip("interval")
     for a, b in np.sort(np.random.default_rng(0).normal(size=(50, 2, 2))):
         a, b = IntervalMatrix.from_bounds(*a), IntervalMatrix.from_bounds(*b)
-        assert operation(a, b) == convert.from_pyinterval(operation(*map(convert.to_pyinterval, (a, b))))
+        ours, theirs = operation(a, b), convert.from_pyinterval(operation(*map(convert.to_pyinterval, (a, b))))
+        if operation is operator.truediv:  # pyinterval multiplies by a reciprocal, and so rounds twice
+            assert ours <= theirs <= ours * IntervalMatrix(1, 1e-15)
+        else:
+            assert ours == theirs
 
 
 @pytest.mark.parametrize("size", [2, 3])

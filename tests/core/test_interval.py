@@ -202,3 +202,17 @@ def test_definiteness_and_contraction_are_only_claimed_when_true():
     assert not is_positive_definite(IntervalMatrix(np.eye(2), 0.5))
     assert 2 < fixed_point_above(np.array([[0.5]]), np.ones(1))[0] < 2 + 1e-9
     assert fixed_point_above(np.array([[1.0]]), np.zeros(1)) is None
+
+
+def test_a_matrix_can_be_written_with_interval_entries():
+    k = IntervalMatrix("0.1", 1)
+    A = IntervalMatrix([[0, 1], [-k, IntervalMatrix(1, 2.0**-60)]])
+    assert A.lower.tolist() == [[0, 1], [-k.upper, math.nextafter(1, 0)]]
+    assert A.upper.tolist() == [[0, 1], [-k.lower, math.nextafter(1, 2)]]
+    assert IntervalMatrix([IntervalMatrix([1, 2], 1)], 0.5) == IntervalMatrix([1, 2], 1.5).reshape((1, 2))
+
+
+def test_discretize_does_not_depend_on_the_unit_of_the_input():
+    A, B = discretize([[-1]], [[1e12]], 1)
+    assert A.radius < 1e-14 and B.radius < 1e-14 * 1e12
+    assert B.center == pytest.approx(1e12 * (1 - math.exp(-1)), rel=1e-14)

@@ -94,7 +94,9 @@ def test_reachable_sets_hold_extreme_runs(order):
 
 def test_reachable_sets_with_inputs_are_tight():
     system = UncertainSystem([[1, 1], [0, 1]], [[0], [1]])
-    assert reachable_sets(system, [0, 0], 2, inputs=Polytope.from_bounds([0], [2]))[2] == Zonotope([1, 2], [[1, 0], [1, 1]])
+    assert reachable_sets(system, [0, 0], 2, inputs=Polytope.from_bounds([0], [2]))[2] == Zonotope(
+        [1, 2], [[1, 0], [1, 1]]
+    )
     with pytest.raises(ValueError, match="unbounded"):
         reachable_sets(system, Polytope([[1, 0]], [0]), 1)
 
@@ -197,3 +199,17 @@ def test_a_wrong_candidate_is_not_returned(monkeypatch):
     monkeypatch.setattr("setarith._preset.maximal_by_vertices", lambda loop, H, *limits: H[:6])
     with pytest.raises(UndecidedError):
         maximal_invariant_set(PLANT, STATES, GAIN, INPUTS)
+
+
+def test_numbers_past_the_search_are_undecided():
+    with pytest.raises(UndecidedError, match="too large"):
+        minimal_invariant_set(UncertainSystem([[0.5]], disturbance=np.finfo(float).max))
+    for size in (1e-310, 1.7e308):
+        with pytest.raises(UndecidedError, match="change the units"):
+            maximal_invariant_set(UncertainSystem([[0.5, 1], [0, 0.5]]), IntervalMatrix([0, 0], size))
+
+
+def test_a_matrix_is_not_a_system():
+    for call in (minimal_invariant_set, limit_set, lambda A: maximal_invariant_set(A, STATES)):
+        with pytest.raises(TypeError, match="UncertainSystem"):
+            call(PLANT.A)

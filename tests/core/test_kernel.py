@@ -86,7 +86,9 @@ def check_absolute_rows(kernel):
         rows = kernel.AbsoluteRows(L, L_radius, np.array([[S]]), G, G_radius, np.array([b]))
         z = np.array(z)
         x = exact(z)
-        worst = exact(L) @ x + exact(L_radius) @ abs(x) + F(S) * abs(exact(G) @ x) + abs(F(S)) * exact(G_radius) @ abs(x)
+        worst = (
+            exact(L) @ x + exact(L_radius) @ abs(x) + F(S) * abs(exact(G) @ x) + abs(F(S)) * exact(G_radius) @ abs(x)
+        )
         with np.errstate(over="ignore"):
             return rows.hold(z), bool(worst[0] <= F(b))
 
@@ -97,11 +99,18 @@ def check_absolute_rows(kernel):
         hold(ones, 1.0, L_radius=1.0),
         hold(ones, 1.0, S=1.0, G_radius=1.0),
         *(hold([1.0] * 3, 2.0**-70, S=1.0, G=order) for order in itertools.permutations([1.0, 2.0**-60, -1.0])),
+        *(hold([1.0] * 3, 2.0**-70, L=order) for order in itertools.permutations([1.0, 2.0**-60, -1.0])),
         hold([2.0**-600], 0.0, L=2.0**-600),
         hold([2.0**-600], 2.0**-1010, S=2.0**200, G=2.0**-600),
         hold([2.0**500], -HUGE / 2, L=-1.1 * 2.0**524, L_radius=0.99 * 2.0**524),
     ]
     assert false_claims == [(False, False)] * len(false_claims)
+    # Whatever order BLAS sums in, some of these weighted sums come out more than one double too low.
+    z, *weights = np.random.default_rng(0).integers(2**52, 2**53, (200, 99))
+    for row in weights:
+        true = row.astype(object) @ z.astype(object)
+        nothing, b = np.zeros((1, 99)), np.array([kernel.round_down(F(true - 1))])
+        assert not kernel.AbsoluteRows(nothing, 1.0 * row[None], np.zeros((1, 1)), nothing, nothing, b).hold(1.0 * z)
     assert hold([1.0, -2.0], 1 + 1e-13, L=[1.0, 0.5], S=0.5, G=[0.0, 1.0]) == (True, True)
 
 
@@ -217,3 +226,28 @@ def test_directed_rounding_is_sound_or_refused(direction):
     outcomes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert len(outcomes) == 12
     assert {"refused"} <= set(outcomes) <= {"sound", "refused"}
+
+
+FLUSHING = """
+import ctypes, struct, sys
+from setarith import *
+
+tiny = 5e-324
+point, empty = Polytope([[1.0], [-1.0]], [0.0, 0.0]), Polytope([[1.0], [-1.0]], [-tiny, 0.0])
+x, zero = IntervalMatrix(tiny), IntervalMatrix(0.0)
+library, state = ctypes.CDLL(sys.argv[1]), ctypes.create_string_buffer(32)
+library.fegetenv(state)
+struct.pack_into("I", state, 28, struct.unpack_from("I", state, 28)[0] | 0x8040)  # the flush bits of MXCSR
+library.fesetenv(state)
+for question in (lambda: [tiny] in point, empty.is_empty, lambda: x <= zero, lambda: x + x, lambda: point.support([1])):
+    try:
+        print(question())
+    except RoundingError as error:
+        print("refused" if "flushes" in str(error) else "unclear")
+"""
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="sets a register of x86-64")
+def test_flushed_subnormals_are_refused():
+    command = [sys.executable, "-c", FLUSHING, ctypes.util.find_library("m")]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.split() == ["refused"] * 5

@@ -145,7 +145,7 @@ def test_e_identity(data, rows, inner, columns, values):
 
 @given(st.data(), interval_matrices())
 def test_interval_as_zonotope(data, box):
-    Z, (C, Delta) = MatrixZonotope.from_interval(box), ball(box)
+    Z, (C, Delta) = MatrixZonotope(box), ball(box)
     assert in_zonotope(data.draw(members(box)), Z)
     oracle.assert_zonotope_is(Z, (C, oracle.entrywise(Delta)), slack(size(box)), data.draw(directions(box.shape)))
 

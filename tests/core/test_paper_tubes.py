@@ -59,7 +59,7 @@ def test_lemma_1(data, n, count, values):
     matrix = data.draw(interval_matrices((n, n), elements=values))
     Delta_S = np.abs(data.draw(arrays((n, n + 1), elements=values)))
     radius = oracle.lemma_1_radii(*parts(matrix), exact(Delta_S), count)[count]
-    for result in both_forms(matrix, MatrixZonotope.from_interval(IntervalMatrix(0.0, Delta_S)), count):
+    for result in both_forms(matrix, MatrixZonotope(IntervalMatrix(0.0, Delta_S)), count):
         oracle.assert_box_is(result.box(), 0 * radius, radius, power_slack(matrix, count, exact(Delta_S)))
 
 
@@ -70,7 +70,7 @@ def test_lemma_2(data, n, count, values):
     Phi, Delta_K = parts(matrix)
     F = Delta_K @ oracle.lemma_2_factor(Phi, Delta_K, count + 1) @ exact(Delta_S)
     assert np.array_equal(F, Delta_K @ oracle.lemma_1_radii(Phi, Delta_K, exact(Delta_S), count)[count])
-    for result in both_forms(matrix, MatrixZonotope.from_interval(IntervalMatrix(0.0, Delta_S)), count):
+    for result in both_forms(matrix, MatrixZonotope(IntervalMatrix(0.0, Delta_S)), count):
         added = IntervalMatrix(0.0, matrix.radius) @ result  # the block that the next T adds
         oracle.assert_box_is(added.box(), 0 * F, F, power_slack(matrix, count + 1, exact(Delta_S)))
 
@@ -80,8 +80,8 @@ def test_proposition_3(data, n, count, values):
     system, K = data.draw(uncertain_systems(n, 1, elements=values)), data.draw(arrays((1, n), elements=values))
     plan = data.draw(arrays((count, n + 1), elements=values))
     loop, (center, Delta), w_bar = system.closed_loop(K), parts(system.model), exact(system.disturbance)
-    model_error = MatrixZonotope.from_interval(IntervalMatrix(0.0, system.model.radius))
-    disturbance = Zonotope.from_interval(IntervalMatrix(0.0, system.disturbance))
+    model_error = MatrixZonotope(IntervalMatrix(0.0, system.model.radius))
+    disturbance = Zonotope(IntervalMatrix(0.0, system.disturbance))
     tube = sum(
         model_error.propagate(loop, count - 1 - i).box() @ plan[i] + disturbance.propagate(loop, i).box()
         for i in range(count)

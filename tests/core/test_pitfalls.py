@@ -85,7 +85,7 @@ def test_membership_is_not_by_bounding_box():
 
 def test_square_of_a_varying_matrix():
     M = IntervalMatrix([[0, 1], [0, 0.5]], [[0.5, 0], [0, 0]])
-    Z = MatrixZonotope.from_interval(M)
+    Z = MatrixZonotope(M)
     for square in (M @ M, M.tight_matmul(M), matrix_power(M, 2), (Z @ Z).box(), (M @ Z).box()):
         assert -0.25 - 1e-14 < square.lower[0, 0] <= -0.25
 

@@ -129,7 +129,7 @@ def test_set_beyond_the_first_search_box_is_not_empty():
 def test_empty_sets():
     for result in (EMPTY + SQUARE, np.eye(2) @ EMPTY, EMPTY.preimage(np.eye(2)), 0 * EMPTY, EMPTY.without_redundancy()):
         assert result.is_empty()
-    assert EMPTY <= Zonotope([9, 9]) and not SQUARE <= EMPTY
+    assert Zonotope([9, 9]) >= EMPTY and not SQUARE <= EMPTY
     assert (EMPTY.support([0, 1]), EMPTY.volume(), EMPTY.vertices().shape) == (-math.inf, 0, (0, 2))
     assert SQUARE.pontryagin_difference(EMPTY) == PLANE
     assert SQUARE.pontryagin_difference(QUADRANT) == EMPTY == Polytope.from_vertices(np.zeros((0, 2)))
@@ -199,9 +199,10 @@ def test_large_polytope_agrees_with_highs_and_the_exact_program():
 
 def test_redundancy_in_a_large_polytope():
     H = np.random.default_rng(6).normal(size=(130, 4))
-    assert Polytope(np.vstack([H, H[:5]]), np.ones(135)).without_redundancy().H.tolist() == H[
-        np.sort(ConvexHull(H).vertices)
-    ].tolist()
+    assert (
+        Polytope(np.vstack([H, H[:5]]), np.ones(135)).without_redundancy().H.tolist()
+        == H[np.sort(ConvexHull(H).vertices)].tolist()
+    )
 
 
 def test_boundaries_are_exact():
@@ -222,3 +223,17 @@ def test_limits_and_bad_input():
             Polytope(H, b)
     with pytest.raises(ValueError, match="shapes"):
         SQUARE.intersection(cube)
+
+
+def test_rays_whose_integers_numpy_would_round():
+    slope = (1 + 2.0**-52) * 2.0**-11  # the line runs along (2^52 + 1, -2^63), and the other way overflows int64
+    line = Polytope([[1, slope], [-1, -slope]], [0, 0])
+    assert ([[F(1, 3), F(slope) / 3]] @ line).vertices().tolist() == [[0]]
+    for tilt in (F(1, 2**90), -F(1, 2**90)):
+        image = [[1, F(slope) + tilt]] @ line
+        assert image.support([1]) == image.support([-1]) == math.inf
+
+
+def test_support_past_the_size_of_exact_programs():
+    box = Polytope.from_bounds(np.ones(70), np.full(70, 2))
+    assert 140 <= box.support(np.ones(70)) < 140 + 1e-9

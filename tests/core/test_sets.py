@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 
+import mpmath
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -12,13 +13,19 @@ from matplotlib.figure import Figure
 import setarith
 from setarith import IntervalMatrix, MatrixZonotope, Polytope, Zonotope
 
-VECTOR_SETS = [IntervalMatrix([0, 1], [1, 2]), Zonotope([0, 1], [[1, 0], [0, 2]]), Polytope.from_bounds([-1, -1], [1, 3])]
+VECTOR_SETS = [
+    IntervalMatrix([0, 1], [1, 2]),
+    Zonotope([0, 1], [[1, 0], [0, 2]]),
+    Polytope.from_bounds([-1, -1], [1, 3]),
+]
 OTHERS = [
     IntervalMatrix("0.1"),
     IntervalMatrix.from_bounds([[0.1, -math.inf]], 0.7),
     Zonotope([0.1, 1e-300]),
     MatrixZonotope([[0.1, 2]], [[[1 / 3, 0]]]),
     MatrixZonotope([[0.1, 2]]),
+    Polytope(np.zeros((0, 2)), []),
+    IntervalMatrix(np.zeros((2, 0))),
 ]
 
 
@@ -31,7 +38,7 @@ def test_import_is_light():
 
 @pytest.mark.parametrize("S", VECTOR_SETS + OTHERS)
 def test_printing_and_pickling(S):
-    assert eval(repr(S), {**vars(setarith), "inf": math.inf}) == S
+    assert eval(repr(S), {**vars(setarith), "inf": math.inf, "np": np}) == S
     copy = pickle.loads(pickle.dumps(S))
     assert copy == S
     with pytest.raises(ValueError, match="read-only"):
@@ -53,6 +60,8 @@ def test_numpy_on_either_side(S):
     assert shift - S == IntervalMatrix([1, -2], [1, 2])
     assert np.float64(2) * S == S * np.int64(2) == IntervalMatrix([0, 2], [2, 4])
     assert IntervalMatrix([1], 3) <= np.ones((1, 2)) @ S <= IntervalMatrix([1], 3 + 1e-12)
+    assert IntervalMatrix(1, 3) <= np.ones(2) @ S <= IntervalMatrix(1, 3 + 1e-12)
+    assert S / np.float64(-0.5) == -2 * S
     assert shift in S
     assert all(other == S for other in VECTOR_SETS)
     with pytest.raises(TypeError, match="<="):
@@ -74,6 +83,15 @@ def test_plot_draws_the_projection(S):
     assert ax.get_xlim()[1] >= 3
 
 
+def test_an_unbounded_set_follows_the_view():
+    ax = Polytope([[-1, 0], [0, -1], [1, -1], [-1, 1]], [0, 0, 1, 1]).plot(Figure().subplots())
+    Zonotope([100, 100], np.eye(2)).plot(ax, facecolor="none")
+    assert ax.patches[0].get_xy()[:, 0].max() > ax.get_xlim()[1] > 100
+    assert ax.patches[1].get_edgecolor()[3] == 1
+    ax.set(xlim=(-9, -8))
+    assert len(ax.patches[0].get_xy()) == 0
+
+
 def test_plot_of_unusual_sets():
     ax = VECTOR_SETS[0].plot(Figure().subplots())
     Polytope([[1, 0], [-1, 0]], [0, -1]).plot(ax)
@@ -83,4 +101,35 @@ def test_plot_of_unusual_sets():
     assert Zonotope([1], [[1]]).plot(ax).patches[-1].get_xy()[:2].tolist() == [[0, 0], [2, 0]]
     assert len(Zonotope([1, 1]).plot(ax).lines) == 1
     with pytest.raises(ValueError, match="vectors"):
-        OTHERS[-1].plot(ax)
+        MatrixZonotope([[1]]).plot(ax)
+
+
+@pytest.mark.parametrize("S", VECTOR_SETS[1:])
+def test_bad_coordinates_and_divisors(S):
+    for chosen in ([], [2], 0, [True, False], [0.0]):
+        with pytest.raises(ValueError, match="whole numbers from 0 to 1"):
+            S.project(chosen)
+    with pytest.raises(ValueError, match="at least one dimension"):
+        np.zeros((0, 2)) @ S
+    with pytest.raises(ZeroDivisionError):
+        S / 0
+
+
+def test_values_that_hide_something_are_refused():
+    with pytest.raises(TypeError, match="exact value"):
+        IntervalMatrix(mpmath.pi)  # it would pass for the double 3.141592653589793
+    with pytest.raises(ValueError, match="masked"):
+        Zonotope(np.ma.array([1.0, 2.0], mask=[False, True]))
+
+
+def test_results_beyond_the_largest_double():
+    huge = sys.float_info.max
+    assert Polytope.from_bounds([0, 0], [huge, 2]).volume() == math.inf
+    assert IntervalMatrix(10**400, math.inf) == IntervalMatrix(0, math.inf)
+    Z = Zonotope([huge], [[huge]])
+    assert all(point in Z for point in Z.sample(5, seed=0))
+    for call in (Z.vertices, Polytope([[1e-300], [-1]], [1e300, 0]).vertices):
+        with pytest.raises(OverflowError, match="beyond the largest double"):
+            call()
+    with pytest.raises(OverflowError, match="cannot express"):
+        Z.propagate(IntervalMatrix([[1]], math.inf), 2)

@@ -36,12 +36,14 @@ def in_plane(Z, point):
 def test_membership_and_inclusion_on_a_grid():
     random, outcomes = np.random.default_rng(0), set()
     for _ in range(60):
-        Z, Y = (Zonotope(random.integers(-1, 2, 2) / 2, random.integers(-r, r + 1, (2, p))) for r, p in ((2, 3), (1, 2)))
+        Z, Y = (
+            Zonotope(random.integers(-1, 2, 2) / 2, random.integers(-r, r + 1, (2, p))) for r, p in ((2, 3), (1, 2))
+        )
         for point in random.integers(-6, 7, (5, 2)) / 2:
             assert (point in Z) == in_plane(Z, point)
         inside = all(in_plane(Z, Y.center + Y.generators @ s) for s in itertools.product((-1, 1), repeat=2))
         outcomes.add(inside)
-        assert (Y <= Z) == (Polytope.from_set(Y) <= Z) == (Y <= Polytope.from_set(Z)) == inside
+        assert (Y <= Z) == (Polytope.from_set(Y) <= Z) == (Polytope.from_set(Z) >= Y) == inside
         assert Z.vertices().tolist() == Polytope.from_set(Z).vertices().tolist()
     assert outcomes == {True, False}
 
@@ -162,7 +164,7 @@ def test_matrix_zonotopes():
     E = MatrixZonotope.entrywise(M)
     assert len(E) == 6 and (E.sum(axis=0) == M).all()
     Z = MatrixZonotope(-M, E)
-    assert Z == IntervalMatrix(-M, M) == Z.box() == MatrixZonotope.from_interval(Z.box())
+    assert Z == IntervalMatrix(-M, M) == Z.box() == MatrixZonotope(Z.box())
     assert IntervalMatrix(-M.T, M.T) == Z.T
     assert all(member in Z for member in Z.sample(3, seed=0))
 
@@ -174,7 +176,7 @@ def test_single_points():
 
 
 def test_bad_input():
-    with pytest.raises(ValueError, match="columns"):
+    with pytest.raises(ValueError, match="column"):
         Zonotope([0, 0], [[1, 0]])
     with pytest.raises(ValueError, match="finite"):
         Zonotope([0], [[np.inf]])
