@@ -50,7 +50,7 @@ def problem_of(kind):
     model = UncertainSystem(IntervalMatrix(A, 0.02), IntervalMatrix(B, 0.01), 0.05)
     if kind == "model":
         return Problem(model=model, **LIMITS)
-    box = {"initial_min": [1.5, 0.9], "initial_max": [2.0, 1.3], "max_horizon": 2}
+    box = {"initial_min": [1.0, 0.0], "initial_max": [3.5, 2.4], "max_horizon": 2}
     return Problem(model=model, measurement_noise=0.002, gain=[[-0.3, -0.7]], **box, **LIMITS)
 
 
@@ -62,7 +62,12 @@ def certified(problem):
 
 @cache
 def _valid(kind):
-    return json.dumps(certified(problem_of(kind)))
+    document = certified(problem_of(kind))
+    if kind == "initial" and isinstance(plan := document["evidence"]["initial"], list):  # so that a split is tested too
+        middle, first, second = np.array(plan)
+        halves = [np.array([middle + sign * first / 2, first / 2, second]).tolist() for sign in (-1, 1)]
+        document["evidence"]["initial"] = {"split": 0, "cases": halves}
+    return json.dumps(document)
 
 
 def valid(kind):
@@ -280,7 +285,7 @@ def altered(number, rng):
     step = rng.choice((1, -1))
     if isinstance(number, int) and rng.random() < 0.7:
         return number + step
-    change = rng.choice((None, 1e-15, 1e-12, 1e-9, 1e-6, 1e-3, 0.03, 0.3, 1.0, 2.0, 1e6))
+    change = rng.choice((None, None, 1e-15, 1e-12, 1e-9, 1e-6, 1e-3, 0.03, 0.3, 1.0, 2.0, 1e6))
     return math.nextafter(number, step * math.inf) if change is None else number + step * change * (abs(number) or 0.1)
 
 
@@ -319,7 +324,7 @@ def test_whatever_is_accepted_after_tampering_is_true(kind):
 
     @seed(4)
     @settings(max_examples=6 * settings.default.max_examples)
-    @given(st.randoms(use_true_random=True), st.integers(1, 3))
+    @given(st.randoms(use_true_random=True), st.sampled_from((1, 1, 1, 1, 2, 3)))
     def run(rng, edits):
         document = valid(kind)
         for _ in range(edits):
@@ -336,6 +341,9 @@ def test_whatever_is_accepted_after_tampering_is_true(kind):
     ("kind", "path", "factor"),
     [
         ("log", "design.radius.0.1", 0.5),
+        ("model", "design.radius.1.0", 0.5),
+        ("model", "source.prior.center.0.2", 2),
+        ("initial", "design.input_b", 0.1),
         ("log", "design.process_disturbance.0", 0.5),
         ("log", "design.disturbance.1", 0.5),
         ("log", "design.state_limits_b.0", 0.1),
@@ -344,6 +352,7 @@ def test_whatever_is_accepted_after_tampering_is_true(kind):
         ("model", "design.terminal_b", 2),
         ("model", "design.gain", 2),
         ("initial", "initial.upper", 2),
+        ("initial", "evidence.initial.cases.1", 0),
     ],
 )
 def test_the_last_value_that_is_accepted_is_true(kind, path, factor):
@@ -383,7 +392,7 @@ FAILURES = [
     ("covers the allowances", "model", {"design.planning_disturbance": [0.05, 0.05]}),
     ("cost is positive", "model", {"design.gamma": 0}),
     ("cost is positive", "model", {"design.weight": [[0]]}),
-    ("initial box is not empty", "initial", {"initial.lower.0": 2.5}),
+    ("initial box is not empty", "initial", {"initial.lower.0": 3.6}),
     ("initial box keeps the limits", "initial", {"initial.upper.1": 2.997}),
     (
         "initial box is in range",
@@ -654,6 +663,12 @@ def test_a_plant_that_the_log_rules_out_refutes_nothing():
     problem = Problem(data=Log(states, inputs), disturbance=0.05, **region, **SCALAR_LIMITS)
     assert certify(problem, diagnose=False).verdict == "proved"
     assert certify(replace(problem, method="data-driven"), diagnose=False).verdict != "refuted"
+
+
+def test_noise_that_no_sequence_can_supply_is_not_said_to_explain_the_log():
+    drift = Log(0.015 * np.arange(200), np.zeros(200))  # the true state is constant
+    claim = certify(scalar(1.0, 0.0, data=drift, measurement_noise=0.01), diagnose=False).claims["model"]
+    assert "a plant explains all" not in claim.reason
 
 
 def test_a_measurement_outside_the_initial_box_is_not_called_an_initial_state():
