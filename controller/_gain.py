@@ -101,9 +101,11 @@ def _improve(score: Callable[[Array], float], start: Array, step: float, budget:
 
 def _improve_gain(score: Callable[[Array], float], gain: Array, budget: int) -> Array:
     sizes = np.abs(gain) + 0.2 * np.abs(gain).max() + 1e-3
-    return gain + sizes * _improve(
-        lambda x: score(gain + sizes * x.reshape(gain.shape)), np.zeros(gain.size), 0.25, budget
-    ).reshape(gain.shape)
+
+    def moved(x: Array) -> Array:
+        return np.asarray(gain + sizes * x.reshape(gain.shape))
+
+    return moved(_improve(lambda x: score(moved(x)), np.zeros(gain.size), 0.25, budget))
 
 
 def _robust_gain(plant: Plant) -> Array | None:
