@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import shlex
 from collections.abc import Iterator
-from importlib import resources
+from importlib import metadata, resources
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,26 @@ from .. import _exact
 from ..controller._result import Result
 from ..verify._verdict import Escape
 from ._problem_file import _PLACES
-from ._report_html import Markup, bullets, join, labels, matrix, number, numbers, table, tag
+from ._report_html import Markup, bullets, guarded, interval, join, labels, matrix, number, numbers, table, tag
 from ._report_log import log_section
 from ._report_loop import loop_sections
 
 _CLAIMS = {
-    "model": "The plant is among those that the model's intervals describe.",
+    "model": "Some plant explains the log, and the model's intervals hold every plant that does.",
     "schur": "The gain makes every plant in the model stable.",
     "invariance": "Under the gain, the state never leaves the terminal set, and keeps the limits there.",
     "recursive_feasibility": "Once the controller has a plan it always has one, so the limits hold at every step.",
     "initial_feasibility": "The controller has a plan from every initial state given.",
 }
+_GIVEN_MODEL = "The intervals used here hold every plant of the given model."
+_TERMS = (
+    "The model is a range of linear plants. The gain is a linear feedback, and the terminal set is a region around the "
+    "operating point in which that feedback is enough. From outside it, the controller follows a plan: a few inputs "
+    "that lead into the set within the limits, for every plant in the model and every disturbance within the bound."
+)
 _HEADLINES = {
-    "proved": "Every claim below is proved, under the assumptions that follow. The controller keeps the limits and "
-    "brings the state into the terminal set.",
+    "proved": "Every claim below is proved, under the assumptions that follow. From any state at which it has a "
+    "plan, the controller keeps the limits and brings the state into the terminal set.",
     "refuted": "A claim is false. There is no certificate, and no controller is guaranteed.",
     "undecided": "Not every claim could be proved, and none was shown to be false. There is no certificate, and no "
     "controller is guaranteed.",
@@ -43,20 +49,31 @@ def render(result: Result, title: str, recheck: str) -> str:
     """The page for any result. ``title`` names the problem, and ``recheck`` is the path of its file."""
     style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     head = tag("head", _HEAD, tag("title", f"{title}: {result.verdict}"), tag("style", Markup(style)))
-    body = [
-        tag("header", tag("p", "setarith report"), tag("h1", title)),
+    body: list[str] = [
+        tag("header", tag("p", f"Report of setarith {_version()}"), tag("h1", title)),
         *_verdicts(result),
-        *_assumptions(result),
-        *_failure(result),
-        *log_section(result),
-        *_model(result),
-        *_limits(result),
-        *_controller(result),
-        *loop_sections(result),
-        *_recheck(result, recheck),
     ]
+    body += _assumptions(result)
+    sections = {
+        "the cause": _failure(result),
+        "the log": log_section(result),
+        "the model": _model(result),
+        "the limits": _limits(result),
+        "the controller": _controller(result),
+        "the closed loop": loop_sections(result),
+        "rechecking": _recheck(result, recheck),
+    }
+    with np.errstate(all="ignore"):
+        body += [part for what, parts in sections.items() for part in guarded(what, parts)]
     lines = Markup("\n".join(join([part]) for part in body))
     return f'<!DOCTYPE html>\n<html lang="en">{head}\n{tag("body", tag("main", lines))}</html>\n'
+
+
+def _version() -> str:
+    try:
+        return metadata.version("setarith")
+    except metadata.PackageNotFoundError:  # run from a checkout
+        return ""
 
 
 def _sentence(text: str) -> str:
@@ -66,7 +83,8 @@ def _sentence(text: str) -> str:
 
 def _verdicts(result: Result) -> Iterator[str]:
     verdict, problem = result.verdict, result.problem
-    yield tag("p", tag("strong", f"{verdict.capitalize()}. "), _HEADLINES[verdict], kind=f"banner {verdict}")
+    cause = "" if result.reason is None else f" The cause: {_sentence(result.reason)}"
+    yield tag("p", tag("strong", f"{verdict.capitalize()}. "), _HEADLINES[verdict], cause, kind=f"banner {verdict}")
     if isinstance(problem.disturbance, str):
         yield tag(
             "p",
@@ -76,9 +94,10 @@ def _verdicts(result: Result) -> Iterator[str]:
             kind="banner estimated",
         )
     yield tag("h2", "Verdicts")
+    claims = _CLAIMS if problem.logs else _CLAIMS | {"model": _GIVEN_MODEL}
     rows = (
         [
-            join([_CLAIMS[name], tag("code", name)]),
+            join([claims[name], tag("code", name)]),
             tag("span", claim.status, kind=f"badge {claim.status}"),
             claim.reason,
         ]
@@ -86,7 +105,10 @@ def _verdicts(result: Result) -> Iterator[str]:
     )
     yield table(["Claim", "Verdict", "Why"], rows, kind="claims")
     if result.certificate is not None and (steps := result.certificate.settling_steps) is not None:
-        yield tag("p", f"From each initial state, the terminal set is reached within {steps:,} steps.")
+        yield tag(
+            "p", f"From each initial state, the terminal set is reached within {steps:,} step{'s' * (steps != 1)}."
+        )
+    yield tag("p", _TERMS, kind="terms")
 
 
 def _assumptions(result: Result) -> Iterator[str]:
@@ -185,11 +207,9 @@ def _model(result: Result) -> Iterator[str]:
         "p",
         f"The intervals of [A B], {origin}{prior}, as centre ± radius and rounded for display. Each entry is the effect "
         "of its column on the next value of its row, measured from the operating point.",
+        " An entry in italics may be zero." * bool(((np.abs(model.center) <= model.radius) & (model.radius > 0)).any()),
     )
-    cells = [
-        [join([number(c, 6), tag("small", f"± {number(r, 3)}" if r else "exact")]) for c, r in zip(*row, strict=True)]
-        for row in zip(model.center, model.radius, strict=True)
-    ]
+    cells = [list(map(interval, *row)) for row in zip(model.center.tolist(), model.radius.tolist(), strict=True)]
     yield matrix("Next", names[:n], names, cells)
     estimated = isinstance(problem.disturbance, str)
     columns = {"Disturbance bound" + " (estimated)" * estimated: np.array(model.source["bound"])}
@@ -212,6 +232,11 @@ def _limits(result: Result) -> Iterator[str]:
         for title, values in columns.items()
         if values
     }
+    if problem.initial_box is not None:
+        ranges = [
+            number(a, 8) + f" to {number(b, 8)}" * bool(a != b) for a, b in zip(*problem.initial_box, strict=True)
+        ]
+        cells["Initial states"] = ranges + [""] * len(problem.input_names)
     yield tag("h2", "The limits")
     yield table(["", *cells], zip(labels(problem), *cells.values(), strict=True))
     for kind in ("state", "input"):
@@ -260,6 +285,7 @@ def _recheck(result: Result, path: str) -> Iterator[str]:
         f"arithmetic with no solver, and ties it to the problem file{' and the whole log' * bool(result.problem.logs)}:",
     )
     yield tag("pre", f"setarith check certificate.json --problem {quoted}")
+    yield tag("p", "Change the two paths to where you keep those files. The exit status is 0 only if all is proved.")
     yield tag(
         "p",
         "The checker is the one file ",

@@ -37,7 +37,7 @@ _STYLE: dict[str, Any] = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.edgecolor": "#8a93a0",
     "axes.linewidth": 0.6,
-    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.limits": (-4, 6),
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "lines.linewidth": 0.9,
@@ -48,6 +48,7 @@ class Panel(NamedTuple):
     vertical: str
     horizontal: str
     draw: Callable[[Axes], None]
+    remark: str = ""
 
 
 def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
@@ -58,8 +59,8 @@ def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows, width = math.ceil(len(panels) / columns), _WIDTH / columns
-    height = min(0.85 * width, 4.4) if tall else 1.9
-    left, right, below, above = 0.62, 0.14, 0.46, 0.26
+    height = min(0.85 * width, 4.0) if tall else 1.9
+    left, right, below, above = 0.78 if tall else 0.62, 0.14, 0.46, 0.26
     # The user's own matplotlibrc must not send names through LaTeX.
     defaults: dict[Any, Any] = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"}
     text = io.StringIO()
@@ -74,9 +75,11 @@ def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
             panel.draw(ax)
             ax.set_title("", y=1)  # a given y spares the search for a free place
             ax.xaxis.set_label_coords(0.5, -0.27 / h)
-            ax.yaxis.set_label_coords(0, 0)
+            ax.yaxis.set_label_coords(-0.56 / w, 0.5)
             ax.set_xlabel(_short(panel.horizontal, w))
-            ax.text(0.5, 1 + 0.06 / h, _short(panel.vertical, w), ha="center", transform=ax.transAxes)
+            ax.set_ylabel(_short(panel.vertical, h) if tall else "")
+            heading = _short(panel.remark if tall else panel.vertical, w - 0.6)  # clear of a scale such as 1e-4
+            ax.text(0.5, 1 + 0.06 / h, heading, ha="center", transform=ax.transAxes)
         FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     body = text.getvalue().partition("<svg ")[2].partition(">")[2]
     body = re.sub(r'<g id="[^"]*"', "<g", body)  # these repeat in every figure, and nothing refers to them

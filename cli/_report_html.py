@@ -5,7 +5,9 @@ from __future__ import annotations
 import html
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import ROUND_CEILING, Context, Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ import numpy as np
 from ..controller._problem import Problem
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_COLUMNS = 6  # of a matrix, that fit the width of a printed page
+_COLUMNS = 8  # of a matrix, that fit the width of a printed page
 
 
 class Markup(str):
@@ -37,6 +39,15 @@ def tag(name: str, *parts: str, kind: str = "") -> Markup:
 def bullets(items: Iterable[str]) -> Markup:
     entries = [tag("li", item) for item in items]
     return tag("ul", *entries) if entries else Markup()
+
+
+def guarded(what: str, parts: Iterable[str]) -> Iterator[str]:
+    """The parts of a lazy section as far as they can be made, since no fault in showing a result may cost the result."""
+    try:
+        yield from parts
+    except Exception as error:
+        fault = f"{type(error).__name__}: {error}"
+        yield tag("p", f"The part on {what} could not be completed ({fault}). No verdict rests on it.", kind="gap")
 
 
 def figure(svg: str, *caption: str) -> Markup:
@@ -68,6 +79,21 @@ def number(value: Any, digits: int = 5) -> str:
 
 def numbers(values: Any, digits: int = 5) -> list[list[str]]:
     return [[number(value, digits) for value in row] for row in values]
+
+
+def interval(center: float, radius: float) -> Markup:
+    """The centre to the digits that matter, and a radius that covers its rounding. Faint if it may be zero."""
+    if not radius:
+        return join([repr(float(center) + 0.0).removesuffix(".0").replace("-", "−"), tag("small", "exact")])
+    size = max(abs(center), radius)
+    places = min(2 - math.floor(math.log10(radius)), 9 - math.floor(math.log10(size)))
+    shown = round(Decimal(center), places)
+    needed = Fraction(radius) + abs(Fraction(shown) - Fraction(center))
+    covering = Context(3, ROUND_CEILING).divide(needed.numerator, needed.denominator)
+    if radius == float(f"{radius:.3g}") and center == float(shown):  # typed by the user, and shown as typed
+        covering = Decimal(repr(float(radius)))
+    cell = join([number(shown, 10), tag("small", f"± {number(covering, 3)}")])
+    return tag("span", cell, kind="faint") if abs(center) <= radius else cell
 
 
 def span(low: float, high: float) -> str:

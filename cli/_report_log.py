@@ -13,7 +13,7 @@ from ..controller._problem import Problem
 from ..controller._regression import Regression
 from ..controller._result import Result
 from ._report_figures import legend, series, svg
-from ._report_html import bullets, figure, labels, number, table, tag
+from ._report_html import bullets, figure, guarded, labels, number, table, tag
 
 
 def log_section(result: Result) -> Iterator[str]:
@@ -41,11 +41,12 @@ def log_section(result: Result) -> Iterator[str]:
     ]
     yield figure(
         svg("The logged states and inputs", panels),
-        "The states and inputs as logged. A long log is thinned so that each stretch keeps its extremes.",
+        "The states and inputs as logged.",
+        " Where rows crowd, the least and the greatest value of each stretch are drawn." * (len(found) > 500),
     )
     if len(found):
         rows = np.concatenate([at + starts for at, (_, starts) in zip(offsets, found._sources, strict=True)])
-        yield from _residuals(result, samples_of(found), rows, along)
+        yield from guarded("the residuals", _residuals(result, samples_of(found), rows, along))
 
 
 def _residuals(result: Result, samples: Array, rows: Array, along: str) -> Iterator[str]:

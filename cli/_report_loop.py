@@ -14,6 +14,7 @@ from .._reach import limit_set
 from ..controller._controller import Controller
 from ..controller._limits import limit_rows
 from ..controller._result import Result
+from ..verify._design import Design
 from ..verify._simulate import Run, Simulation, simulate
 from . import _report_sets as sets
 from ._report_figures import (
@@ -30,7 +31,7 @@ from ._report_figures import (
     series,
     svg,
 )
-from ._report_html import bullets, figure, join, labels, span, table, tag
+from ._report_html import bullets, figure, guarded, join, labels, span, table, tag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,14 +45,21 @@ def loop_sections(result: Result) -> Iterator[str]:
     if result._model is None or result._gain is None:
         return
     scene = _Scene(result)
-    yield from scene.sets()
+    yield from guarded("the sets", scene.sets())
     if scene.controller is not None and len(starts := scene.starts()):
         design = scene.controller.design
-        steps = min(max(30, 2 * design.max_horizon), 120)
-        simulation = simulate(design, scene.controller, runs=_RUNS, steps=steps, starts=starts)
+        simulation = simulate(design, scene.controller, runs=_RUNS, steps=_steps(design), starts=starts)
         if planning := [run for run in simulation.runs if run.plans]:
-            yield from scene.tube(max(planning, key=lambda run: (len(run.plans[0]), run.costs[0])))
+            longest = max(planning, key=lambda run: (len(run.plans[0]), run.costs[0]))
+            yield from guarded("the tube", scene.tube(longest))
         yield from scene.runs(simulation)
+
+
+def _steps(design: Design) -> int:
+    """Enough for a plan and then three time constants of the nominal loop, within what a small panel can show."""
+    loop = design.center @ np.vstack([np.eye(len(design.center)), design.gain])
+    decay = 1 - min(np.abs(np.linalg.eigvals(loop)).max(), 0.999)
+    return int(np.clip(2 * design.max_horizon + 3 / decay, 30, 120))
 
 
 class _Scene:
@@ -70,6 +78,8 @@ class _Scene:
             self._generators, self._unbounded = limit_set(model.system, result._gain).generators, ""
         except UndecidedError as error:
             self._generators, self._unbounded = np.zeros((n, 0)), str(error)
+        self._reach = np.abs(self._generators).sum(axis=1)
+        self._initial = np.reshape(problem.initial_box or [], (-1, n)) - self._origin
         self._terminal_ranges = None if design is None else sets.ranges(design.terminal_H, design.terminal_b)
         self.controller, self._frontiers = None, [np.zeros((0, n)) for _ in self._views]
         if design is not None and result.claims["recursive_feasibility"].status == "proved":
@@ -122,15 +132,16 @@ class _Scene:
         return [np.zeros(len(points)), *(points + self._origin)[:, view].T][-2:]
 
     def _panel(self, view: list[int], draw: Any, remark: str = "") -> Panel:
-        return Panel(self._names[view[-1]] + remark, self._names[view[0]] if len(view) == 2 else "", draw)
+        return Panel(self._names[view[-1]], self._names[view[0]] if len(view) == 2 else "", draw, remark)
+
+    def _whole(self, view: list[int], frontier: Array) -> Array:
+        """A window on all the sets."""
+        parts = [self._reach, -self._reach, self._state_ranges - self._origin, frontier, self._initial]
+        return self._window(np.vstack(parts + ([] if self._terminal_ranges is None else [self._terminal_ranges])), view)
 
     def _draw_sets(self, ax: Axes, view: list[int], frontier: Array, close: bool) -> None:
-        reach = np.abs(self._generators).sum(axis=1)
-        box = self._result.problem.initial_box
-        initial = np.zeros((0, self._n)) if box is None else np.array(box) - self._origin
-        wide = [self._state_ranges - self._origin, frontier, initial]
-        wide += [] if self._terminal_ranges is None else [self._terminal_ranges]
-        window = self._window(np.vstack([reach, -reach, *([] if close else wide)]), view)
+        initial = self._initial
+        window = self._window(np.array([self._reach, -self._reach]), view) if close else self._whole(view, frontier)
         self._backdrop(ax, view, window)
         if len(frontier) and not close:
             draw_region(ax, (frontier + self._origin)[:, view], FEASIBLE, 0.1, linewidth=0)
@@ -148,15 +159,29 @@ class _Scene:
         return np.array(self._plane(ends, view)).T
 
     def sets(self) -> Iterator[str]:
-        result, n, reach = self._result, self._n, np.abs(self._generators).sum(axis=1)
+        result, n, reach = self._result, self._n, self._reach
+        yield tag("h2", "The sets")
+        if self._terminal_ranges is None and self._unbounded:
+            yield tag(
+                "p",
+                "There is none to draw. No terminal set was found, and the region in which the state settles under this gain, ",
+                _X_INF,
+                ", is not proved bounded.",
+            )
+            return
         panels = [
             self._panel(view, partial(self._draw_sets, view=view, frontier=frontier, close=False))
             for view, frontier in zip(self._views, self._frontiers, strict=True)
         ]
-        if n <= 2 and reach.any():
+        # Only a set that is lost in the whole picture needs a second look.
+        if (
+            n <= 2
+            and reach.any()
+            and (reach < 0.1 * np.ptp(self._whole(self._views[0], self._frontiers[0]), axis=0)).any()
+        ):
             draw = partial(self._draw_sets, view=self._views[0], frontier=self._frontiers[0], close=True)
-            panels.append(self._panel(self._views[0], draw, ", close up"))
-        keys, columns = {"limit": "X, the limits"}, {"X": self._state_ranges}
+            panels.append(self._panel(self._views[0], draw, "close up"))
+        keys, columns = {"limit": "X, the limits"} if len(self._limits[1]) else {}, {"X": self._state_ranges}
         notes: list[str] = []
         if self.controller is not None:
             keys["feasible"] = "feasible domain (sampled)"
@@ -182,7 +207,6 @@ class _Scene:
         if n > 2:
             some = f" The panels show the first {2 * _VIEWS} of the {n} states." if n > 2 * _VIEWS else ""
             notes.append(f"Each panel is a projection: a point in it needs suitable values of the other states.{some}")
-        yield tag("h2", "The sets")
         yield figure(svg("The sets of states", panels, tall=True), legend(keys | {"origin": "operating point"}))
         yield bullets(notes)
         yield table(
@@ -196,6 +220,7 @@ class _Scene:
         for section in plan.sections[1:]:
             self._shape(ax, section, view, color=TUBE, opacity=0.45, zorder=2)
         ax.plot(*self._plane(nominal, view), ".-", color=INK, markersize=2.5, linewidth=0.6)
+        ax.plot(*self._plane(nominal[:1], view), "o", color=INK, markersize=6, fillstyle="none")
 
     def _band(self, k: int, plan: sets.Planned) -> Panel:
         """The tube of one state or input, step by step."""
@@ -226,7 +251,7 @@ class _Scene:
         yield tag("h2", "A tube around a plan")
         yield figure(
             svg("A tube around a plan", [first, self._band(n + int(used[n:].argmax()), plan)], tall=True),
-            legend(keys | ({"terminal": _X_F, "origin": "operating point"} if n > 1 else {})),
+            legend(keys | ({"start": "start", "terminal": _X_F, "origin": "operating point"} if n > 1 else {})),
             f"A plan of {horizon} step{'s' * (horizon > 1)} from the edge of the sampled domain. If it were followed "
             "to its end, every plant in the model and every disturbance within the bound would keep the state and the "
             "input in the tube. The controller applies its first input, and plans again.",

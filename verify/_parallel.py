@@ -2,8 +2,9 @@
 
 import contextlib
 import numbers
+import pickle
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -23,8 +24,8 @@ def parallel_map(
     """``[function(task) for task in tasks]``, in that order, on ``jobs`` processes (-1 for one per core).
 
     With the address of a Dask ``scheduler``, all workers of that cluster are used instead. ``progress(done, total)`` is
-    called in this process, at the start and after each task. Raises ImportError if Dask is needed but missing, and
-    ConnectionError if the cluster does not answer or has no worker.
+    called in this process, at the start and after each task. Raises ImportError if Dask is missing or a worker
+    lacks a module, and ConnectionError if the cluster does not answer or has no worker.
 
     >>> parallel_map(abs, [-2, 1])
     [2, 1]
@@ -43,11 +44,30 @@ def parallel_map(
 
             # Without max_nbytes=None, large arrays would arrive read-only.
             pool = Parallel(jobs if scheduler is None else -1, return_as="generator", max_nbytes=None)
-            pending = stack.enter_context(contextlib.closing(pool(delayed(function)(task) for task in tasks)))
+            calls = (delayed(function)(task) for task in tasks) if scheduler is None else _sealed(function, tasks)
+            pending = stack.enter_context(contextlib.closing(pool(calls)))
         for result in pending:
             results.append(result)
             report(len(results), len(tasks))
     return results
+
+
+def _sealed(function: Callable[[Task], Result], tasks: list[Task]) -> Iterator[Any]:
+    """Calls that carry their work as bytes, so that a module which a worker lacks is an error of that one task.
+
+    If Dask itself fails to unpickle a task, the worker shuts down and the caller waits for ever.
+    """
+    from cloudpickle import dumps  # type: ignore[import-untyped, import-not-found, unused-ignore]
+    from joblib import delayed
+
+    def run(work: bytes) -> Any:  # local, so that it is sent by value even to a worker without setarith
+        try:
+            function, task = pickle.loads(work)
+        except ImportError as error:
+            raise ImportError(f"a Dask worker cannot load its task ({error}): install that on every worker") from None
+        return function(task)
+
+    return (delayed(run)(dumps((function, task))) for task in tasks)
 
 
 @contextlib.contextmanager

@@ -116,8 +116,8 @@ def test_two_states_agree_with_all_vertices():
 
 
 def test_a_gain_keeps_the_structure_that_the_interval_product_loses():
-    A, B, gain = np.zeros((2, 2)), IntervalMatrix([[0], [0]], [[0.45], [0.45]]), [[1.0, -1.0]]
-    plant = IntervalMatrix.hstack([A + [[0, 0.5], [0, 0]], B * [[1], [0]] + [[0], [0.5]]])
+    # The loop is [[b, -b], [1/2, -1/2]], with eigenvalues 0 and b - 1/2. The product lets the two b's differ.
+    plant, gain = IntervalMatrix([[0, 0, 0.5], [0, 0, 0.5]], [[0, 0, 0.875], [0, 0, 0]]), [[1.0, -1.0]]
     assert schur(plant, gain).status == "proved"
     assert schur(plant[:, :2] + plant[:, 2:] @ gain).status == "refuted"
 

@@ -5,7 +5,7 @@ import socket
 import sys
 import threading
 from fractions import Fraction
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import cloudpickle
 import numpy as np
@@ -299,6 +299,11 @@ def test_a_dask_cluster_gives_the_same_results(monkeypatch):
         n_workers=2, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
     ) as cluster:
         address = cluster.scheduler_address
+        with monkeypatch.context() as patch, pytest.raises(ImportError, match="only_here.*every worker"):
+            module = ModuleType("only_here")
+            exec("def double(x): return 2 * x", module.__dict__)
+            patch.setitem(sys.modules, "only_here", module)
+            parallel_map(module.double, [1, 2], scheduler=address)
         assert histories(scheduler=address) == histories()
         names = parallel_map(lambda _: distributed.get_worker().address, range(4), scheduler=address)
         assert set(names) <= set(cluster.scheduler.workers)
