@@ -14,7 +14,7 @@ from .._system import UncertainSystem
 from ..verify._certificate import Certificate
 from ..verify._design import Design
 from ..verify._forced_exit import forced_exit
-from ..verify._invariance import Judgement, judge
+from ..verify._invariance import Judgement
 from ..verify._schur import schur
 from ..verify._verdict import Verdict
 from ..verify.checker import FORMAT
@@ -33,8 +33,8 @@ _CLAIMS = ("model", "schur", "invariance", "recursive_feasibility")
 _GAINS_TRIED = 4
 
 
-def attempt(problem: Problem, progress: Progress, thorough: bool = True, model: Model | None = None) -> Result:
-    """Pass ``model`` if it is known already. Without ``thorough``, any gain that can be certified will do."""
+def attempt(problem: Problem, progress: Progress, model: Model | None = None, explain: bool = True) -> Result:
+    """Pass ``model`` if it is known already. Without ``explain``, no cause is sought for a design that fails."""
     names = _CLAIMS + ("initial_feasibility",) * (problem.initial_box is not None)
     claims = dict.fromkeys(names, Verdict("undecided", "not reached"))
     try:
@@ -46,26 +46,27 @@ def attempt(problem: Problem, progress: Progress, thorough: bool = True, model: 
     try:
         limits = Limits(problem, model)
         progress("Searching for a gain")
-        gains = _gains(problem, limits, thorough)
-        result, judgement = replace(result, _gain=gains[0]), None
+        gains = _gains(problem, limits)
+        result = replace(result, _gain=gains[0])
         for gain in gains:
             progress("Building the terminal set")
             if (design := _design(problem, limits, gain)) is not None:
                 progress("Proving invariance")
-                judgement = judge(design, _given_system(problem, model))
-                if judgement.evidence is not None or problem.gain is not None:
+                judgement = Judgement(design)
+                if judgement.evidence is not None or (explain and problem.gain is not None):
                     return _judged(replace(result, design=design, _gain=gain), model, judgement, progress)
     except Stopped as stop:
         claims = result.claims | {"recursive_feasibility": stop.verdict}
         return replace(result, claims=claims, stage="limits", advice=stop.advice, _cause=stop.verdict)
     progress("Looking for the cause")
-    return _without_set(result, model, limits, gains[0])
+    return _without_set(result, model, limits, gains[0]) if explain else result
 
 
 def _model_reason(model: Model) -> str:
     if model.source["log"] is None:
         return "the model is the one given"
-    return f"a plant explains all {model.source['log']['transitions']} transitions, and each such plant is in the intervals"
+    count = model.source["log"]["transitions"]
+    return f"a plant explains all {count} transitions, and each such plant is in the intervals"
 
 
 def _given_system(problem: Problem, model: Model) -> UncertainSystem:
@@ -73,11 +74,11 @@ def _given_system(problem: Problem, model: Model) -> UncertainSystem:
     return model.system if problem.logs else UncertainSystem(problem.model.A, problem.model.B, model.disturbance)
 
 
-def _gains(problem: Problem, limits: Limits, thorough: bool) -> list[Array]:
+def _gains(problem: Problem, limits: Limits) -> list[Array]:
     if problem.gain is not None:
         return [problem.gain]
     plant = limits.plant().scaled(limits.scale).coarse()
-    found = candidate_gains(plant, problem.tube, problem.max_horizon, thorough)[:_GAINS_TRIED]
+    found = candidate_gains(plant, problem.tube, problem.max_horizon)[:_GAINS_TRIED]
     return [gain * limits.gain_unit for gain in found]
 
 
@@ -118,7 +119,7 @@ def _without_set(result: Result, model: Model, limits: Limits, gain: Array) -> R
 def _judged(result: Result, model: Model, judgement: Judgement, progress: Progress) -> Result:
     problem, design = result.problem, result.design
     assert design is not None
-    verdicts = {"invariance": judgement.invariance, "recursive_feasibility": judgement.recursive_feasibility}
+    verdicts = judgement.verdicts(_given_system(problem, model))
     if judgement.evidence is None:
         return _failed(result, schur=_stability(problem, model, design.gain), **verdicts)
     stable = Verdict(

@@ -47,9 +47,7 @@ def with_diagnosis(result: Result, progress: Progress) -> Result:
     for remedies in kinds:
         for changes, text in remedies:
             known = None if _MODEL_FIELDS & set(changes) else model
-            tried = attempt(
-                replace(problem, **changes), lambda _: None, thorough=result.stage == "initial states", model=known
-            )
+            tried = attempt(replace(problem, **changes), lambda _: None, known, explain=False)
             if tried.certificate is not None:
                 facts.append(text)
                 suggestion = suggestion or changes
@@ -174,16 +172,15 @@ def _strides(problem: Problem) -> Iterator[Remedy]:
 
 
 def _wider_limits(problem: Problem, model: Model, factor: float | None) -> Iterator[Remedy]:
-    if factor is None:
-        return
-    widening, changes = float(f"{1.1 / factor:.2g}"), {}
-    for kind, origin in (("state", model.operating_state), ("input", model.operating_input)):
-        for name in (f"{kind}_min", f"{kind}_max"):
-            if np.isfinite(end := getattr(problem, name)).any():
-                changes[name] = origin + widening * (end - origin)
-        if (H := getattr(problem, f"{kind}_H")) is not None:
-            changes[f"{kind}_b"] = H @ origin + widening * (getattr(problem, f"{kind}_b") - H @ origin)
-    yield changes, f"All is proved with every limit {widening:g} times as far from the operating point."
+    for spare in () if factor is None else (1.1 / factor, 1.6 / factor):
+        widening, changes = float(f"{spare:.2g}"), {}
+        for kind, origin in (("state", model.operating_state), ("input", model.operating_input)):
+            for name in (f"{kind}_min", f"{kind}_max"):
+                if np.isfinite(end := getattr(problem, name)).any():
+                    changes[name] = origin + widening * (end - origin)
+            if (H := getattr(problem, f"{kind}_H")) is not None:
+                changes[f"{kind}_b"] = H @ origin + widening * (getattr(problem, f"{kind}_b") - H @ origin)
+        yield changes, f"All is proved with every limit {widening:g} times as far from the operating point."
 
 
 def _nearby_sets(problem: Problem, limits: Limits) -> Iterator[Remedy]:

@@ -10,11 +10,14 @@ from typing import Any
 
 import daqp
 import numpy as np
+from scipy.optimize import nnls
 
 from .._kernel import Array
 from .._lp import ABSENT
 
+_SOLVED, _INFEASIBLE, _CYCLING = 1, -1, -2  # DAQP's flags
 _ZERO_NORMAL = 1e-9
+_FAR = 1e7  # no y in range is nearly as large
 
 
 class SolverError(RuntimeError):
@@ -34,7 +37,7 @@ class Relaxation:
 
     def _keep(self, normals: Array, bounds: Array) -> None:
         self._normals, self._bounds = normals, bounds
-        self._given = np.ascontiguousarray(normals[:, : self._fixed])
+        self._given, self._free = (np.ascontiguousarray(part) for part in np.split(normals, [self._fixed], axis=1))
         self._model: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -45,25 +48,42 @@ class Relaxation:
         if not len(self._bounds):
             return np.zeros(self._size) if pull is None else pull
         room = self._bounds - self._given.dot(x)
-        for _ in range(2):  # a kept workspace that fails gets one more try, from scratch
-            try:
-                y, flag = self._call(room, pull)
-            except Exception as error:  # whatever a solver raises must not stop a controller that has a plan
-                flag = repr(error)
-            else:
-                if flag == 1 and y.shape == (self._size,) and y.dot(y) < np.inf:
-                    return y
-                if flag == -1:
-                    return None
+        try:
+            y, flag = self._call(room, pull)
+            if flag == _INFEASIBLE:
+                return None
+            if flag == _SOLVED and self._meets(y, room):
+                return y
             self._model = None
-        raise SolverError(f"the QP solver failed (DAQP gave {flag}), so it is not known whether a plan exists")
+            if flag in (_SOLVED, _CYCLING):  # DAQP is at a loss where the set is about to vanish
+                return self._least_distance(room, np.zeros(self._size) if pull is None else pull)
+        except Exception as error:  # whatever a solver raises must not stop a controller that has a plan
+            self._model, flag = None, repr(error)
+        raise SolverError(f"the QP solver failed (it gave {flag}), so it is not known whether a plan exists")
+
+    def _meets(self, y: Array, room: Array) -> bool:
+        return bool(sum(map(abs, y.tolist())) < _FAR and (self._free.dot(y) - room).max() <= self._tolerance)
+
+    def _least_distance(self, room: Array, pull: Array) -> Array | None:
+        """The same program by Lawson and Hanson's reduction to non-negative least squares: slower, but steady."""
+        rest = room - self._free @ pull
+        scale = max(1.0, -rest.min())
+        weights, residual = nnls(-np.vstack([self._free.T, rest / scale]), np.eye(self._size + 1)[-1])
+        active = weights > 0
+        y = pull + np.linalg.lstsq(self._free[active], rest[active])[0]
+        if residual > 1 / _FAR and self._meets(y, room):
+            return np.asarray(y)
+        # The weights combine the rows into one. If that has no normal and no room to speak of, nothing meets it.
+        if np.abs(weights @ self._free).max() * _FAR < weights.sum() and weights @ room < self._tolerance * weights.sum():
+            return None
+        raise ArithmeticError("no accurate answer")
 
     def _call(self, room: Array, pull: Array | None) -> tuple[Array, Any]:
         if self._model is None:
-            model, normals = daqp.Model(), np.ascontiguousarray(self._normals[:, self._fixed :])
+            model, lower = daqp.Model(), np.full(len(room), -ABSENT)
             self._cold, self._warm = np.zeros(len(room), dtype=np.intc), True
             linear = np.zeros(self._size) if pull is None else -pull
-            flag = model.setup(np.eye(self._size), linear, normals, room, np.full(len(room), -ABSENT), self._cold)[0]
+            flag = model.setup(np.eye(self._size), linear, self._free, room, lower, self._cold)[0]
             if flag < 0:
                 return room, flag
             model.settings = {"primal_tol": self._tolerance / 10}
@@ -73,7 +93,7 @@ class Relaxation:
         else:
             self._model.update(bupper=room, sense=None if self._warm else self._cold)
         y, _, flag, _ = self._model.solve()
-        self._warm = flag == 1  # the working set that proves infeasibility is singular, and no good as a start
+        self._warm = flag == _SOLVED  # the working set that proves infeasibility is singular, and no good as a start
         return y, flag
 
     def tighten(self, x: Array, y: Array) -> bool | None:
@@ -85,9 +105,6 @@ class Relaxation:
         if not len(rows):
             return False
         slack = self._bounds - self._normals.dot(z)
-        if slack.min(initial=0.0) < -self._tolerance:
-            self._model = None
-            raise SolverError("the QP solver returned a point that breaks its constraints")
         if len(rows) > (most := self._size + 16):
             rows = rows[np.argpartition(excess[rows], -most)[-most:]]
         normals = self._L[rows] + (self._S[rows] * np.sign(inner)).dot(self._G)

@@ -38,7 +38,7 @@ def outlook(plant: Plant, gain: Array) -> Outlook:
     if not np.isfinite(loop.closed).all():
         return Outlook(2 * _UNSTABLE)
     pole = _spectral_radius(loop.closed)
-    if pole >= 1 or np.abs(loop.powers[-1]).max() > 0.5:
+    if pole >= 1 or np.abs(loop.powers[-1] @ loop.closed).max() > 0.5:
         return Outlook(_UNSTABLE - math.log(pole + 1e-9))
     p = len(loop.stack)
     responses = np.vstack([loop.stack, limits]) @ loop.powers

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -136,42 +135,41 @@ def _case_by_case(system: UncertainSystem, evidence: Evidence) -> Verdict | None
     return Verdict("proved", _INVARIANT)
 
 
-@dataclass(frozen=True)
 class Judgement:
-    invariance: Verdict
-    recursive_feasibility: Verdict
-    evidence: dict[str, Any] | None  # only if both are proved
+    """Both claims about a design's terminal set. ``evidence`` is None unless both are proved."""
 
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._search = Evidence(design.center, design.radius, design.gain, design.terminal_H, design.terminal_b)
+        self.evidence, self._reason = self._prove()
 
-def judge(design: Design, system: UncertainSystem) -> Judgement:
-    """Both claims about a design's terminal set. ``system`` is the design's model as the user gave it."""
-    search = Evidence(design.center, design.radius, design.gain, design.terminal_H, design.terminal_b)
-    limits = [
-        search.limit(row, bound)
-        for row, bound in _on_pairs(design.state_H, design.state_b, design.input_H, design.input_b)
-    ]
-    trees = None if None in limits else search.invariance(design.planning_disturbance)
-    cause = "with the allowances for the controller's rounding, the set was not shown to be invariant"
-    if search.bounds is None:
-        cause = "the set must be bounded and hold the operating point, for the controller's rounding to be bounded"
-    elif None in limits:
-        cause = "the set leaves no room inside the limits for measurement noise and the controller's rounding"
-    elif trees is not None:
+    def _prove(self) -> tuple[dict[str, Any] | None, str]:
+        design, search = self._design, self._search
+        if search.bounds is None:
+            return None, "the set must be bounded and hold the operating point, so that rounding can be bounded"
+        rows = _on_pairs(design.state_H, design.state_b, design.input_H, design.input_b)
+        if None in (limits := [search.limit(row, bound) for row, bound in rows]):
+            return None, "the set leaves no room inside the limits for measurement noise and the controller's rounding"
+        if (trees := search.invariance(design.planning_disturbance)) is None:
+            return None, "with the allowances for the controller's rounding, the set was not shown to be invariant"
         evidence, checker = search.bounds | {"invariance": trees, "limits": limits}, Checker(design.to_json())
         try:
             checker.allowances()
             checker.invariance(evidence, checker.planning)
             checker.admissibility(evidence)
         except Unproved as error:
-            cause = str(error)
+            return None, str(error)
+        return evidence, "the terminal set is invariant and within the limits, also with the controller's rounding"
+
+    def verdicts(self, system: UncertainSystem) -> dict[str, Verdict]:
+        """Without evidence, this looks for refutations. ``system`` is the design's model as the user gave it."""
+        if self.evidence is not None:
+            kept, feasible = Verdict("proved", _INVARIANT), Verdict("proved", self._reason)
         else:
-            reason = "the terminal set is invariant and within the limits, also with the controller's rounding"
-            return Judgement(Verdict("proved", _INVARIANT), Verdict("proved", reason), evidence)
-    kept = _invariance(system, search)
-    if kept.status != "proved":
-        cause = "it rests on invariance"
-    broken = _broken_limit(design, search)
-    return Judgement(kept, Verdict("undecided", cause) if broken is None else broken, None)
+            kept, broken = _invariance(system, self._search), _broken_limit(self._design, self._search)
+            cause = self._reason if kept.status == "proved" else "it rests on invariance"
+            feasible = Verdict("undecided", cause) if broken is None else broken
+        return {"invariance": kept, "recursive_feasibility": feasible}
 
 
 def _on_pairs(state_H: Array, state_b: Array, input_H: Array, input_b: Array) -> list[tuple[Array, Any]]:
