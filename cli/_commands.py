@@ -64,21 +64,19 @@ def _rejected(error: Exception) -> Outcome:
 
 def check(options: Namespace) -> Outcome:
     """Recheck a certificate in exact arithmetic, with no solver."""
-    from ..verify.checker import Unproved
+    from ..verify import checker
 
     with progress("Checking"):
         if isinstance(certificate := _load(options.certificate), Outcome):
             return certificate
-        unchecked = ["That the limits, the model and the bounds in the certificate are the ones that you mean."]
-        if certificate.to_json()["source"]["log"] is not None:
-            unchecked.append("That the stored samples come from the log, and that some plant explains every row of it.")
+        unchecked = checker.unchecked(certificate.to_json()["source"])
         if options.problem is not None:
             from ..controller._tie import require_match
             from ._problem_file import read_problem
 
             try:
                 require_match(certificate, read_problem(options.problem))
-            except Unproved as error:
+            except checker.Unproved as error:
                 return _rejected(error)
             unchecked = []
     lines = [f"PROVED in exact arithmetic: {', '.join(certificate.claims)}."]

@@ -32,7 +32,7 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
     lines += (
         section("Design:", _design(result))
         + section("Assumed:", result.assumptions)
-        + section("From the log:", result.notes)
+        + section("Notes:", result.notes)
     )
     lines += ["", f"Report:      {report}"]
     data: dict[str, Any] = {

@@ -30,6 +30,7 @@ from ._terminal import terminal_set
 Progress = Callable[[str], None]
 
 _CLAIMS = ("model", "schur", "invariance", "recursive_feasibility")
+_ON_PLANTS = ("schur", "invariance")  # the claims whose witness is a plant
 _GAINS_TRIED = 4
 
 
@@ -66,12 +67,18 @@ def _model_reason(model: Model) -> str:
     if model.source["log"] is None:
         return "the model is the one given"
     count = model.source["log"]["transitions"]
-    return f"a plant explains all {count} transitions, and each such plant is in the intervals"
+    explained = f"all {count} transitions"
+    if model.measurement_noise.any():
+        explained = f"each of the {count} transitions with some noise"
+    return f"a plant explains {explained}, and each such plant is in the intervals"
 
 
 def _given_system(problem: Problem, model: Model) -> UncertainSystem:
-    """The model with the user's exact endpoints, if it is theirs, as a witness must lie between those."""
-    return model.system if problem.logs else UncertainSystem(problem.model.A, problem.model.B, model.disturbance)
+    """Where a witness must lie: between the user's exact endpoints, if the model is theirs, and without noise."""
+    system: UncertainSystem = model.system if problem.logs else problem.model
+    if not problem.logs and np.array_equal(system.disturbance, model.process_disturbance):
+        return system
+    return UncertainSystem(system.A, system.B, model.process_disturbance)
 
 
 def _gains(problem: Problem, limits: Limits) -> list[Array]:
@@ -96,8 +103,17 @@ def _stability(problem: Problem, model: Model, gain: Array) -> Verdict:
     return verdict
 
 
+def _about_intervals(verdict: Verdict) -> Verdict:
+    note = " (that plant is in the identified intervals, which also hold some that the log rules out)"
+    return replace(verdict, reason=verdict.reason + note) if verdict.status == "refuted" else verdict
+
+
 def _failed(result: Result, **claims: Verdict) -> Result:
     """The cause is the first claim that is refuted, else the first that is undecided."""
+    if result.problem.logs:
+        claims = {
+            name: _about_intervals(verdict) if name in _ON_PLANTS else verdict for name, verdict in claims.items()
+        }
     merged = result.claims | claims
     name = next(name for status in ("refuted", "undecided") for name in claims if claims[name].status == status)
     stage = {"schur": "gain", "initial_feasibility": "initial states"}.get(name, "terminal set")

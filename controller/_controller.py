@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _inputs
+from .. import _exact, _inputs
 from .._interval import IntervalMatrix
 from .._kernel import AbsoluteRows, Array
 from ..verify._certificate import Certificate
@@ -94,11 +94,13 @@ class Controller:
         deadline = math.inf if time_budget is None else time.perf_counter() + time_budget
         measured, design = self._read(x), self.design
         state, last, broken = measured - design.operating_state, self._last, ""
-        if last is not None and self._predicted.hold(np.concatenate([last[0], last[1].corrections[0], state])):
+        if last is not None and not self._predicted.hold(np.concatenate([last[0], last[1].corrections[0], state])):
+            broken = self._surprise(last[0], last[1], state)
+        if last is not None and not broken:
             plan, optimal, steps = self._continued(state, last[1], last[2], deadline)
         else:
-            if last is not None:
-                self._last, broken = None, self._surprise(last[0], last[1], state)
+            if broken:
+                self._last = None
                 warnings.warn(broken, AssumptionWarning, stacklevel=2)
             plan, optimal = self._required(measured, deadline, broken)
             steps = self._steps(plan)
@@ -164,14 +166,17 @@ class Controller:
         return plan, optimal
 
     def _surprise(self, before: Array, plan: Plan, state: Array) -> str:
-        design = self.design
-        pair = np.concatenate([before, design.gain @ before + plan.corrections[0]])
-        with np.errstate(all="ignore"):
-            miss, allowed = (
-                np.abs(state - design.center @ pair),
-                design.radius @ np.abs(pair) + design.planning_disturbance,
-            )
-            k = int(np.argmax(miss / allowed))
+        """Exact: how the state lies outside the set predicted for it, or "" if it lies inside."""
+        design, exact = self.design, _exact.fractions
+        if not np.isfinite(state).all():
+            return "The state is too large for any prediction, so the stored plan was dropped."
+        pair = np.concatenate([exact(before), exact(design.gain) @ exact(before) + exact(plan.corrections[0])])
+        miss = np.abs(exact(state) - exact(design.center) @ pair)
+        allowed = exact(design.radius) @ np.abs(pair) + exact(design.planning_disturbance)
+        if (miss <= allowed).all():
+            return ""
+        k = int(np.argmax(miss / np.where(allowed > 0, allowed, 1)))
+        miss, allowed = _exact.above(miss), _exact.above(allowed)
         return (
             f"{design.state_names[k]} is {miss[k]:.4g} from its prediction, but the model and the disturbance bound "
             f"allow only {allowed[k]:.4g}. The certificate's assumptions do not hold for this step, so the stored plan "

@@ -83,11 +83,25 @@ def _search(problem: Problem) -> Model:
         return _from_log(problem, prior, source)
     assert prior is not None
     state, held = _operating_point(problem, np.column_stack([prior.center, np.zeros(len(prior))]), None)
-    source["bound"] = problem.disturbance.tolist()
-    measured = _with_noise(problem.disturbance, prior, problem.measurement_noise)
-    return Model(
-        prior.center, prior.radius, problem.disturbance, problem.measurement_noise, measured, state, held, source, []
+    bound, noise, notes = model_bound(problem, state, held), problem.measurement_noise, []
+    if (bound > problem.disturbance * (1 + 1e-6)).any():
+        notes.append(
+            f"Half of the operating point was fitted to the model. The offset that this may leave raised the bound "
+            f"from {listed(problem.disturbance)} to {listed(bound)}. Give both halves if the point is an equilibrium."
+        )
+    source["bound"], measured = bound.tolist(), _with_noise(bound, prior, noise)
+    return Model(prior.center, prior.radius, bound, noise, measured, state, held, source, [], tuple(notes))
+
+
+def model_bound(problem: Problem, state: Array, held: Array) -> Array:
+    """The bound without a log. A point that was fitted to the model is no equilibrium of most of its members."""
+    if (problem.operating_state is None) == (problem.operating_input is None):
+        return np.asarray(problem.disturbance)
+    box, point = problem.model.model, _exact.fractions(np.concatenate([state, held]))
+    offset = np.abs(_exact.fractions(box.center) @ point - point[: len(state)]) + _exact.fractions(box.radius) @ abs(
+        point
     )
+    return _exact.above(_exact.fractions(problem.disturbance) + offset)
 
 
 def _with_noise(bound: Array, box: IntervalMatrix, noise: Array) -> Array:
@@ -142,6 +156,16 @@ def _with_scale(theta: Array) -> list[Any]:
 
 def _estimate(rows: list[Row], fits: list[Fit], margin: float) -> Array:
     return np.array([margin * max(fit.bound, row.resolution) for row, fit in zip(rows, fits, strict=True)])
+
+
+def least_estimate(problem: Problem, samples: Array, state: Array, held: Array) -> Array:
+    """The estimated bound about an operating point, less what another machine's rounding could change."""
+    prior, origin = problem.model and problem.model.model, np.concatenate([state, held, state])
+    regression = Regression(samples, origin, len(state), False, prior, problem.measurement_noise)
+    rows = [regression.row(i) for i in range(len(state))]
+    _require_excitation(problem, regression, rows)
+    smallest = [(1 - 1e-6) * row.smallest_bound(with_noise=False).bound - row.resolution for row in rows]
+    return problem.margin * np.array(smallest)
 
 
 def _require_length(problem: Problem, count: int, needed: int) -> None:

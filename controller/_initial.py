@@ -140,14 +140,14 @@ class InitialSearch:
         return None
 
     def _refutation(self, measured: Array) -> Verdict | None:
-        design = self._design
+        design, subject, less = self._design, f"the initial state {listed(measured, 6)}", ""
+        if design.measurement_noise.any():
+            subject, less = f"the possible first measurement {listed(measured, 6)}", " less the measurement noise"
         if measured not in self._admitted:
-            noise = ", once measurement noise is allowed for" if design.measurement_noise.any() else ""
-            return Verdict("refuted", f"the initial state {listed(measured, 6)} is outside the limits{noise}", measured)
+            return Verdict("refuted", f"{subject} is outside the limits{less}", measured)
         state = measured - design.operating_state
         if all(has_no_plan(design, state, _contradiction(design, part, state)) for part in self._planner.horizons):
-            reason = f"the initial state {listed(measured, 6)} has no plan of at most {design.max_horizon} steps"
-            return Verdict("refuted", reason, measured)
+            return Verdict("refuted", f"{subject} has no plan of at most {design.max_horizon} steps", measured)
         return None
 
 

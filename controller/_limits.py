@@ -36,7 +36,7 @@ def limit_rows(problem: Problem, kind: str) -> tuple[Array, Array, list[str]]:
                 rows.append((sign * axis + 0.0, sign * end + 0.0, f"{name} {relation} {end:g}"))
     if getattr(problem, f"{kind}_H") is not None:
         general = zip(getattr(problem, f"{kind}_H"), getattr(problem, f"{kind}_b"), strict=True)
-        rows += [(h, b, f"row {i + 1} of {kind}_H") for i, (h, b) in enumerate(general) if h.any() or b < 0]
+        rows += [(h, b, f"row {i + 1} of {kind}_H") for i, (h, b) in enumerate(general) if h.any()]
     H = np.array([row[0] for row in rows]).reshape(-1, len(names))
     return H, np.array([row[1] for row in rows]), [row[2] for row in rows]
 
@@ -148,10 +148,10 @@ class Limits:
         return self.plant(gain).scaled(self.scale), gain / self.gain_unit
 
     def exact_rows(self, gain: Array) -> tuple[Array, Array, list[str]]:
-        """The user's limits on the measured deviation under ``u = K x``, in Fractions, with their names."""
+        """The user's limits on the true deviation under ``u = K x``, in Fractions, with their names."""
         states, inputs = self._states, self._inputs
         H = np.vstack([_exact.fractions(states.H), _exact.fractions(inputs.H) @ _exact.fractions(gain)])
-        return H, np.concatenate([states.room(), inputs.room()]), states.names + inputs.names
+        return H, np.concatenate([states.room(-states.noise), inputs.room()]), states.names + inputs.names
 
     def design(self, gain: Array, terminal_H: Array, terminal_b: Array) -> Design:
         problem, model, plant = self._problem, self._model, self.plant(gain)

@@ -58,7 +58,8 @@ class Horizon:
 class Planner:
     def __init__(self, design: Design) -> None:
         self._gamma, self._weight = design.gamma, design.weight
-        root = np.linalg.inv(np.linalg.cholesky(design.weight)).T
+        definite = design.weight + 1e-13 * np.diag(np.diag(design.weight))  # in floats too, however nearly singular
+        root = np.linalg.inv(np.linalg.cholesky(definite)).T
         size = 1 / np.abs(design.input_H @ root / design.input_b[:, None]).max()  # y = 1 about reaches an input limit
         self._price, tube = float(size**2), Tube.of(design)
         self.horizons = [Horizon(tube.rows(N), root * size, N) for N in range(1, design.max_horizon + 1)]

@@ -97,6 +97,13 @@ class Problem:
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
+    def _doubles(self, name: str) -> Array:
+        """Rounding either way would let a verdict be about another problem than the user's."""
+        values, _, exact = _inputs.enclose(getattr(self, name), name)
+        if exact is not None:
+            raise ValueError(f"{name} holds a number that is not a double: round it yourself, to the safe side")
+        return values
+
     def _read_plant(self) -> None:
         self._set("data", self.logs)
         if not all(isinstance(log, Log) for log in self.logs):
@@ -128,12 +135,14 @@ class Problem:
             self._set(name, float(value))
 
     def _read_disturbance(self, n: int) -> None:
-        self._set("measurement_noise", half_widths(self.measurement_noise, "measurement_noise", n))
+        self._set("measurement_noise", half_widths(self._doubles("measurement_noise"), "measurement_noise", n))
         bound = self.disturbance
         if bound is None and self.model is None:
             raise ValueError('disturbance is missing: give a bound for each state, or "estimate"')
-        if not isinstance(bound, str):
-            self._set("disturbance", self.model.disturbance if bound is None else half_widths(bound, "disturbance", n))
+        if bound is None:
+            self._set("disturbance", self.model.disturbance)
+        elif not isinstance(bound, str):
+            self._set("disturbance", half_widths(self._doubles("disturbance"), "disturbance", n))
         elif bound != "estimate":
             raise ValueError(f'disturbance must be a bound for each state or "estimate", not {bound!r}')
         elif not self.logs:
@@ -151,12 +160,13 @@ class Problem:
             self._read_array(f"{kind}_b", (len(H),))
             if len(H) > MAX_ROWS:
                 raise ValueError(f"{kind}_H has {len(H)} rows, past the limit of {MAX_ROWS}: remove redundant ones")
+            if (void := ~H.any(axis=1) & (getattr(self, f"{kind}_b") <= 0)).any():
+                raise ValueError(f"row {void.argmax() + 1} of {kind}_H is all zero, and its bound is not positive")
 
     def _read_box(self, kind: str, names: tuple[str, ...]) -> None:
         ends = []
-        for name, absent, inward in ((f"{kind}_min", -np.inf, 1), (f"{kind}_max", np.inf, 0)):
-            value = getattr(self, name)
-            end = np.full(len(names), absent) if value is None else _inputs.enclose(value, name)[inward]
+        for name, absent in ((f"{kind}_min", -np.inf), (f"{kind}_max", np.inf)):
+            end = np.full(len(names), absent) if getattr(self, name) is None else self._doubles(name)
             _inputs.require_shape(end, name, (len(names),))
             self._set(name, _inputs.frozen(end))
             ends.append(end)
@@ -169,9 +179,7 @@ class Problem:
             raise ValueError(f"max_horizon is {self.max_horizon}, past the limit of {most} for a plant of this size")
         if self.terminal_H is not None and self.gain is None:
             raise ValueError("terminal_H is given without gain: a terminal set is invariant only under its own gain")
-        if self.weight is not None and not (
-            np.array_equal(self.weight, self.weight.T) and np.linalg.eigvalsh(self.weight).min() > 0
-        ):
+        if self.weight is not None and not (np.array_equal(self.weight, self.weight.T) and _is_definite(self.weight)):
             raise ValueError("weight must be symmetric and positive definite")
         box = [end is not None for end in (self.initial_min, self.initial_max)]
         if any(box) and (not all(box) or self.initial_state is not None):
@@ -179,3 +187,9 @@ class Problem:
         if all(box) and (self.initial_min > self.initial_max).any():
             name = self.state_names[int(np.argmax(self.initial_min > self.initial_max))]
             raise ValueError(f"initial_min is above initial_max for {name}")
+
+
+def _is_definite(weight: Array) -> bool:
+    """With room to spare, in any units."""
+    sizes = np.diag(weight)
+    return bool(sizes.min() > 0 and np.linalg.eigvalsh(weight / np.outer(sizes**0.5, sizes**0.5)).min() > 1e-12)

@@ -74,7 +74,10 @@ class Relaxation:
         if residual > 1 / _FAR and self._meets(y, room):
             return np.asarray(y)
         # The weights combine the rows into one. If that has no normal and no room to speak of, nothing meets it.
-        if np.abs(weights @ self._free).max() * _FAR < weights.sum() and weights @ room < self._tolerance * weights.sum():
+        if (
+            np.abs(weights @ self._free).max() * _FAR < weights.sum()
+            and weights @ room < self._tolerance * weights.sum()
+        ):
             return None
         raise ArithmeticError("no accurate answer")
 

@@ -10,26 +10,44 @@ import numpy as np
 from .._kernel import Array
 from ..verify._certificate import Certificate
 from ..verify.checker import ModelChecker, Unproved
-from ._identify import fingerprint, samples_of
+from ._identify import fingerprint, least_estimate, model_bound, samples_of
 from ._limits import limit_rows
 from ._log import transitions
 from ._problem import Problem
+from ._stopped import Stopped, listed
 
 
 def require_match(certificate: Certificate, problem: Problem) -> None:
     """Raise `Unproved` unless the certificate is about this problem, and its stored plant explains every transition."""
-    document = certificate.to_json()
+    document, point = certificate.to_json(), (certificate.design.operating_state, certificate.design.operating_input)
     for name, stored, given in _settings(document, problem):
         if (stored is None) != (given is None) or np.asarray(stored).tolist() != np.asarray(given).tolist():
             raise Unproved(f"the certificate is not about this problem: they differ in {name}")
-    if problem.logs:
-        source, samples = document["source"], samples_of(transitions(problem.logs, problem.every))
+    source = document["source"]
+    if not problem.logs:
+        _require_bound(source["bound"], model_bound(problem, *point))
+    else:
+        samples = samples_of(transitions(problem.logs, problem.every))
         if (source["log"].get("sha256"), source["log"].get("transitions")) != (fingerprint(samples), len(samples)):
             raise Unproved("the certificate is not about this log: their hashes differ")
         stored = np.array(source["samples"], dtype=np.float64).reshape(-1, samples.shape[1]) + 0.0
         if not np.isin(_as_keys(stored), _as_keys(samples)).all():
             raise Unproved("the certificate holds a sample that is not in the log")
+        try:
+            estimated = isinstance(problem.disturbance, str)
+            _require_bound(
+                source["bound"], least_estimate(problem, samples, *point) if estimated else problem.disturbance
+            )
+        except Stopped as stop:
+            raise Unproved(f"no bound can be estimated: {stop}") from None
         ModelChecker(document["design"]).explains(source, (row.tolist() for row in samples))
+
+
+def _require_bound(stored: list[float], needed: Array) -> None:
+    if not (stored >= needed).all():
+        raise Unproved(
+            f"the certificate's disturbance bound is {listed(stored)}, but this problem's is {listed(needed)}"
+        )
 
 
 def _as_keys(rows: Array) -> Array:
@@ -47,13 +65,14 @@ def _settings(document: dict[str, Any], problem: Problem) -> Iterator[tuple[str,
             yield name, design[name], getattr(problem, name)
     if problem.operating_state is None and problem.operating_input is None:
         yield "the operating point", any(design["operating_state"] + design["operating_input"]), False
+        yield "having an offset", source["offset"] is not None, False
     for kind in ("state", "input"):
         for part, given in zip("Hb", limit_rows(problem, kind), strict=False):
             yield f"the {kind} limits", design[f"{kind}_limits_{part}"], given
     estimated = isinstance(problem.disturbance, str)
-    if not estimated:
-        yield "the disturbance bound", source["bound"], problem.disturbance
     if problem.logs:
+        if not estimated:  # a larger one could explain a log that the problem's does not
+            yield "the disturbance bound", source["bound"], problem.disturbance
         yield "every", source["log"]["every"], problem.every
         yield "the margin of an estimated bound", source["log"]["margin"], problem.margin if estimated else None
     for part in ("center", "radius"):

@@ -20,7 +20,9 @@ class Certificate:
 
     def __init__(self, document: Any) -> None:
         self.claims = tuple(checker.check(document))
-        self._text = json.dumps(document, separators=(",", ":"))
+        with checker.exactly("its JSON", checker.Unreadable):
+            self._text = json.dumps(document, separators=(",", ":"))
+            self._document = self.to_json()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:
@@ -38,10 +40,6 @@ class Certificate:
         """A fresh copy of the document."""
         document: dict[str, Any] = json.loads(self._text)
         return document
-
-    @cached_property
-    def _document(self) -> dict[str, Any]:
-        return self.to_json()
 
     @cached_property
     def design(self) -> Design:

@@ -15,7 +15,7 @@ from .._errors import UndecidedError
 from .._kernel import Array
 from .._lp import Maximizer, axis_scale
 from .._polytope import Polytope
-from .._system import UncertainSystem
+from .._system import UncertainSystem, sizes
 from ._design import Design
 from ._evidence import Evidence
 from ._verdict import Escape, Verdict
@@ -37,29 +37,33 @@ def invariance(system: UncertainSystem, region: Polytope, gain: Any = None) -> V
     >>> invariance(system, Polytope([[1.0], [-1.0]], [1.999, 2.0])).witness.state
     array([1.999])
     """
-    n, m = system.B.shape
+    n, m = sizes(system)
+    if not isinstance(region, Polytope):
+        raise TypeError(f"the set must be a Polytope(H, b), not a {type(region).__name__}")
     if region.shape != (n,):
         raise ValueError(f"the set has {region.shape[0]} dimensions, but the system has {n} states")
     K = np.zeros((m, n)) if gain is None else _inputs.doubles(gain, "gain", (m, n))
-    return _invariance(system, Evidence(system.model.center, system.model.radius, K, region.H, region.b))
+    evidence = Evidence(system.model.center, system.model.radius, K, region.H, region.b)
+    return _invariance(system, evidence, system.disturbance)
 
 
-def _invariance(system: UncertainSystem, evidence: Evidence) -> Verdict:
-    trees = evidence.invariance(system.disturbance)
+def _invariance(system: UncertainSystem, evidence: Evidence, disturbance: Array) -> Verdict:
+    """A proof must cover ``disturbance``, but a witness may use only the system's own, which is no larger."""
+    trees = evidence.invariance(disturbance)
     if trees is not None and evidence.bounds is not None:
         with suppress(Unproved):
-            evidence.checker.invariance(
-                evidence.bounds | {"invariance": trees}, read(system.disturbance.tolist(), None)
-            )
+            evidence.checker.invariance(evidence.bounds | {"invariance": trees}, read(disturbance.tolist(), None))
             return Verdict("proved", _INVARIANT)
     for i, signs, point in _likely_exits(evidence, system.disturbance):
         for state in _members_near(evidence, point, evidence.exact_row(i, signs, system.disturbance)[0]):
             if (verdict := _escape(system, evidence, i, state)) is not None:
                 return verdict
     with suppress(UndecidedError):
-        if (verdict := _case_by_case(system, evidence)) is not None:
+        if (verdict := _case_by_case(system, evidence, disturbance)) is not None:
             return verdict
-    return Verdict("undecided", "no state was found that leaves the set, but a proof needs too many sign cases")
+    return Verdict(
+        "undecided", "no state was found that leaves the set, but no proof either, within the limit on sign cases"
+    )
 
 
 def _likely_exits(evidence: Evidence, disturbance: Array) -> list[tuple[int, Array, Array]]:
@@ -99,7 +103,7 @@ def _escape(system: UncertainSystem, evidence: Evidence, i: int, state: Array) -
     h, pair = evidence.H[i], evidence.exact_stack @ _exact.fractions(state)
     lower, upper = system._given_bounds()
     high = (h[:, None] > 0) == (pair > 0)
-    exact, push = np.where(high, upper, lower), np.sign(h) * system.disturbance
+    exact, push = np.where(high, upper, lower), np.sign(h) * system._given_disturbance
     inward = np.where(high, _exact.below(upper), _exact.above(lower))
     for plant in [inward] * bool(((lower <= inward) & (inward <= upper)).all()) + [exact]:
         excess = _exact.fractions(h) @ (_exact.fractions(plant) @ pair + _exact.fractions(push)) - Fraction(
@@ -121,17 +125,19 @@ def _by(excess: Fraction, bound: Any) -> str:
     )
 
 
-def _case_by_case(system: UncertainSystem, evidence: Evidence) -> Verdict | None:
+def _case_by_case(system: UncertainSystem, evidence: Evidence, disturbance: Array) -> Verdict | None:
     """One exact program for each row and sign pattern. It also serves sets that are unbounded or miss the origin."""
     choices = [[(1, -1) if used else (0,) for used in (h != 0) @ (evidence.radius != 0)] for h in evidence.H]
     if sum(2 ** sum(len(choice) - 1 for choice in row) for row in choices) * len(evidence.center) > 4 * _EXACT_CASES:
         return None
     for i, row in enumerate(choices):
         for signs in itertools.product(*row):
-            objective, room = evidence.exact_row(i, np.array(signs), system.disturbance)
+            objective, room = evidence.exact_row(i, np.array(signs), disturbance)
             solution = evidence.exact_program.maximize(objective.tolist())
             if solution.value > room:
-                return _escape(system, evidence, i, solution.point)
+                reason = f"row {i + 1} of the set is not kept once measurement noise or rounding joins the disturbance"
+                verdict = _escape(system, evidence, i, solution.point)
+                return Verdict("undecided", reason) if verdict is None else verdict
     return Verdict("proved", _INVARIANT)
 
 
@@ -162,11 +168,12 @@ class Judgement:
         return evidence, "the terminal set is invariant and within the limits, also with the controller's rounding"
 
     def verdicts(self, system: UncertainSystem) -> dict[str, Verdict]:
-        """Without evidence, this looks for refutations. ``system`` is the design's model as the user gave it."""
+        """Without evidence, this looks for refutations. ``system`` is the model as given, without noise."""
         if self.evidence is not None:
             kept, feasible = Verdict("proved", _INVARIANT), Verdict("proved", self._reason)
         else:
-            kept, broken = _invariance(system, self._search), _broken_limit(self._design, self._search)
+            kept = _invariance(system, self._search, self._design.disturbance)
+            broken = _broken_limit(self._design, self._search)
             cause = self._reason if kept.status == "proved" else "it rests on invariance"
             feasible = Verdict("undecided", cause) if broken is None else broken
         return {"invariance": kept, "recursive_feasibility": feasible}

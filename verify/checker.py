@@ -24,6 +24,7 @@ MAX_BYTES = 200_000_000
 EXACT = decimal.Context(decimal.MAX_PREC, None, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[decimal.Inexact])
 UPWARD = decimal.Context(40, decimal.ROUND_CEILING, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[])  # shortens a bound
 EPSILON, TINY, ZERO = Decimal(2.0**-52), Decimal(2.0**-1022), Decimal(0)
+SPARE = Decimal(1 - 2.0**-32)  # a stored plan leaves room for the controller's own test of it, which rounds outward
 
 Vector = list[Decimal]
 Matrix = list[Vector]
@@ -59,7 +60,7 @@ def exactly(part: str, error: type[ValueError] = Unproved) -> Iterator[None]:
 
 
 def read(value: Any, *shape: int | None, double: bool = True) -> Any:
-    """Nested lists of a shape (None is any length) as decimals. Only evidence may hold integers that no double equals."""
+    """Nested lists of a shape (None is any length) as decimals. Only evidence may hold integers beyond doubles."""
     if shape:
         if not isinstance(value, list) or shape[0] not in (None, len(value)):
             raise ValueError(f"a list of length {shape[0] or 'any'} is needed, not {value!r:.40}")
@@ -137,9 +138,11 @@ class ModelChecker(Box):
             bound, offset, prior = read(source["bound"], n), source["offset"], source["prior"]
             samples = [self._transition(row, offset is not None) for row in source["samples"]]
             require(min(bound) >= 0, "the disturbance bound is not negative")
-            if source["log"] is None:
-                require(not samples, "samples come from a log")
-            elif offset is None and source["log"]["margin"] is None:
+            if (log := source["log"]) is None:
+                require(not samples and offset is None, "samples and an offset come from a log")
+            elif log["margin"] is not None:
+                require(read(log["margin"]) > 1, "an estimated bound has a margin")
+            elif offset is None:
                 require(not any(self.origin), "the operating point's offset is bounded")
             for i in range(n):
                 center, radius = list(self.center[i]), list(self.radius[i])
@@ -190,7 +193,7 @@ class ModelChecker(Box):
         return values[: -self.n] + [Decimal(1)] * offset, values[-self.n :]
 
     def _prior(self, prior: dict[str, Any], i: int) -> list[tuple[Decimal, Decimal]]:
-        center, radius = (read(prior[name][i], self.n + self.m) for name in ("center", "radius"))
+        center, radius = (read(prior[name], self.n, self.n + self.m)[i] for name in ("center", "radius"))
         require(min(radius) >= 0, "the prior is not empty")
         return list(zip(center, radius, strict=True))
 
@@ -255,8 +258,10 @@ class Checker(ModelChecker, LoopChecker):
         n, m = self.n, self.m
         with exactly("the design", Unreadable):
             names = design["state_names"], design["input_names"]
-            if not m or [type(part) is list and list(map(type, part)) for part in names] != [[str] * n, [str] * m]:
-                raise ValueError("it needs inputs, and a name for each state and input")
+            if not 1 <= m <= 20 or n > 40:
+                raise ValueError("1 to 20 inputs and up to 40 states are allowed")
+            if [type(part) is list and list(map(type, part)) for part in names] != [[str] * n, [str] * m]:
+                raise ValueError("it needs a name for each state and input")
             self.weight, self.gamma = read(design["weight"], m, m), read(design["gamma"])
             self.boxed = {"zonotope": False, "interval": True}[design["tube"]]
             self.max_horizon = whole(design["max_horizon"], 1, 100)
@@ -297,6 +302,8 @@ class Checker(ModelChecker, LoopChecker):
             for i in range(n):
                 needed = self.disturbance[i] + self.allowance[i] + dot(self.largest[i], self.allowance)
                 require(self.planning[i] >= needed + TINY, f"planning_disturbance[{i}] covers the allowances")
+            rooms = [b for name in ("state", "input", "terminal") for _, b in self.rows[name]]
+            require(min(rooms) > 0, "every row leaves room around the operating point")
             require(self.gamma > 0 and _is_positive_definite(self.weight), "the cost is positive")
 
     def initial(self, claim: dict[str, Any], tree: Any) -> None:
@@ -344,7 +351,7 @@ class Checker(ModelChecker, LoopChecker):
         }
 
     def _plan(self, states: Matrix, plans: list[Matrix]) -> Decimal:
-        """Check the plan ``plans[0] + t plans[1:]`` from ``states[0] + t states[1:]`` for all |t| <= 1; bound its cost."""
+        """Check the plan ``plans[0] + t plans[1:]`` from ``states[0] + t states[1:]`` for |t| <= 1; bound its cost."""
         errors: Matrix = []
         cost = self.gamma * len(plans[0])
 
@@ -355,7 +362,7 @@ class Checker(ModelChecker, LoopChecker):
         def keep(name: str, points: Matrix) -> None:
             for (h, b), error in zip(self.rows[name], tube(name), strict=True):
                 largest = dot(h, points[0]) + sum(abs(dot(h, point)) for point in points[1:]) + error
-                require(largest <= b, f"the initial plan keeps the {name} rows at step {len(errors)}")
+                require(largest <= b * SPARE, f"the initial plan keeps the {name} rows at step {len(errors)}")
 
         for corrections in zip(*plans, strict=True):
             inputs = [plus([dot(row, x) for row in self.gain], c) for x, c in zip(states, corrections, strict=True)]
@@ -394,10 +401,10 @@ def check(certificate: Any) -> list[str]:
         checker.model(source, evidence["model"])
         if source["log"] is not None:
             checker.explains(source, source["samples"])
-        checker.allowances()
-        # The planning disturbance exceeds the user's, so this shows invariance for both. It is also positive, so
-        # each A + B K maps the bounded set X_f - X_f into its own interior: Schur stability, even under switching.
         checker.invariance(evidence["terminal"], checker.planning)
+        # This shows that the planning disturbance exceeds the user's, so X_f is invariant for both, and is positive, so
+        # each A + B K maps the bounded set X_f - X_f into its own interior: Schur stability, even under switching.
+        checker.allowances()
         checker.admissibility(evidence["terminal"])
         claims = ["model", "schur", "invariance", "recursive_feasibility"]
         if certificate["initial"] is not None:
@@ -408,9 +415,23 @@ def check(certificate: Any) -> list[str]:
     return claims
 
 
+def _rounded_down(bounds: list[float]) -> str:
+    """Six digits, cut so that a plant which keeps the printed bound keeps the stored one."""
+    cut = decimal.Context(6, decimal.ROUND_DOWN)
+    return ", ".join(f"{float(cut.create_decimal(repr(bound))):.6g}" for bound in bounds)
+
+
+def unchecked(source: dict[str, Any]) -> list[str]:
+    """What only the problem file and its log can show."""
+    found = ["That the limits, the model and the bounds in the certificate are the ones that you mean."]
+    if source["log"] is not None:
+        found.append("That the stored samples come from the log, and that some plant explains every row of it.")
+    return found
+
+
 def assumptions(design: dict[str, Any], source: dict[str, Any]) -> list[str]:
     """What no arithmetic can show, in plain words."""
-    log, bounds = source["log"], ", ".join(f"{bound:.6g}" for bound in source["bound"])
+    log, bounds = source["log"], _rounded_down(source["bound"])
     found = [f"The plant is x+ = A x + B u + w about the operating point, with |w| <= ({bounds}) at every step."]
     if source["offset"] is not None:
         found.append("The operating point misses an equilibrium by a constant offset, which is bounded from the log.")
@@ -420,19 +441,18 @@ def assumptions(design: dict[str, Any], source: dict[str, Any]) -> list[str]:
         found.append("The log comes from this plant, with the same A and B throughout.")
         if log["margin"] is not None:
             found.append(
-                f"The disturbance bound is ESTIMATED, not known: it is {log['margin']:g} times the smallest that explains "
-                "the log. It must hold in operation too, and cover the operating point's offset."
+                f"The disturbance bound is ESTIMATED, not known: it is {log['margin']:g} times the smallest that "
+                "explains the log. It must hold in operation too, and cover the operating point's offset."
             )
         if log["every"] != 1:
             found.append(
-                f"One step is {log['every']:d} samples of the log. Their mean input acts like that input held, "
-                "and the limits are kept at those steps only."
+                f"One step is {whole(log['every'], 2, 10**9)} samples of the log. Their mean input acts like that "
+                "input held, and the limits are kept at those steps only."
             )
     if source["prior"] is not None:
         found.append("A and B lie in the intervals of the given model.")
-    noise = ", ".join(f"{bound:.6g}" for bound in design["measurement_noise"])
-    exact = not any(design["measurement_noise"])
-    found.append("Every state is measured " + ("exactly." if exact else f"to within ({noise})."))
+    noise = design["measurement_noise"]
+    found.append("Every state is measured " + (f"to within ({_rounded_down(noise)})." if any(noise) else "exactly."))
     return [*found, "The controller has a plan at its first state, and each input is applied as returned, at once."]
 
 
@@ -463,8 +483,7 @@ def main(arguments: list[str]) -> int:
         return 1 if isinstance(error, Unproved) else 2
     print("Proved:", ", ".join(claims))
     print("Assumed:", *assumptions(certificate["design"], certificate["source"]), sep="\n- ")
-    if certificate["source"]["log"] is not None:
-        print("Unchecked: that some plant explains every row of the log. `setarith check --problem` checks it.")
+    print("Unchecked without `setarith check --problem`:", *unchecked(certificate["source"]), sep="\n- ")
     return 0
 
 

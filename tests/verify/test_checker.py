@@ -370,7 +370,9 @@ FAILURES = [
     ("no radius is negative", "model", {"design.radius.0.0": -1e-300}),
     ("measurement noise is not negative", "log", {"design.measurement_noise.0": -1e-3}),
     ("disturbance bound is not negative", "model", {"source.bound.0": -0.05}),
-    ("samples come from a log", "log", {"source.log": None}),
+    ("an estimated bound has a margin", "log", {"source.log.margin": 1}),
+    ("every row leaves room", "model", {"design.state_b.0": 0}),
+    ("come from a log", "log", {"source.log": None}),
     ("offset is bounded", "log", {"source.offset": None}),
     ("covers the bound and the offset", "log", {"design.process_disturbance.0": 0.004}),
     ("covers the measurement noise", "initial", {"design.disturbance.1": 0.053}),
@@ -529,8 +531,9 @@ def test_deep_nesting_under_an_unknown_key_does_not_crash(tmp_path):
 
 def test_more_inputs_than_certify_takes_are_refused_before_any_work():
     m, design = 200, valid("model")["design"]
-    with pytest.raises(checker.Unreadable):
-        checker.Box(design | {"center": [[0] * (2 + m)] * 2, "radius": [[0] * (2 + m)] * 2})
+    wide = dict.fromkeys(("center", "radius"), [[0] * (2 + m)] * 2) | {"gain": [[0, 0]] * m, "operating_input": [0] * m}
+    with pytest.raises(checker.Unreadable, match="1 to 20 inputs"):
+        checker.Checker(design | wide)
 
 
 # What is printed as assumed must be true and enough.
@@ -625,8 +628,9 @@ def test_an_initial_state_whose_plan_checks_is_feasible_for_the_controller():
 
 
 def test_a_terminal_row_of_zeros_does_not_leave_a_certified_controller_without_plans():
-    result = certify(scalar(gain=[[0]], terminal_H=[[1], [-1], [0]], terminal_b=[1, 1, 0]), diagnose=False)
-    assert result.certificate is None or result.controller().feasible([0.0])
+    with pytest.raises(ValueError, match="row 3 of terminal_H is all zero"):
+        scalar(gain=[[0]], terminal_H=[[1], [-1], [0]], terminal_b=[1, 1, 0])
+    assert certify(scalar(gain=[[0]], terminal_H=[[1], [-1], [0]], terminal_b=[1, 1, 1])).controller().feasible([0.0])
 
 
 def test_an_input_row_without_room_does_not_leave_a_checked_controller_without_plans():
@@ -654,7 +658,7 @@ def test_measurement_noise_is_not_passed_off_as_a_disturbance(region):
     assert certify(problem, diagnose=False).claims["invariance"].status != "refuted"  # the true state only decays
 
 
-def test_a_plant_that_the_log_rules_out_refutes_nothing():
+def test_a_refutation_says_that_the_log_may_rule_its_plant_out():
     rng, states = np.random.default_rng(0), [0.0]
     inputs = rng.uniform(-1, 1, 60)
     for u in inputs[:-1]:
@@ -662,7 +666,7 @@ def test_a_plant_that_the_log_rules_out_refutes_nothing():
     region = {"gain": [[0]], "terminal_H": [[1], [-1]], "terminal_b": [0.6, 0.6]}
     problem = Problem(data=Log(states, inputs), disturbance=0.05, **region, **SCALAR_LIMITS)
     assert certify(problem, diagnose=False).verdict == "proved"
-    assert certify(replace(problem, method="data-driven"), diagnose=False).verdict != "refuted"
+    assert "the log rules out" in certify(replace(problem, method="data-driven"), diagnose=False).reason
 
 
 def test_noise_that_no_sequence_can_supply_is_not_said_to_explain_the_log():
@@ -684,5 +688,5 @@ def test_the_rounding_of_an_exact_bound_refutes_nothing():
 
 
 def test_the_rounding_of_an_exact_limit_refutes_nothing():
-    problem = scalar(gain=[[0]], terminal_H=[[3], [-3]], terminal_b=[1, 1], state_max=[Fraction(1, 3)])
-    assert certify(problem, diagnose=False).verdict != "refuted"
+    with pytest.raises(ValueError, match="state_max holds a number that is not a double"):
+        scalar(gain=[[0]], terminal_H=[[3], [-3]], terminal_b=[1, 1], state_max=[Fraction(1, 3)])
