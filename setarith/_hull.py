@@ -18,6 +18,7 @@ from ._set import Extended, Row
 MAX_RAYS = 5_000
 MAX_COMPARISONS = 30_000_000
 MAX_DIMENSION = 6  # of a hull that is known only through its farthest points
+_SAME_VERTEX = 1e-12  # of the set's width
 
 Vector = list[int]
 
@@ -124,15 +125,26 @@ def facets_from_oracle(farthest: Callable[[Sequence[Any]], Generators], dimensio
 
 
 def nearest_vertices(points: list[list[Fraction]], dimension: int) -> Array:
-    """Distinct doubles nearest to the vertices; for a polygon, counter-clockwise from the leftmost."""
+    """Doubles nearest to the vertices; for a polygon, counter-clockwise from the leftmost.
+
+    Rounding the rows of a set splits its vertices into clusters, so each cluster is listed once.
+    """
     ordered = sorted(points)
     if points and dimension == 2:
         x, y = ordered[0]
         ordered[1:] = sorted(ordered[1:], key=lambda p: (p[1] - y) / (p[0] - x) if p[0] > x else math.inf)
     try:
-        return np.array(list(dict.fromkeys(tuple(map(float, point)) for point in ordered))).reshape(-1, dimension)
+        nearest = np.array(list(dict.fromkeys(tuple(map(float, point)) for point in ordered))).reshape(-1, dimension)
     except OverflowError:
         raise OverflowError("a vertex lies beyond the largest double: scale the set down first") from None
+    if len(nearest) < 3:
+        return nearest
+    from scipy.spatial import KDTree
+
+    offsets = (nearest - nearest[0]) if np.abs(nearest).max() < 1e300 else (nearest / 2 - nearest[0] / 2)  # no overflow
+    widths = np.abs(offsets).max(axis=0)
+    pairs = KDTree(offsets / np.where(widths > 0, widths, 1.0)).query_pairs(_SAME_VERTEX, p=math.inf)
+    return np.delete(nearest, [later for _, later in pairs], axis=0)
 
 
 def volume(rows: Sequence[Row], points: list[list[Fraction]]) -> Fraction:

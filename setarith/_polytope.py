@@ -175,7 +175,10 @@ class Polytope(ConvexSet):
         return IntervalMatrix.from_bounds([0.0 - self.support(-e) for e in axes], [self.support(e) for e in axes])
 
     def vertices(self) -> Array:
-        """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions."""
+        """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions.
+
+        One that is within 1e-12 of the set's width of an earlier one is left out.
+        """
         if self._generators.rays:
             raise ValueError("the polytope is unbounded, so vertices do not describe it: intersect it with a box first")
         return _hull.nearest_vertices(self._generators.points, self.dimension)

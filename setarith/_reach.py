@@ -152,6 +152,6 @@ def limit_set(system: UncertainSystem, gain: Any = None, tolerance: Any = None, 
     It is `minimal_invariant_set` for the interval matrix ``A + B K``. It is bounded only if the spectral radius of
     ``Δ |[I; K]| Σ |Φ^j|`` is below 1, which stability does not imply. Raises `UndecidedError` unless that is proved.
     """
-    sizes(system)
+    sizes(system)  # refuses anything else
     loop = UncertainSystem(system.closed_loop(gain), disturbance=system.disturbance)
     return minimal_invariant_set(loop, None, tolerance, max_terms)

@@ -277,7 +277,10 @@ class Zonotope(ZonotopeBase):
         return self._assemble(self._center[places], self._stack[:, places])
 
     def vertices(self) -> Array:
-        """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions."""
+        """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions.
+
+        One that is within 1e-12 of the set's width of an earlier one is left out.
+        """
         if self.dimension != 2:
             return _hull.nearest_vertices(_hull.generators(self._exact_rows(), self.dimension).points, self.dimension)
         # Each direction points right or up, so from the leftmost vertex the edges follow in order of slope.

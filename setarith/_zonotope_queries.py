@@ -59,6 +59,8 @@ def holds(G: Array, point: Array) -> bool:
             return False
         if _fits(G, point[:, None], weights[:, None]):
             return True
+        # On the boundary most weights are exactly ±1. Starting there saves a pivot for each.
+        weights = np.where(np.abs(weights) > 1 - 1e-9, np.sign(weights), weights)
         order = np.argsort(-(1 - np.abs(weights[~along_axis])) * np.abs(_exact.nearest(rest)).max(axis=0))
         rest, start = rest[:, order], weights[~along_axis][order]
     if min(rest.shape) > _exact_lp.MAX_DIMENSION or rest.size > MAX_TABLE:

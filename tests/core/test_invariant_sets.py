@@ -53,9 +53,7 @@ def test_published_minimal_sets(cases):
     system, expected = system_of(case), case["expected"]
     assert matrix_power(system.A, expected["s"]).norm(math.inf).upper == pytest.approx(expected["alpha"], rel=1e-5)
     assert minimal_invariant_set(system, tolerance=5e-5).generators.shape == (2, 2 * expected["s"])
-    # Rounding adds edges too short to see.
-    corners = reachable_sets(system, [0, 0], 4)[-1].vertices()
-    assert len(np.unique(corners.round(9), axis=0)) == expected["F4_vertices"]
+    assert len(reachable_sets(system, [0, 0], 4)[-1].vertices()) == expected["F4_vertices"]
 
     case = cases["darup_teichrib_2019"]
     for tolerance, terms in zip(case["expected"]["eps"], case["expected"]["k_star_in_source"], strict=True):

@@ -237,3 +237,16 @@ def test_rays_whose_integers_numpy_would_round():
 def test_support_past_the_size_of_exact_programs():
     box = Polytope.from_bounds(np.ones(70), np.full(70, 2))
     assert 140 <= box.support(np.ones(70)) < 140 + 1e-9
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_vertices_come_back_once_each(size):
+    points = np.random.default_rng(size).normal(size=(10, size)) * 10.0 ** (6 * np.arange(size))
+    scale = np.abs(points).max(axis=0)
+    found, wanted = Polytope.from_vertices(points).vertices(), points[ConvexHull(points / scale).vertices]
+    assert len(found) == len(wanted)
+    assert all(np.abs((found - point) / scale).max(axis=1).min() < 1e-12 for point in wanted)
+
+
+def test_a_thin_set_keeps_its_vertices():
+    assert len(Polytope.from_bounds([1e15, 0], [1e15 + 0.125, 5e-324]).vertices()) == 4
