@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from .. import _exact
+from ..controller._limits import limit_rows
 from ..controller._result import Result
 from ..verify._verdict import Escape
 from ._problem_file import _PLACES
 from ._report_html import Markup, bullets, guarded, interval, join, labels, matrix, number, numbers, table, tag
 from ._report_log import log_section
 from ._report_loop import loop_sections
+from ._report_sets import ranges
 
 _CLAIMS = {
     "model": "Some plant explains the log, and the model's intervals hold every plant that does.",
@@ -205,8 +207,8 @@ def _model(result: Result) -> Iterator[str]:
     yield tag("h2", "The model")
     yield tag(
         "p",
-        f"The intervals of [A B], {origin}{prior}, as centre ± radius and rounded for display. Each entry is the effect "
-        "of its column on the next value of its row, measured from the operating point.",
+        f"The intervals of [A B], {origin}{prior}, as centre ± radius and rounded for display. Each entry is the "
+        "effect of its column on the next value of its row, measured from the operating point.",
         " An entry in italics may be zero." * bool(((np.abs(model.center) <= model.radius) & (model.radius > 0)).any()),
     )
     cells = [list(map(interval, *row)) for row in zip(model.center.tolist(), model.radius.tolist(), strict=True)]
@@ -233,10 +235,8 @@ def _limits(result: Result) -> Iterator[str]:
         if values
     }
     if problem.initial_box is not None:
-        ranges = [
-            number(a, 8) + f" to {number(b, 8)}" * bool(a != b) for a, b in zip(*problem.initial_box, strict=True)
-        ]
-        cells["Initial states"] = ranges + [""] * len(problem.input_names)
+        spans = [number(a, 8) + f" to {number(b, 8)}" * bool(a != b) for a, b in zip(*problem.initial_box, strict=True)]
+        cells["Initial states"] = spans + [""] * len(problem.input_names)
     yield tag("h2", "The limits")
     yield table(["", *cells], zip(labels(problem), *cells.values(), strict=True))
     for kind in ("state", "input"):
@@ -260,6 +260,7 @@ def _controller(result: Result) -> Iterator[str]:
     problem, design, names = result.problem, result.design, labels(result.problem)
     n, certified = len(problem.state_names), result.certificate is not None
     source = "was given" if problem.gain is not None else "was designed" if design else "is the best that was found"
+    made = "designed" if problem.terminal_H is None else "given"
     yield tag("h2", "The controller" if certified else "The gain, which has no certificate")
     yield tag("p", f"The gain K of u = K x {source}. Both x and u are measured from the operating point.")
     yield matrix("K", names[n:], names[:n], numbers(result._gain, 6))
@@ -267,9 +268,17 @@ def _controller(result: Result) -> Iterator[str]:
         yield tag(
             "p",
             f"The controller corrects this gain by a plan of at most {design.max_horizon} steps, with the "
-            f"{design.tube} tube and a cost of {design.gamma:g} for each step. Each plan ends in the terminal set, which "
-            f"was {'designed' if problem.terminal_H is None else 'given'} and has {len(design.terminal_b):,} rows.",
+            f"{design.tube} tube and a cost of {design.gamma:g} for each step. Each plan ends in the terminal "
+            f"set, which was {made} and has {len(design.terminal_b):,} rows.",
         )
+        ends = np.hstack([ranges(*limit_rows(problem, kind)[:2]) for kind in ("state", "input")])
+        reach = np.concatenate([design.state_range, design.input_range])
+        if free := [f"{number(reach[k], 4)} in {names[k]}" for k in np.flatnonzero(np.isinf(ends).any(axis=0))]:
+            yield tag(
+                "p",
+                "Where there is no limit, the controller keeps to a working range, in which its rounding errors are "
+                f"bounded. It has no plan that leaves the operating point by more than {', or '.join(free)}.",
+            )
 
 
 def _recheck(result: Result, path: str) -> Iterator[str]:
@@ -279,10 +288,11 @@ def _recheck(result: Result, path: str) -> Iterator[str]:
         yield tag("p", "There is no certificate to recheck. This repeats the attempt:")
         yield tag("pre", f"setarith certify {quoted} --out out")
         return
+    logs = " and the whole log" if result.problem.logs else ""
     yield tag(
         "p",
         "This page is for reading; the proof is certificate.json, written beside it. This rechecks it in exact "
-        f"arithmetic with no solver, and ties it to the problem file{' and the whole log' * bool(result.problem.logs)}:",
+        f"arithmetic with no solver, and ties it to the problem file{logs}:",
     )
     yield tag("pre", f"setarith check certificate.json --problem {quoted}")
     yield tag("p", "Change the two paths to where you keep those files. The exit status is 0 only if all is proved.")

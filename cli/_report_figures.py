@@ -97,7 +97,7 @@ def legend(entries: dict[str, str]) -> Markup:
 
 
 def thinned(values: Array) -> Array:
-    """The positions of the ends, and of the least, the greatest and the first missing value in each of some stretches."""
+    """The positions of the ends, and of each stretch's least, greatest and first missing value."""
     if len(values) <= 2 * _BUCKETS:
         return np.arange(len(values))
     width = math.ceil(len(values) / _BUCKETS)
@@ -132,7 +132,7 @@ def draw_limits(ax: Axes, limits: Iterable[float]) -> None:
     for limit in filter(math.isfinite, limits):
         ax.axhline(limit, color=LIMIT, linestyle="--")
         ax.update_datalim([(0, limit)], updatex=False)
-    ax.locator_params(axis="x", integer=True)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.margins(y=0.08)
 
 

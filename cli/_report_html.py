@@ -42,7 +42,7 @@ def bullets(items: Iterable[str]) -> Markup:
 
 
 def guarded(what: str, parts: Iterable[str]) -> Iterator[str]:
-    """The parts of a lazy section as far as they can be made, since no fault in showing a result may cost the result."""
+    """A lazy section as far as it can be made, since no fault in showing a result may cost the result."""
     try:
         yield from parts
     except Exception as error:

@@ -80,6 +80,8 @@ class _Scene:
             self._generators, self._unbounded = np.zeros((n, 0)), str(error)
         self._reach = np.abs(self._generators).sum(axis=1)
         self._initial = np.reshape(problem.initial_box or [], (-1, n)) - self._origin
+        limited = any(len(limit_rows(problem, kind)[1]) for kind in ("state", "input"))
+        self._limit_key = {"limit": "limits"} if limited else {}
         self._terminal_ranges = None if design is None else sets.ranges(design.terminal_H, design.terminal_b)
         self.controller, self._frontiers = None, [np.zeros((0, n)) for _ in self._views]
         if design is not None and result.claims["recursive_feasibility"].status == "proved":
@@ -164,7 +166,8 @@ class _Scene:
         if self._terminal_ranges is None and self._unbounded:
             yield tag(
                 "p",
-                "There is none to draw. No terminal set was found, and the region in which the state settles under this gain, ",
+                "There is none to draw. No terminal set was found, and the region in which the state settles "
+                "under this gain, ",
                 _X_INF,
                 ", is not proved bounded.",
             )
@@ -247,7 +250,7 @@ class _Scene:
         moved = np.ptp(plan.nominal[:, :n], axis=0) / design.state_range
         view = sorted(np.argsort(-moved)[:2].tolist())
         first = self._band(0, plan) if n == 1 else self._panel(view, partial(self._draw_tube, view=view, plan=plan))
-        keys = {"nominal": "nominal plan", "tube": f"{design.tube} tube", "limit": "limits"}
+        keys = {"nominal": "nominal plan", "tube": f"{design.tube} tube"} | self._limit_key
         yield tag("h2", "A tube around a plan")
         yield figure(
             svg("A tube around a plan", [first, self._band(n + int(used[n:].argmax()), plan)], tall=True),
@@ -279,9 +282,9 @@ class _Scene:
         yield tag("p", str(simulation), kind="alarm" if simulation.failure else "")
         yield figure(
             svg("Closed-loop runs against the limits", panels),
-            legend({"data": "a run", "limit": "limits"}),
-            "The runs start at the edge of the sampled domain. Their plants are drawn from the model, fixed or changing "
-            "at each step, and their disturbances are random, extreme, or aimed at the nearest limit. ",
+            legend({"data": "a run"} | self._limit_key),
+            "The runs start at the edge of the sampled domain. Their plants are drawn from the model, fixed or "
+            "changing at each step, and their disturbances are random, extreme, or aimed at the nearest limit. ",
             "A panel of joint limits shows the largest share of a row's room that is used. " * joint,
             "No verdict rests on these runs, and they say nothing on whether the real plant meets the assumptions.",
         )

@@ -109,7 +109,7 @@ def _judge(claim: _Claim) -> Verdict:
 def _offer(claim: _Claim) -> str:
     """Words on a larger level that is proved invariant. Growing the set is the same as shrinking the disturbance."""
     if _worst_state(claim, 0.0)[0] >= 1:
-        return "; it fails even with no disturbance, so scaling it cannot help"
+        return "; it does not shrink even with no disturbance, so scaling it cannot help"
     low, high = 0.0, 1.0
     for _ in range(20 if claim.disturbance.any() else 0):
         share = (low + high) / 2

@@ -84,7 +84,10 @@ def start_test(design: Design, feasible: Callable[[Array], object] | None) -> Ca
         if not within(design.state_limits_H, design.state_limits_b, x[None]).all():
             return False
         if feasible is not None:
-            return bool(feasible(x.copy()))
+            try:
+                return bool(feasible(x.copy()))
+            except RuntimeError:  # a solver that cannot tell, as may happen at the very edge
+                return False
         return bool(within(design.terminal_H, design.terminal_b, (x - design.operating_state)[None]).all())
 
     return admits

@@ -1,16 +1,21 @@
 """A scalar plant with a tube controller written out by hand, and that controller broken in one way after another."""
 
 import dataclasses
+import json
 import socket
 import sys
 import threading
 from fractions import Fraction
+from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import cloudpickle
 import numpy as np
 import pytest
 
+from setarith.cli import main
+from setarith.cli._problem_file import read_problem
+from setarith.controller import Controller, certify
 from setarith.verify import _parallel
 from setarith.verify._design import Design
 from setarith.verify._parallel import parallel_map
@@ -21,7 +26,7 @@ cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot im
 
 
 def scalar_design(unit=1.0, origin=0.0, noise=0.0, spread=1.0):
-    """x⁺ = (1 ± 0.1) x + (1 ± 0.05) u + w, with |w| <= 0.1, |x| <= 6, |u| <= 2, K = -0.5 and the terminal set |x| <= 1."""
+    """x⁺ = (1 ± 0.1) x + (1 ± 0.05) u + w, with |w| <= 0.1, |x| <= 6, |u| <= 2, K = -0.5 and X_f = [-1, 1]."""
     both, zero, one = np.array([[1.0], [-1.0]]), np.zeros(1), np.full(1, unit)
     measured = (0.1 * spread + 2.1 * noise) * one
     return Design(
@@ -145,12 +150,65 @@ def test_starts_lie_at_the_edge_of_the_feasible_domain_or_of_the_terminal_set():
     assert list(plain.checks) == ["policy", "state_limits", "input_limits"] and plain.runs[0].plans == ()
 
 
+def test_a_start_is_not_taken_where_the_solver_cannot_tell():
+    def feasible(x):
+        if abs(x[0]) > 0.5:
+            raise RuntimeError("the solver failed")
+        return True
+
+    (run,) = simulate(scalar_design(), SimpleNamespace(step=gain, feasible=feasible), runs=1, steps=1).runs
+    assert 0.499 < abs(run.states[0, 0]) <= 0.5
+
+
 def test_a_controller_without_its_tube_is_caught_and_replayed():
     simulation = simulate(SimpleNamespace(design=scalar_design()), Planner(spread=0.0), runs=9)
     assert {"plan", "shifted_plan"} <= set(simulation.violations)
     again = simulation.replay(Planner(spread=0.0))
     assert np.array_equal(again.states, simulation.failure.states) and again.violations == simulation.failure.violations
     assert again.violations[0].message in str(simulation)
+
+
+@pytest.fixture(scope="module")
+def certificate():
+    return certify(read_problem(Path(__file__).parents[1] / "problems" / "one_sided.toml")).certificate
+
+
+class Tubeless:
+    """The real controller, planning as if there were no error. It shows only its input, so only limits can catch it."""
+
+    def __init__(self, design):
+        self.controller = Controller(
+            dataclasses.replace(design, radius=0 * design.radius, planning_disturbance=0 * design.disturbance)
+        )
+
+    def step(self, x):
+        self.controller.reset()
+        return self.controller.step(x).input
+
+
+def test_the_same_runs_pass_the_real_controller_and_catch_it_without_its_tube(certificate):
+    sound = simulate(certificate, Controller(certificate), runs=18, steps=20)
+    assert sound.failure is None and list(sound.checks) == list(CHECKS)
+    broken = [sound.replay(Tubeless(certificate.design), run) for run in sound.runs]
+    assert any(run.states[:, 1].max() > 2 and run.violations[0].check == "state_limits" for run in broken)
+    caught = simulate(certificate, Tubeless(certificate.design).controller, runs=18, steps=20)
+    assert {"state_limits", "plan", "tube", "shifted_plan"} <= set(caught.violations)
+
+
+def test_the_command_gives_the_same_answer_on_two_processes(certificate, tmp_path, capsys):
+    certificate.save(path := tmp_path / "certificate.json")
+    answers = []
+    for jobs in "12":
+        assert main(["simulate", str(path), "--runs", "4", "--steps", "15", "--json", "--jobs", jobs]) == 0
+        answers.append(json.loads(capsys.readouterr().out))
+    assert answers[0] == answers[1] and answers[0]["steps"] == 60 and "evidence, not proof" in answers[0]["summary"]
+
+
+def test_a_controller_that_has_run_can_be_sent_to_other_processes(certificate):
+    controller = Controller(certificate)
+    controller.step([10.0, 0.0])
+    here, there = (simulate(certificate, controller, runs=2, steps=5, jobs=jobs).runs for jobs in (1, 2))
+    assert all(np.array_equal(a.states, b.states) for a, b in zip(here, there, strict=True))
 
 
 def dither(answer, x):
@@ -299,7 +357,7 @@ def test_a_dask_cluster_gives_the_same_results(monkeypatch):
         n_workers=2, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
     ) as cluster:
         address = cluster.scheduler_address
-        with monkeypatch.context() as patch, pytest.raises(ImportError, match="only_here.*every worker"):
+        with monkeypatch.context() as patch, pytest.raises(ImportError, match=r"only_here.*every worker"):
             module = ModuleType("only_here")
             exec("def double(x): return 2 * x", module.__dict__)
             patch.setitem(sys.modules, "only_here", module)
