@@ -59,12 +59,13 @@ def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows, width = math.ceil(len(panels) / columns), _WIDTH / columns
-    height = min(0.85 * width, 4.0) if tall else 1.9
+    height = min(0.85 * width, 4.0 if rows == 1 else 3.0) if tall else 1.9
     left, right, below, above = 0.78 if tall else 0.62, 0.14, 0.46, 0.26
     # The user's own matplotlibrc must not send names through LaTeX.
     defaults: dict[Any, Any] = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"}
+    defaults |= _STYLE | {"svg.hashsalt": name}
     text = io.StringIO()
-    with matplotlib.rc_context(defaults | _STYLE | {"svg.hashsalt": name}), warnings.catch_warnings():
+    with matplotlib.rc_context(defaults), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser draws the text
         figure = Figure((_WIDTH, rows * height))
         for k, panel in enumerate(panels):
@@ -80,7 +81,8 @@ def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
             ax.set_ylabel(_short(panel.vertical, h) if tall else "")
             heading = _short(panel.remark if tall else panel.vertical, w - 0.6)  # clear of a scale such as 1e-4
             ax.text(0.5, 1 + 0.06 / h, heading, ha="center", transform=ax.transAxes)
-        FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        canvas: Any = FigureCanvasSVG(figure)
+        canvas.print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     body = text.getvalue().partition("<svg ")[2].partition(">")[2]
     body = re.sub(r'<g id="[^"]*"', "<g", body)  # these repeat in every figure, and nothing refers to them
     return f'<svg role="img" aria-label="{name}" viewBox="0 0 {72 * _WIDTH:g} {72 * rows * height:g}">{body}'
@@ -121,7 +123,7 @@ def _draw_series(ax: Axes, curves: Sequence[tuple[Array, Array]], limits: list[f
     for x, y in curves:
         kept = thinned(y)
         x, y = x[kept], y[kept]
-        ax.plot(x, y, **{"color": DATA} | style)
+        ax.plot(x, y, color=DATA, **style)
         absent = np.pad(np.isnan(y), 1, constant_values=True)
         if (alone := absent[:-2] & absent[2:] & ~absent[1:-1]).any():  # a line would not show these
             ax.plot(x[alone], y[alone], ".", color=DATA, markersize=2)
@@ -138,7 +140,7 @@ def draw_limits(ax: Axes, limits: Iterable[float]) -> None:
 
 def draw_region(ax: Axes, points: Array, color: str, opacity: float = 0.2, **style: Any) -> None:
     """A polygon, or a horizontal band if the points have one coordinate."""
-    look = {"facecolor": (color, opacity), "edgecolor": color, "linewidth": 1.0} | style
+    look: dict[str, Any] = {"facecolor": (color, opacity), "edgecolor": color, "linewidth": 1.0} | style
     if len(points) and points.shape[1] == 1:
         ax.axhspan(points.min(), points.max(), **look)
     elif len(points):

@@ -46,8 +46,8 @@ def loop_sections(result: Result) -> Iterator[str]:
         return
     scene = _Scene(result)
     yield from guarded("the sets", scene.sets())
-    if scene.controller is not None and len(starts := scene.starts()):
-        design = scene.controller.design
+    if scene.controller is not None:
+        design, starts = scene.controller.design, scene.starts()
         simulation = simulate(design, scene.controller, runs=_RUNS, steps=_steps(design), starts=starts)
         if planning := [run for run in simulation.runs if run.plans]:
             longest = max(planning, key=lambda run: (len(run.plans[0]), run.costs[0]))
@@ -70,7 +70,6 @@ class _Scene:
         assert model is not None
         self._result, self._names, self._origin = result, labels(problem), model.operating_state
         n = self._n = len(self._origin)
-        self._views = [[0]] if n == 1 else [[min(k, n - 2), min(k + 1, n - 1)] for k in range(0, n, 2)][:_VIEWS]
         H, b, _ = limit_rows(problem, "state")
         self._limits = H, b - H @ self._origin
         self._state_ranges, self._input_ranges = sets.ranges(H, b), sets.ranges(*limit_rows(problem, "input")[:2])
@@ -83,6 +82,9 @@ class _Scene:
         limited = any(len(limit_rows(problem, kind)[1]) for kind in ("state", "input"))
         self._limit_key = {"limit": "limits"} if limited else {}
         self._terminal_ranges = None if design is None else sets.ranges(design.terminal_H, design.terminal_b)
+        widths = np.ptp(self._state_ranges if self._terminal_ranges is None else self._terminal_ranges, axis=0)
+        scale = np.where(np.isfinite(widths) & (widths > 0), widths, 1.0)
+        self._views = sorted(sets.coupled_pairs(model.center[:, :n], scale)[:_VIEWS])
         self.controller, self._frontiers = None, [np.zeros((0, n)) for _ in self._views]
         if design is not None and result.claims["recursive_feasibility"].status == "proved":
             self.controller = Controller(result.certificate or design)
@@ -94,10 +96,12 @@ class _Scene:
                 for rim, view in zip(rims, self._views, strict=True)
             ]
 
-    def starts(self) -> Array:
-        """Feasible states in the user's coordinates, spread over the frontiers."""
+    def starts(self) -> Array | None:
+        """Feasible states in the user's coordinates, spread over the frontier. None leaves the choice to `simulate`."""
         points = np.vstack(self._frontiers)
         points = points[points.any(axis=1)]
+        if self._n > 2 or not len(points):  # the edge of a projection moves too few states at once
+            return None
         picks = np.linspace(0, len(points), min(len(points), _RUNS), endpoint=False).astype(int)
         return np.asarray(points[picks] + self._origin)
 
@@ -176,14 +180,11 @@ class _Scene:
             self._panel(view, partial(self._draw_sets, view=view, frontier=frontier, close=False))
             for view, frontier in zip(self._views, self._frontiers, strict=True)
         ]
-        # Only a set that is lost in the whole picture needs a second look.
-        if (
-            n <= 2
-            and reach.any()
-            and (reach < 0.1 * np.ptp(self._whole(self._views[0], self._frontiers[0]), axis=0)).any()
-        ):
-            draw = partial(self._draw_sets, view=self._views[0], frontier=self._frontiers[0], close=True)
-            panels.append(self._panel(self._views[0], draw, "close up"))
+        for view, frontier in list(zip(self._views, self._frontiers, strict=True))[:3]:
+            # Only a set that is lost in the whole picture needs a second look.
+            if reach[view].any() and (reach[view] < 0.1 * np.ptp(self._whole(view, frontier), axis=0)).any():
+                draw = partial(self._draw_sets, view=view, frontier=frontier, close=True)
+                panels.append(self._panel(view, draw, "close up"))
         keys, columns = {"limit": "X, the limits"} if len(self._limits[1]) else {}, {"X": self._state_ranges}
         notes: list[str] = []
         if self.controller is not None:
@@ -208,8 +209,11 @@ class _Scene:
         if result.problem.measurement_noise.any():
             notes.append("X limits the true state. The other sets hold the measured one, which is off by the noise.")
         if n > 2:
-            some = f" The panels show the first {2 * _VIEWS} of the {n} states." if n > 2 * _VIEWS else ""
-            notes.append(f"Each panel is a projection: a point in it needs suitable values of the other states.{some}")
+            some = f" They show {2 * _VIEWS} of the {n} states." if n > 2 * _VIEWS else ""
+            notes.append(
+                "Each panel is a projection: a point in it needs suitable values of the other states. The panels pair "
+                f"the states that act most on each other.{some}"
+            )
         yield figure(svg("The sets of states", panels, tall=True), legend(keys | {"origin": "operating point"}))
         yield bullets(notes)
         yield table(
@@ -225,12 +229,14 @@ class _Scene:
         ax.plot(*self._plane(nominal, view), ".-", color=INK, markersize=2.5, linewidth=0.6)
         ax.plot(*self._plane(nominal[:1], view), "o", color=INK, markersize=6, fillstyle="none")
 
-    def _band(self, k: int, plan: sets.Planned) -> Panel:
-        """The tube of one state or input, step by step."""
+    def _band(self, k: int, plan: sets.Planned, error: bool = False) -> Panel:
+        """The tube of one state or input, step by step, or only its distance from the nominal value."""
         design, steps = self._result.design, len(plan.nominal) - (k >= self._n)
         assert design is not None
         nominal = plan.nominal[:steps, k] + np.concatenate([self._origin, design.operating_input])[k]
         spread, limits = plan.spread[:steps, k], np.hstack([self._state_ranges, self._input_ranges])[:, k]
+        if error:
+            nominal, limits = 0 * nominal, limits[:0]
 
         def draw(ax: Axes) -> None:
             ax.bar(range(steps), 2 * spread, 0.5, nominal - spread, facecolor=(TUBE, 0.45), edgecolor=TUBE)
@@ -239,25 +245,31 @@ class _Scene:
             ax.set_xlim(-0.6, len(plan.nominal) - 0.4)
             draw_limits(ax, limits)
 
-        return Panel(self._names[k], "step", draw)
+        return Panel(self._names[k], "step", draw, "error from the plan" * error)
 
     def tube(self, run: Run) -> Iterator[str]:
         design, n, horizon = self._result.design, self._n, len(run.plans[0])
         assert design is not None
-        plan = sets.planned(design, run.measurements[0] - self._origin, run.plans[0])
+        start = run.measurements[0] - self._origin
+        plan = sets.planned(design, start, sets.continued(design, start, run.plans[0]))
         sizes = np.concatenate([design.state_range, design.input_range])
         used = (np.abs(plan.nominal) + plan.spread)[:-1].max(axis=0) / sizes
         moved = np.ptp(plan.nominal[:, :n], axis=0) / design.state_range
         view = sorted(np.argsort(-moved)[:2].tolist())
         first = self._band(0, plan) if n == 1 else self._panel(view, partial(self._draw_tube, view=view, plan=plan))
+        panels = [first, self._band(n + int(used[n:].argmax()), plan)]
+        if thin := bool((plan.spread.max(axis=0) < 0.02 * np.abs(plan.nominal).max(axis=0))[view].all()):
+            panels += [self._band(k, plan, error=True) for k in view]
         keys = {"nominal": "nominal plan", "tube": f"{design.tube} tube"} | self._limit_key
         yield tag("h2", "A tube around a plan")
         yield figure(
-            svg("A tube around a plan", [first, self._band(n + int(used[n:].argmax()), plan)], tall=True),
+            svg("A tube around a plan", panels, tall=True),
             legend(keys | ({"start": "start", "terminal": _X_F, "origin": "operating point"} if n > 1 else {})),
-            f"A plan of {horizon} step{'s' * (horizon > 1)} from the edge of the sampled domain. If it were followed "
-            "to its end, every plant in the model and every disturbance within the bound would keep the state and the "
-            "input in the tube. The controller applies its first input, and plans again.",
+            f"The first plan of one of the runs below. It has {horizon} step{'s' * (horizon > 1)}",
+            ", and is continued here under the gain alone" * (len(plan.nominal) > horizon + 1),
+            ". If it were followed to its end, every plant in the model and every disturbance within the bound would "
+            "keep the state and the input in the tube. The controller applies its first input, and plans again.",
+            " The tube is thin at this scale, so it is also shown as the error from the plan." * thin,
             " Shown are the two states that move most." * (n > 2),
             " The input shown is the one that uses most of its range." * (len(design.gain) > 1),
         )
@@ -283,7 +295,7 @@ class _Scene:
         yield figure(
             svg("Closed-loop runs against the limits", panels),
             legend({"data": "a run"} | self._limit_key),
-            "The runs start at the edge of the sampled domain. Their plants are drawn from the model, fixed or "
+            "Most runs start at the edge of the feasible domain. Their plants are drawn from the model, fixed or "
             "changing at each step, and their disturbances are random, extreme, or aimed at the nearest limit. ",
             "A panel of joint limits shows the largest share of a row's room that is used. " * joint,
             "No verdict rests on these runs, and they say nothing on whether the real plant meets the assumptions.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from ..verify._simulate_checks import Tube
 Farthest = Callable[[Array], Array | None]  # a point of a convex set that is farthest along a direction, if any is
 
 _CORNERS = 80
+_SHORT_PLAN = 4
 _UNSEEN = 1e-3  # a bulge of this share of a shape's size
 
 
@@ -55,6 +57,20 @@ def ranges(H: Array, b: Array) -> Array:
     if not (values[1] >= -values[0]).all():
         return np.full((2, size), np.nan)
     return np.asarray(values * [[-1], [1]])
+
+
+def coupled_pairs(A: Array, scale: Array) -> list[list[int]]:
+    """Pairs that cover all states, those first that act most on each other, such as a position and its speed."""
+    if len(A) == 1:
+        return [[0]]
+    effects = np.abs(A) * scale / scale[:, None]
+    pairs, left = [], set(range(len(A)))
+    ranked = sorted(itertools.combinations(range(len(A)), 2), key=lambda pair: -effects[pair] - effects.T[pair])
+    while left:
+        pair = next(pair for pair in ranked if len(left.intersection(pair)) == min(len(left), 2))
+        pairs.append(list(pair))
+        left.difference_update(pair)
+    return pairs
 
 
 def outline(farthest: Farthest, size: int, view: list[int]) -> Array:
@@ -118,7 +134,9 @@ def frontier(controller: Controller, rim: Array, view: list[int], rays: int) -> 
             low, high = (middle, high) if feasible(middle * ray) else (low, middle)
         return np.asarray(low * ray)
 
-    first = np.linspace(0, len(rim), 2 if len(view) == 1 else 12, endpoint=False).tolist()
+    # The first rays go through corners, or the domain would look smaller than the terminal set inside it.
+    first = np.unique(np.linspace(0, len(rim), 2 if len(view) == 1 else 12, endpoint=False).round()).tolist()
+    first = [position for position in first if position < len(rim)]
     found = {position: last(position) for position in first}
     while len(view) == 2 and len(found) < rays:
         positions = np.array([*sorted(found), len(rim)])
@@ -139,6 +157,16 @@ class Planned:
     nominal: Array
     spread: Array
     sections: list[Farthest]
+
+
+def continued(design: Design, state: Array, plan: Array) -> Array:
+    """A short plan, with as many more steps under the gain alone as leave it feasible, so that its tube can be seen."""
+    if len(plan) >= _SHORT_PLAN:
+        return plan
+    lengths = np.arange(len(plan), 2 * _SHORT_PLAN + 1)
+    longest = np.pad(plan, ((0, lengths[-1] - len(plan)), (0, 0)))
+    fits = Tube(design).feasible(np.tile(state, (len(lengths), 1)), np.tile(longest, (len(lengths), 1, 1)), lengths)
+    return longest[: lengths[fits].max(initial=len(plan))]
 
 
 def planned(design: Design, state: Array, plan: Array) -> Planned:

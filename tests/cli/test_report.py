@@ -161,6 +161,7 @@ def test_three_states_are_projected_and_joint_limits_are_shown():
     model = UncertainSystem(0.5 * np.eye(3) + 0.3 * np.eye(3, k=1), [[0.0], [0.0], [1.0]], 0.01)
     limits = {"state_min": [-2] * 3, "state_max": [2] * 3, "state_H": [[1, 0, -2]], "state_b": [3]}
     page = page_of(certify(Problem(model=model, gain=[[0, 0, -0.2]], input_min=[-1], input_max=[1], **limits)))
+    assert "continued here under the gain alone" in page.text
     assert "is a projection" in page.text and "1 · x1 − 2 · x3 ≤ 3" in page.text and "joint state limits" in page.drawn
 
 
@@ -229,6 +230,11 @@ def test_thinning_keeps_spikes_and_gaps():
     values[[777, 123_456, 150_001]] = 9, -9, np.nan
     kept = _report_figures.thinned(values)
     assert {0, 777, 123_456, 150_001, 199_999} <= set(kept) and len(kept) < 1100
+
+
+def test_each_position_is_shown_with_its_speed_in_any_units():
+    A, units = np.eye(5) + 0.1 * np.eye(5, k=2) * [0, 0, 1, 1, 0.5] + 1e-3, np.array([1, 1e6, 1e-3, 1, 1e4])
+    assert sorted(sets.coupled_pairs(A * units[:, None] / units, units)) == [[0, 2], [1, 3], [2, 4]]
 
 
 def test_an_outline_has_the_area_of_its_projection():
