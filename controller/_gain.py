@@ -71,8 +71,8 @@ def candidate_gains(plant: Plant, tube: str, horizon: int, thorough: bool = True
 
     ranked = sorted(((region(gain), i) for i, gain in enumerate(gains[:6])), key=lambda pair: -pair[0])
     gains[:6] = [gains[i] for _, i in ranked]
-    if n <= 2 and ranked[0][0] > -math.inf:
-        gains.insert(0, _improve_gain(region, gains[0], 20 * n * min(m, 2)))
+    if n <= 2 and (first := gains[0] if ranked[0][0] > -math.inf else _nearby(plant, gains[0])) is not None:
+        gains.insert(0, _improve_gain(region, first, 20 * n * min(m, 2)))
     return gains
 
 
@@ -99,8 +99,19 @@ def _improve(score: Callable[[Array], float], start: Array, step: float, budget:
     return best
 
 
+def _sizes(gain: Array) -> Array:
+    """The unit in which each entry is varied."""
+    return np.asarray(np.abs(gain) + 0.2 * np.abs(gain).max() + 1e-3)
+
+
+def _nearby(plant: Plant, gain: Array) -> Array | None:
+    """A gain near this one that leaves a terminal set. `outlook` is cautious, so its best can miss a narrow window."""
+    trials = gain + 0.1 * _sizes(gain) * np.random.default_rng(0).normal(size=(40, *gain.shape))
+    return next((trial for trial in trials if terminal_set(plant, trial, quick=True) is not None), None)
+
+
 def _improve_gain(score: Callable[[Array], float], gain: Array, budget: int) -> Array:
-    sizes = np.abs(gain) + 0.2 * np.abs(gain).max() + 1e-3
+    sizes = _sizes(gain)
 
     def moved(x: Array) -> Array:
         return np.asarray(gain + sizes * x.reshape(gain.shape))

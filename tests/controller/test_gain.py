@@ -7,6 +7,7 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from setarith import IntervalMatrix, UncertainSystem
+from setarith.cli import _study_plant
 from setarith.controller import Problem, _gain, certify
 from setarith.controller._gain import _robust_gain, candidate_gains, lqr
 from setarith.controller._plant import Plant
@@ -84,6 +85,13 @@ def test_the_lmi_rescues_a_search_whose_other_candidates_fail(monkeypatch):
 def test_a_plant_that_no_gain_stabilises_still_gets_finite_candidates(plant):
     gains = candidate_gains(plant, "zonotope", 5)
     assert gains and all(gain.shape == (1, plant.n) and np.isfinite(gain).all() for gain in gains)
+
+
+def test_a_narrow_window_of_gains_is_found(monkeypatch):
+    problem = _study_plant.problem(0, 3.5, 4, "data-driven")  # B's first entry is known only to ±0.3
+    assert certify(problem, diagnose=False).verdict == "proved"
+    monkeypatch.setattr(_gain, "_nearby", lambda *_: None)
+    assert certify(problem, diagnose=False).verdict == "undecided"
 
 
 @pytest.mark.parametrize("n", [1, 2, 3])
