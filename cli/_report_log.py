@@ -42,7 +42,7 @@ def log_section(result: Result) -> Iterator[str]:
     yield figure(
         svg("The logged states and inputs", panels),
         "The states and inputs as logged.",
-        " Where rows crowd, the least and the greatest value of each stretch are drawn." * (len(found) > 500),
+        " A long log is drawn by the extremes of each short stretch." * any(len(log.rows) > 1000 for log in logs),
     )
     if len(found):
         rows = np.concatenate([at + starts for at, (_, starts) in zip(offsets, found._sources, strict=True)])

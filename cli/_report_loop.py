@@ -32,6 +32,7 @@ from ._report_figures import (
     svg,
 )
 from ._report_html import bullets, figure, guarded, join, labels, span, table, tag
+from ._report_sets import Planned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,13 +157,10 @@ class _Scene:
             settled = sets.zonotope(np.zeros(self._n), self._generators)
             self._shape(ax, settled, view, color=SETTLED, opacity=0.35, zorder=1.4)
         if len(initial):
-            corners = np.where(np.array([[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]]), *self._plane_box(initial, view))
-            ax.plot(*corners.T, color=TUBE, marker="s", markersize=2.5, linewidth=1.2)
+            x, y = self._plane(initial, view)
+            ax.plot(x[[0, 0, 1, 1, 0]], y[[0, 1, 1, 0, 0]], color=TUBE, marker="s", markersize=2.5, linewidth=1.2)
         if len(view) == 1:
             ax.set_xticks([])
-
-    def _plane_box(self, ends: Array, view: list[int]) -> Array:
-        return np.array(self._plane(ends, view)).T
 
     def sets(self) -> Iterator[str]:
         result, n, reach = self._result, self._n, self._reach
@@ -221,7 +219,7 @@ class _Scene:
             ([self._names[i], *(_range(*ends[:, i]) for ends in columns.values())] for i in range(n)),
         )
 
-    def _draw_tube(self, ax: Axes, view: list[int], plan: sets.Planned) -> None:
+    def _draw_tube(self, ax: Axes, view: list[int], plan: Planned) -> None:
         nominal, spread = plan.nominal[:, : self._n], plan.spread[:, : self._n]
         self._backdrop(ax, view, self._window(np.vstack([nominal - spread, nominal + spread]), view))
         for section in plan.sections[1:]:
@@ -229,7 +227,7 @@ class _Scene:
         ax.plot(*self._plane(nominal, view), ".-", color=INK, markersize=2.5, linewidth=0.6)
         ax.plot(*self._plane(nominal[:1], view), "o", color=INK, markersize=6, fillstyle="none")
 
-    def _band(self, k: int, plan: sets.Planned, error: bool = False) -> Panel:
+    def _band(self, k: int, plan: Planned, error: bool = False) -> Panel:
         """The tube of one state or input, step by step, or only its distance from the nominal value."""
         design, steps = self._result.design, len(plan.nominal) - (k >= self._n)
         assert design is not None
@@ -285,7 +283,8 @@ class _Scene:
             H, b = (getattr(design, f"{kind}_limits_{part}") for part in "Hb")
             if (rows := np.count_nonzero(H, axis=1) > 1).any():
                 rates, joint = H[rows].T / (b - H @ origin)[rows], True
-                curves.append((f"joint {kind} limits", [((run - origin) @ rates).max(axis=1) for run in values], [1]))
+                shares = [((run - origin) @ rates).max(axis=1) for run in values]
+                curves.append((f"joint {kind} limits", shares, np.ones(1)))
             panels += [
                 series(name, "step", [(np.arange(len(y)), y) for y in lines], limits, alpha=0.7, drawstyle=style)
                 for name, lines, limits in curves
