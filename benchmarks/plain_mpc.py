@@ -22,9 +22,13 @@ def _limit_rows(design, N):
     X, U, F = design.state_limits_H, design.input_limits_H, design.terminal_H
     x_room = design.state_limits_b - X @ design.operating_state - abs(X) @ design.measurement_noise
     u_room = design.input_limits_b - U @ design.operating_input
-    on_z = np.vstack([np.kron(np.eye(N, N + 1), X), np.zeros((N * len(U), (N + 1) * len(X.T))), np.kron(np.eye(1, N + 1, N), F)])
+    on_z = np.vstack(
+        [np.kron(np.eye(N, N + 1), X), np.zeros((N * len(U), (N + 1) * len(X.T))), np.kron(np.eye(1, N + 1, N), F)]
+    )
     on_v = np.vstack([np.zeros((N * len(X), N * len(U.T))), np.kron(np.eye(N), U), np.zeros((len(F), N * len(U.T)))])
-    on_d = np.vstack([*(_spread(design, R, j, N) for R in (X, U @ design.gain) for j in range(N)), _spread(design, F, N, N)])
+    on_d = np.vstack(
+        [*(_spread(design, R, j, N) for R in (X, U @ design.gain) for j in range(N)), _spread(design, F, N, N)]
+    )
     return on_z, on_v, on_d, np.concatenate([np.tile(x_room, N), np.tile(u_room, N), design.terminal_b])
 
 
@@ -78,7 +82,10 @@ class PlainDaqp:
             for j in range(N):
                 v.append(design.gain @ z[j] + c[j])
                 z.append(design.center @ np.concatenate([z[j], v[j]]))
-            pairs, d = np.hstack([z[:-1], v]).ravel(), np.linalg.solve(np.eye(N * n) - feedback, on_sizes @ t + constant)
+            pairs, d = (
+                np.hstack([z[:-1], v]).ravel(),
+                np.linalg.solve(np.eye(N * n) - feedback, on_sizes @ t + constant),
+            )
             return np.concatenate([on_z @ np.ravel(z) + on_v @ np.ravel(v) + on_d @ d - bound, pairs - t, -pairs - t])
 
         size = n + (m + p) * N

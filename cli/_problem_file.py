@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import re
@@ -181,6 +182,16 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
         return Problem(**{field: value for field, value in fields.items() if value is not None})
     except (ValueError, TypeError) as error:
         raise InputError(f"{path}: {_in_file_terms(str(error))}") from None
+
+
+def as_toml(changes: dict[str, Any]) -> str:
+    """Changes to a problem's fields in the file's own terms, with every digit."""
+    tables: dict[str, list[str]] = {}
+    for field, value in changes.items():
+        name, key = _PLACES[field]
+        text = json.dumps(np.asarray(value).tolist()).replace("Infinity", "inf")
+        tables.setdefault(name, []).append(f"# remove {key}" if value is None else f"{key} = {text}")
+    return "\n\n".join("\n".join([f"[{name}]", *lines]) for name, lines in tables.items())
 
 
 def _parse(path: Path) -> dict[str, Any]:

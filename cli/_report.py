@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import shlex
 from collections.abc import Iterator
 from importlib import metadata, resources
@@ -14,7 +13,7 @@ from .. import _exact
 from ..controller._limits import limit_rows
 from ..controller._result import Result
 from ..verify._verdict import Escape
-from ._problem_file import _PLACES
+from ._problem_file import as_toml
 from ._report_html import Markup, bullets, guarded, interval, join, labels, matrix, number, numbers, table, tag
 from ._report_log import log_section
 from ._report_loop import loop_sections
@@ -140,17 +139,7 @@ def _failure(result: Result) -> Iterator[str]:
         yield bullets(result.advice)
     if result.suggestion:
         yield tag("p", "Every claim was proved with these changes to the problem file:")
-        yield tag("pre", _changes(result.suggestion))
-
-
-def _changes(suggestion: dict[str, Any]) -> str:
-    """As TOML, with every digit, since those are the numbers that were proved."""
-    tables: dict[str, list[str]] = {}
-    for field, value in suggestion.items():
-        name, key = _PLACES[field]
-        text = json.dumps(np.asarray(value).tolist()).replace("Infinity", "inf")
-        tables.setdefault(name, []).append(f"# remove {key}" if value is None else f"{key} = {text}")
-    return "\n\n".join("\n".join([f"[{name}]", *lines]) for name, lines in tables.items())
+        yield tag("pre", as_toml(result.suggestion))
 
 
 def _witness(result: Result, claim: str, witness: Any) -> Iterator[str]:

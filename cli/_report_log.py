@@ -7,10 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._kernel import Array
-from ..controller._identify import _affine_fit, _operating_point, samples_of
+from ..controller._identify import regression_of, samples_of
 from ..controller._log import transitions
 from ..controller._problem import Problem
-from ..controller._regression import Regression
 from ..controller._result import Result
 from ._report_figures import legend, series, svg
 from ._report_html import bullets, figure, guarded, labels, number, table, tag
@@ -97,11 +96,7 @@ def _rounding(samples: Array, slopes: Array) -> Array:
 
 def _best_fit(problem: Problem, samples: Array) -> tuple[Array, Array, str]:
     """Residuals, [A B] and a description of the fit, for a log that gave no model."""
-    n = len(problem.state_names)
-    state, held = _operating_point(problem, _affine_fit(samples, n), samples)
-    moved = problem.operating_state is not None or problem.operating_input is not None
-    offset, prior = moved and not isinstance(problem.disturbance, str), problem.model and problem.model.model
-    regression = Regression(samples, np.concatenate([state, held, state]), n, offset, prior, problem.measurement_noise)
+    n, regression = len(problem.state_names), regression_of(problem, samples)
     rows = [regression.row(i) for i in range(n)]
     if len(samples) > regression.regressors.shape[1] and all(row.unexcited() is None for row in rows):
         plant = np.array([row.smallest_bound(with_noise=True).theta for row in rows])

@@ -61,7 +61,7 @@ def run_study(
     results, summary, picture = out / "results.csv", out / "summary.csv", out / f"{name}.png"
     write_atomically(results, _csv(found.results))
     write_atomically(summary, _csv(found.summary))
-    picture.write_bytes(found.picture)
+    write_atomically(picture, found.picture)
     lines = [found.title, "", *_table(found.summary), "", _RECONSTRUCTION, f"Wrote {results}, {summary} and {picture}"]
     return "\n".join(lines)
 

@@ -10,6 +10,7 @@ from typing import Any
 from ..controller import Result
 from ..controller._stopped import listed
 from ._output import Outcome, plain, section
+from ._problem_file import as_toml
 
 _LONGEST_VALUE = 4_000  # characters; a longer witness or suggestion is left to --json
 
@@ -24,15 +25,15 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         "",
     ]
     lines += [f"  {name:22} {claim.status:10} {claim.reason}" for name, claim in result.claims.items()]
-    lines += section("Witness, confirmed exactly:", (f"{name}: {_value(found)}" for name, found in witnesses.items()))
-    lines += section("What would help:", result.advice)
     lines += section(
-        "These changes were tried, and all was proved:", (_change(*item) for item in result.suggestion.items())
+        "Witness, confirmed exactly:",
+        (f"{name}: {_cut(json.dumps(plain(found)))}" for name, found in witnesses.items()),
     )
+    lines += section("What would help:", result.advice)
+    if result.suggestion:
+        lines += ["", "All was proved with these changes to the problem file:", _cut(as_toml(result.suggestion))]
     lines += (
-        section("Design:", _design(result))
-        + section("Assumed:", result.assumptions)
-        + section("Notes:", result.notes)
+        section("Design:", _design(result)) + section("Assumed:", result.assumptions) + section("Notes:", result.notes)
     )
     lines += ["", f"Report:      {report}"]
     data: dict[str, Any] = {
@@ -52,14 +53,8 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
     return Outcome(int(not proved), lines, data)
 
 
-def _value(value: Any) -> str:
-    text = json.dumps(plain(value)).replace('"inf"', "inf").replace('"-inf"', "-inf")
+def _cut(text: str) -> str:
     return text if len(text) <= _LONGEST_VALUE else "(too long to show: see --json)"
-
-
-def _change(field: str, value: Any) -> str:
-    key = "bound" if field == "disturbance" else field
-    return f"remove {key}" if value is None else f"{key} = {_value(value)}"
 
 
 def _design(result: Result) -> list[str]:

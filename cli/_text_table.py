@@ -109,7 +109,7 @@ def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
     text = decode(data, name, expected)
     if text.startswith("# Created by Octave"):
         raise InputError(f"{name}: this is Octave's own text format. Save it with `save -v7`, or as CSV.")
-    if text.lstrip()[:1] in ("{", "<") and re.match(r'\s*(\{\s*"|<[?!a-zA-Z])', text):
+    if text.lstrip()[:1] in ("{", "<") and re.match(r'\s*(\{\s*"|<([?!]|html|table|\w+>\s*<|\w+ \w+="))', text, re.I):
         raise InputError(f"{name}: this is JSON, XML or HTML, not a table. Export it as CSV.")
     if any("\n" not in text[at : at + _LONG_LINE] for at in range(0, len(text) - _LONG_LINE, _LONG_LINE)):
         raise InputError(f"{name}: a line has over {_LONG_LINE:,} characters. Write each sample on a line of its own.")

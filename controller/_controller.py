@@ -58,6 +58,7 @@ class Controller:
         self.design = design = certificate if isinstance(certificate, Design) else certificate.design
         self._initial = None if isinstance(certificate, Design) else certificate._initial_evidence()
         self._planner = Planner(design)
+        self._planner.rehearse(design.state_range)
         self._admitted = Admitted(design)
         self._predicted = _predicted_set(design)
         self._lowest, self._highest = axis_bounds(design.input_limits_H, design.input_limits_b)

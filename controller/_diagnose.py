@@ -1,4 +1,4 @@
-"""What would help when there is no certificate: facts about the failed design, and changes that were tried and proved."""
+"""What would help when there is no certificate: facts about the failed design, and changes that were proved."""
 
 from __future__ import annotations
 
@@ -33,8 +33,8 @@ def with_diagnosis(result: Result, progress: Progress) -> Result:
     progress("Looking for what would help")
     limits, facts = Limits(problem, model), []
     if result.stage == "initial states":
-        kinds = [_longer_horizon(problem)]
-        facts.append("Shrink the initial box, or widen the input limits.")
+        kinds = [_longer_horizon(problem), _nearer_start(problem, model)]
+        facts.append("Start nearer to the operating point, or widen the limits.")
     elif problem.terminal_H is not None:
         kinds = [_nearby_sets(problem, limits), _own_gain(problem)]
     else:
@@ -71,7 +71,8 @@ def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> I
         return
     if view.usage is not None:
         k = int(view.usage.argmax())
-        yield f"The limit that binds is {limits.names[k]}: with {which}, the error may take {view.usage[k]:.0%} of its room."
+        name, share = limits.names[k], view.usage[k]
+        yield f"The limit that binds is {name}: with {which}, the error may take {share:.0%} of its room."
     if view.growth > 0.3:
         # An entry's share of the spectral radius is its size times the Perron vectors on either side.
         sums = np.abs(loop.stack @ loop.powers).sum(axis=0)
@@ -87,14 +88,14 @@ def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> I
             if shares[i, k] > 0.05 * shares.sum()
         ]
         yield (
-            f"The model's uncertainty feeds back on itself by a factor of {view.growth:.3g}, which should be well below 1. "
+            f"The model's uncertainty feeds back on itself by a factor of {view.growth:.3g}; well below 1 is needed. "
             + (f"Most comes from the effect of {', of '.join(parts)}. " if parts else "No single entry dominates. ")
             + "Excite those columns more, or narrow those entries with prior knowledge."
         )
 
 
 def _largest_factor(plant: Plant, gain: Array, with_model: bool) -> float | None:
-    """By bisection in floats: what the disturbance, and perhaps the model's radius, must shrink by for a terminal set."""
+    """By bisection in floats: the factor on the disturbance, and perhaps the radius, that leaves a terminal set."""
 
     def works(factor: float) -> bool:
         smaller = replace(
@@ -117,7 +118,7 @@ def _largest_factor(plant: Plant, gain: Array, with_model: bool) -> float | None
 def _room(model: Model, plant: Plant, gain: Array, factor: float | None) -> Iterator[str]:
     if factor is not None:
         yield (
-            f"A terminal set exists up to about {factor:.4g} times the disturbance, which is "
+            f"By an estimate in floats, a terminal set exists up to {factor:.4g} times the disturbance, which is "
             f"{listed(factor * model.disturbance, 5)}, or with all limits {1 / factor:.4g} times as wide."
         )
     elif (factor := _largest_factor(plant, gain, with_model=True)) is not None:
@@ -135,8 +136,9 @@ def _memory(problem: Problem, model: Model) -> Iterator[str]:
     k = int(correlation.argmax())
     if correlation[k] > max(0.4, 3 / math.sqrt(len(errors))):
         yield (
-            f"The residuals of {problem.state_names[k]} are not noise: each has a correlation of {correlation[k]:.2f} with "
-            "the one before. That points to a state that is not logged, or to a nonlinearity. Add the missing states."
+            f"The residuals of {problem.state_names[k]} are not noise: each has a correlation of "
+            f"{correlation[k]:.2f} with the one before. That points to a state that is not logged, or to a "
+            "nonlinearity. Add the missing states."
         )
 
 
@@ -184,7 +186,7 @@ def _wider_limits(problem: Problem, model: Model, factor: float | None) -> Itera
 
 
 def _nearby_sets(problem: Problem, limits: Limits) -> Iterator[Remedy]:
-    """The same rows scaled a little, and then the largest invariant set inside the given one, or inside a larger copy."""
+    """The same rows scaled a little, and then the largest invariant set inside the given one or a larger copy."""
     H, b = problem.terminal_H, problem.terminal_b
     if len(H) * len(H.T) <= 2_000:
         for change in (-1e-6, 1e-6, -1e-4, 1e-4, -1e-3, 1e-3, -1e-2, 1e-2):
@@ -208,3 +210,11 @@ def _longer_horizon(problem: Problem) -> Iterator[Remedy]:
     horizon = min(3 * problem.max_horizon, MAX_HORIZON, MAX_PLAN // len(problem.state_names + problem.input_names))
     if horizon > problem.max_horizon and len(problem.state_names) <= FEW_STATES:
         yield {"max_horizon": horizon}, f"All is proved with max_horizon = {horizon}."
+
+
+def _nearer_start(problem: Problem, model: Model) -> Iterator[Remedy]:
+    given = [name for name in ("initial_state", "initial_min", "initial_max") if getattr(problem, name) is not None]
+    for share in (0.9, 0.7, 0.5, 0.25) if len(problem.state_names) <= FEW_STATES else (0.5,):
+        origin = model.operating_state
+        changes = {name: origin + share * (getattr(problem, name) - origin) for name in given}
+        yield changes, f"All is proved with the initial states {share:g} times as far from the operating point."

@@ -36,8 +36,8 @@ def lqr(A: Array, B: Array, state_weights: Array, input_weights: Array) -> Array
     return None
 
 
-def candidate_gains(plant: Plant, tube: str, horizon: int, thorough: bool = True) -> list[Array]:
-    """Gains, the most promising first. Without ``thorough`` the search stops once any region looks possible."""
+def candidate_gains(plant: Plant, tube: str, horizon: int) -> list[Array]:
+    """Gains, the most promising first."""
     A, B, n, m = plant.center[:, : plant.n], plant.center[:, plant.n :], plant.n, plant.m
 
     def weighted(logs: Array) -> Array:
@@ -56,14 +56,14 @@ def candidate_gains(plant: Plant, tube: str, horizon: int, thorough: bool = True
     start = max(family, key=lambda logs: promise(weighted(logs)))
     gains = [weighted(logs) for logs in family]
     # With two states the region itself is cheap enough to be improved, below.
-    if (thorough and n > 2) or outlook(plant, weighted(start)).cap is None:
+    if n > 2 or outlook(plant, weighted(start)).cap is None:
         gains.append(weighted(_improve(lambda logs: promise(weighted(logs)), start, 1.5, 15 * (n + m))))
         if n * m <= 12:
             gains.append(_improve_gain(promise, gains[-1], 40 * n * m))
     gains.sort(key=promise, reverse=True)
     if outlook(plant, gains[0]).cap is None and n <= 2 * FEW_STATES and (robust := _robust_gain(plant)) is not None:
         gains = sorted([*gains, robust, _improve_gain(promise, robust, 40 * min(n * m, 12))], key=promise, reverse=True)
-    if n > FEW_STATES or not thorough:
+    if n > FEW_STATES:
         return gains
 
     def region(gain: Array) -> float:

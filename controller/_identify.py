@@ -55,7 +55,7 @@ class Model:
 
 def samples_of(log: Transitions) -> Array:
     """One row of state, input and next state for each transition."""
-    return np.hstack([log.states, log.inputs, log.successors]) + 0.0  # the sum turns -0.0 into 0.0
+    return np.asarray(np.hstack([log.states, log.inputs, log.successors]) + 0.0)  # the sum turns -0.0 into 0.0
 
 
 def fingerprint(samples: Array) -> str:
@@ -64,7 +64,7 @@ def fingerprint(samples: Array) -> str:
 
 
 def identify(problem: Problem) -> Model:
-    """The model of a problem, proved by the checker. Raises `Stopped` if no plant explains the log, or it bounds none."""
+    """The model of a problem, proved by the checker. Raises `Stopped` if the log fits no plant, or bounds none."""
     model = _search(problem)
     try:
         ModelChecker(model.to_json()).model(model.source, model.evidence)
@@ -109,15 +109,22 @@ def _with_noise(bound: Array, box: IntervalMatrix, noise: Array) -> Array:
     return kernel.add_up(kernel.add_up(bound, noise), kernel.product_up(box.magnitude[:, : len(noise)], noise))
 
 
+def regression_of(problem: Problem, samples: Array) -> Regression:
+    """About the operating point. Its offset is a regressor, unless an estimated bound is to cover it."""
+    n, moved = len(problem.state_names), problem.operating_state is not None or problem.operating_input is not None
+    state, held = _operating_point(problem, _affine_fit(samples, n), samples)
+    offset, prior = moved and not isinstance(problem.disturbance, str), problem.model and problem.model.model
+    return Regression(samples, np.concatenate([state, held, state]), n, offset, prior, problem.measurement_noise)
+
+
 def _from_log(problem: Problem, prior: IntervalMatrix | None, source: dict[str, Any]) -> Model:
     log = transitions(problem.logs, problem.every)
     samples, n, p = samples_of(log), len(problem.state_names), len(problem.state_names + problem.input_names)
     estimated = isinstance(problem.disturbance, str)
     moved = problem.operating_state is not None or problem.operating_input is not None
     _require_length(problem, len(samples), 1 if prior is not None else p + (moved or estimated))
-    state, held = _operating_point(problem, _affine_fit(samples, n), samples)
-    origin = np.concatenate([state, held, state])
-    regression = Regression(samples, origin, n, moved and not estimated, prior, problem.measurement_noise)
+    regression = regression_of(problem, samples)
+    state, held = regression.origin[:n], regression.origin[n:p]
     rows = [regression.row(i) for i in range(n)]
     _require_excitation(problem, regression, rows)
     fits = [row.smallest_bound(with_noise=not estimated) for row in rows]
@@ -160,12 +167,11 @@ def _estimate(rows: list[Row], fits: list[Fit], margin: float) -> Array:
 
 def least_estimate(problem: Problem, samples: Array, state: Array, held: Array) -> Array:
     """The estimated bound about an operating point, less what another machine's rounding could change."""
-    prior, origin = problem.model and problem.model.model, np.concatenate([state, held, state])
-    regression = Regression(samples, origin, len(state), False, prior, problem.measurement_noise)
+    regression = regression_of(replace(problem, operating_state=state, operating_input=held), samples)
     rows = [regression.row(i) for i in range(len(state))]
     _require_excitation(problem, regression, rows)
     smallest = [(1 - 1e-6) * row.smallest_bound(with_noise=False).bound - row.resolution for row in rows]
-    return problem.margin * np.array(smallest)
+    return np.asarray(problem.margin * np.array(smallest))
 
 
 def _require_length(problem: Problem, count: int, needed: int) -> None:
@@ -239,11 +245,12 @@ def _explaining_plant(
                 f"bound {listed(bound)}: {name} needs {fit.bound:.6g}. The smallest bound that explains it is "
                 f"{listed(smallest, 6)}"
             )
+            enough = np.maximum(bound, 1.2 * np.array(smallest))
             places = ", ".join(log.place(t) for t in sorted(found)[:8]) + (", ..." if len(found) > 8 else "")
             raise Stopped(
                 Verdict("undecided", reason) if noisy else Verdict("refuted", reason, samples_of(log)[sorted(found)]),
                 f"The transitions that force the bound on {name} start at {places}. Check them for outliers.",
-                f'Raise the bound to {listed(np.maximum(bound, 1.2 * np.array(smallest)), 3)}, or use bound = "estimate".',
+                f'Raise the bound to {listed(enough, 3)}, or use bound = "estimate".',
             )
         plant.append(found)
     return plant

@@ -162,7 +162,7 @@ def _deepest(horizon: Horizon, state: Array) -> Array | None:
 
 
 def _contradiction(design: Design, horizon: Horizon, state: Array) -> Contradiction:
-    """The multipliers of the program that makes the worst row's violation least, over corrections and ``t >= |G z|``."""
+    """The multipliers of the program that makes the worst violation least, over corrections and ``t >= |G z|``."""
     rows, n, length = horizon.rows, len(state), horizon.length
     sizes = np.concatenate([design.state_range, design.input_range])
     uncertain, count = design.radius.any(axis=0), len(rows.G)

@@ -69,7 +69,7 @@ class _Side:
         with np.errstate(divide="ignore"):
             rates = self.H / _exact.nearest(self.room())[:, None]
             up, down = (1 / np.abs(np.maximum(sign * rates, 0.0).max(axis=0, initial=0.0)) for sign in (1, -1))
-        return np.where(np.isfinite(up + down), (up + down) / 2, np.minimum(up, down))
+        return np.asarray(np.where(np.isfinite(up + down), (up + down) / 2, np.minimum(up, down)))
 
     def range(self, unlimited: Array) -> Array:
         lower, upper = axis_bounds(self.H, self.b)

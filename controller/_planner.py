@@ -17,6 +17,7 @@ from ._tube import Rows, Tube
 
 MARGIN = 1e-8  # the share of each bound that the solver leaves unused, so that its plans pass the check
 _MAX_ROUNDS = 300
+_REHEARSALS = 3
 
 
 class Plan(NamedTuple):
@@ -63,6 +64,14 @@ class Planner:
         size = 1 / np.abs(design.input_H @ root / design.input_b[:, None]).max()  # y = 1 about reaches an input limit
         self._price, tube = float(size**2), Tube.of(design)
         self.horizons = [Horizon(tube.rows(N), root * size, N) for N in range(1, design.max_horizon + 1)]
+
+    def rehearse(self, extent: Array) -> None:
+        """Fill the pools from states near the edge of the domain, so that a first real step is about as quick as any."""
+        for corner in np.random.default_rng(0).choice([-1.0, 1.0], (_REHEARSALS, len(extent))) * extent:
+            for side in (corner, -corner):
+                share = 0.5
+                for step in (0.25, 0.125, 0.0625):
+                    share += step if self.search(share * side, math.inf, len(self.horizons)).plan else -step
 
     def plan(self, corrections: Array) -> Plan:
         return Plan(corrections, float(np.vdot(corrections.dot(self._weight), corrections)))

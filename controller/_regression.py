@@ -40,7 +40,7 @@ class Regression:
     @cached_property
     def triangle(self) -> Array:
         """R of the regressors' QR factorisation: it has their singular values, in few rows."""
-        return np.linalg.qr(self.regressors, mode="r")
+        return np.asarray(np.linalg.qr(self.regressors, mode="r"))
 
     @cached_property
     def enclosure(self) -> IntervalMatrix:
@@ -122,7 +122,7 @@ class Row:
         return np.asarray(steps / self._lengths[:, None])
 
     def smallest_bound(self, with_noise: bool) -> Fit:
-        """The Chebyshev fit, in floats. Noise may take up ``|A| noise``, read with the signs of the least-squares fit."""
+        """The Chebyshev fit, in floats. Noise may take up ``|A| noise``, with the least-squares fit's signs."""
         start = self._inside_prior(self.least_squares)
         residuals, count = self.targets - self.regressors @ start, len(self.targets)
         size = max(float(np.abs(residuals).max()), self.resolution)

@@ -21,7 +21,7 @@ class Result:
     """A verdict for each claim, and the certificate if all are proved.
 
     If not, ``stage`` names the part of the job that failed and ``advice`` says what would help. ``suggestion`` holds
-    changes to the problem's fields with which every claim was proved: use ``dataclasses.replace(problem, **suggestion)``.
+    changes to the problem's fields with which all was proved: use ``dataclasses.replace(problem, **suggestion)``.
     """
 
     problem: Problem

@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
-    """Write UTF-8 text, line ends untouched, through a temporary file that no failure or Ctrl-C leaves behind."""
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Write bytes, or text as UTF-8, through a temporary file that no failure or Ctrl-C leaves behind."""
     target = Path(os.path.realpath(path))  # write through a symbolic link, as open() would
     temporary = target.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
         # Unlike tempfile's private files, this one gets the permissions of any new file.
-        with open(temporary, "x", encoding="utf-8", newline="") as file:
-            file.write(text)
+        with open(temporary, "xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)

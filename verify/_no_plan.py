@@ -41,7 +41,7 @@ def has_no_plan(design: Design, state: Array, found: Contradiction) -> bool:
         return total
 
     def excess(H: Array, b: Array, nominal: IntervalMatrix, on_state: IntervalMatrix) -> IntervalMatrix:
-        return H @ nominal + tube(H @ on_state) - b[:, None] * constant
+        return IntervalMatrix(H) @ nominal + tube(H @ on_state) - IntervalMatrix(b[:, None] * constant)
 
     x, total = IntervalMatrix(state[:, None] * constant), IntervalMatrix(np.zeros(constant.size))
     for j in range(horizon):

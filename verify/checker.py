@@ -147,7 +147,7 @@ class ModelChecker(Box):
             for i in range(n):
                 center, radius = list(self.center[i]), list(self.radius[i])
                 if offset is not None:  # one more entry, whose regressor is 1
-                    center, radius = center + [read(offset["center"][i])], radius + [read(offset["radius"][i])]
+                    center, radius = [*center, read(offset["center"][i])], [*radius, read(offset["radius"][i])]
                 needed = bound[i] + sum(size(center[p:] + radius[p:]))
                 require(self.process[i] >= needed, f"process_disturbance[{i}] covers the bound and the offset")
                 needed = self.process[i] + self.noise[i] + dot(self.largest[i][:n], self.noise)
@@ -211,7 +211,8 @@ class LoopChecker(Box):
 
     def _excess(self, direction: Vector, bound: Decimal, leaf: list[Any], extent: Vector) -> Decimal:
         """A number that is positive unless ``direction x <= bound`` on the set, where ``|x| <= extent``."""
-        indices, weights, scale = leaf[0], read(leaf[1], None, double=False), read(leaf[2], double=False)
+        indices, weights = leaf[0], read(leaf[1], None, double=False)
+        scale: Decimal = read(leaf[2], double=False)
         require(scale > 0 and least([weights]) >= 0, "no multiplier is negative")
         rows = [self.rows["terminal"][whole(i, 0, len(self.rows["terminal"]) - 1)] for i in indices]
         rest = [scale * g - dot(weights, [h[k] for h, _ in rows]) for k, g in enumerate(direction)]
@@ -353,7 +354,7 @@ class Checker(ModelChecker, LoopChecker):
     def _plan(self, states: Matrix, plans: list[Matrix]) -> Decimal:
         """Check the plan ``plans[0] + t plans[1:]`` from ``states[0] + t states[1:]`` for |t| <= 1; bound its cost."""
         errors: Matrix = []
-        cost = self.gamma * len(plans[0])
+        cost: Decimal = self.gamma * len(plans[0])
 
         def tube(name: str) -> Vector:
             past = list(zip(self._responses[name], reversed(errors), strict=False))

@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 import pickle
 
@@ -7,11 +8,19 @@ import numpy as np
 import pytest
 from plain_mpc import PlainCvxpy, PlainDaqp
 from plants import GRID, brisk, closed_loop, edge_state, solved, true_plant
-
 from scipy.optimize import nnls
 
 from setarith import UncertainSystem
-from setarith.controller import AssumptionWarning, Controller, InfeasibleError, Problem, SolverError, _relaxation, certify
+from setarith.cli import _study_plant
+from setarith.controller import (
+    AssumptionWarning,
+    Controller,
+    InfeasibleError,
+    Problem,
+    SolverError,
+    _relaxation,
+    certify,
+)
 from setarith.verify import simulate
 
 PLANT, BOUND = true_plant("double_integrator"), np.array([0.1, 0.05])
@@ -64,7 +73,9 @@ def test_costs_agree_with_plain_cvxpy(name, tube):
     controller, oracle = Controller(design), PlainCvxpy(design)
     rng = np.random.default_rng(1)
     edges = [edge_state(controller, direction) for direction in rng.normal(size=(3, len(design.center)))]
-    points = [share * edge for edge in edges for share in (0.8, 0.99, 1.01) if (abs(share * edge) < design.state_range).all()]
+    points = [
+        share * edge for edge in edges for share in (0.8, 0.99, 1.01) if (abs(share * edge) < design.state_range).all()
+    ]
     ours = [cost(controller, x) for x in points]
     assert ours == pytest.approx([oracle.cost(x) for x in points], rel=1e-4)
     assert math.inf in ours
@@ -156,6 +167,13 @@ def test_the_very_edge_of_the_domain_is_no_solver_failure(controller):
         assert not controller.feasible(edge * (1 + 1e-7))
 
 
+def test_corners_far_outside_the_domain_are_infeasible_and_no_solver_failure():
+    for dataset in range(3):
+        problem = _study_plant.problem(0, 1.0, dataset, "set-membership")
+        controller = certify(problem).controller()
+        assert not any(controller.feasible(corner) for corner in ([-12, -4], [12, 4], [12, 3]))
+
+
 def test_the_boundary_of_the_limits_is_compared_exactly(controller):
     assert controller.feasible([12.0, -2.0])
     assert not controller.feasible([np.nextafter(12.0, 13), -2.0])
@@ -187,7 +205,7 @@ def test_a_state_that_the_assumptions_cannot_explain_is_reported(controller):
     start = np.array([5.0, 1.0])
     expected = PLANT @ [*start, *controller.step(start).input]
     with pytest.warns(AssumptionWarning, match="x2 is .* from its prediction"):
-        assert not controller.step(expected + [0, 0.3]).explained
+        assert not controller.step(expected + np.array([0, 0.3])).explained
     with pytest.warns(AssumptionWarning), pytest.raises(InfeasibleError, match="assumptions do not hold"):
         controller.step([12.0, 4.0])
     assert controller.step(start).explained
@@ -212,7 +230,7 @@ def test_the_cost_falls_and_the_settling_bound_holds(controller):
         bound, run = controller.settling_bound(start), closed_loop(controller, PLANT, start, BOUND, rng, steps=40)
         assert bound == math.floor(run[0][1].cost) + 1
         assert all((design.terminal_H @ x <= design.terminal_b).all() for x, _ in run[bound:])
-        for (_, before), (_, after) in zip(run, run[1:], strict=False):
+        for (_, before), (_, after) in itertools.pairwise(run):
             assert after.cost <= (before.cost - 1 + 1e-9 if before.horizon > 1 else 1)
 
 

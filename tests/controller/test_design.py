@@ -3,7 +3,19 @@ import itertools
 
 import numpy as np
 import pytest
-from plants import CART, CART_LIMITS, GRID, cart_problem, closed_loop, edge_state, exact, holds, simulated_log, solved, true_plant
+from plants import (
+    CART,
+    CART_LIMITS,
+    GRID,
+    cart_problem,
+    closed_loop,
+    edge_state,
+    exact,
+    holds,
+    simulated_log,
+    solved,
+    true_plant,
+)
 
 from setarith import IntervalMatrix, Polytope, UncertainSystem
 from setarith.controller import Log, Problem, certify
@@ -127,7 +139,7 @@ def test_the_terminal_set_is_invariant_at_every_vertex():
     design = solved("hard_gain").design
     H, b = exact(design.terminal_H), exact(design.terminal_b)
     corners = []
-    for (i, j) in itertools.combinations(range(len(H)), 2):
+    for i, j in itertools.combinations(range(len(H)), 2):
         if determinant := H[i, 0] * H[j, 1] - H[i, 1] * H[j, 0]:
             corner = np.array([b[i] * H[j, 1] - b[j] * H[i, 1], H[i, 0] * b[j] - H[j, 0] * b[i]]) / determinant
             corners += [corner] * bool((H @ corner <= b).all())

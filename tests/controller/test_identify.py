@@ -38,7 +38,9 @@ def test_the_true_plant_is_in_the_box(name):
 )
 def test_the_radii_match_the_reference(method, row):
     logs = read_problem(PROBLEMS / "double_integrator.toml").logs
-    assert identify(Problem(data=logs, disturbance=[0.1, 0.05], method=method)).radius[0] == pytest.approx(row, abs=6e-7)
+    assert identify(Problem(data=logs, disturbance=[0.1, 0.05], method=method)).radius[0] == pytest.approx(
+        row, abs=6e-7
+    )
 
 
 @pytest.mark.parametrize("count", [12, 300, 6000])

@@ -1,0 +1,58 @@
+"""Clocks, and the problems that the benchmarks share."""
+
+import functools
+import json
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from setarith.cli._problem_file import read_problem
+from setarith.controller import certify
+
+_OWN = Path(__file__).parent.parent / "tests" / "problems"
+
+
+def timed(call, *arguments):
+    """The seconds that a call takes, and its answer."""
+    start = time.perf_counter()
+    answer = call(*arguments)
+    return time.perf_counter() - start, answer
+
+
+def median_time(call, seconds=0.5):
+    """Of as many calls as fit in that time, and at least one."""
+    times = [timed(call)[0]]
+    while sum(times) < seconds and len(times) < 2000:
+        times.append(timed(call)[0])
+    return float(np.median(times))
+
+
+def shown(seconds):
+    unit, size = next((pair for pair in (("s", 1), ("ms", 1e-3)) if seconds >= pair[1]), ("µs", 1e-6))
+    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+
+
+def factor(ratio):
+    return f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.1f}×"
+
+
+def problem_files(*names):
+    """The named problems, or all. Those that the repository lacks come from SETARITH_REFERENCE_DATA."""
+    folders = [Path(os.environ.get("SETARITH_REFERENCE_DATA", _OWN)) / "problems", _OWN]
+    found = {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+    if missing := [name for name in names if name not in found]:
+        print(f"Skipped without SETARITH_REFERENCE_DATA: {', '.join(missing)}")
+    return [found[name] for name in names or found if name in found]
+
+
+@functools.cache
+def certified(path):
+    return certify(read_problem(path))
+
+
+def true_plant(path):
+    """[A B] of the plant that made a simulated log, or None."""
+    file = path.parent / "logs" / f"{path.stem}.true.json"
+    return np.hstack([json.loads(file.read_text())[name] for name in "AB"]) if file.exists() else None

@@ -1,0 +1,40 @@
+"""Runs the benchmarks, or those named: python benchmarks/run.py [steps products ...]
+
+Each peer is measured in the same run, on one thread, and its answers are compared with ours.
+"""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+
+
+def main(names):
+    import bench_control
+    import bench_logs
+    import bench_products
+
+    parts = (
+        bench_control.steps,
+        bench_products.products,
+        bench_logs.identification,
+        bench_control.loops,
+        bench_logs.jobs,
+        bench_logs.scaling,
+        bench_control.safety,
+    )
+    known = {part.__name__: part for part in parts}
+    if unknown := set(names) - set(known):
+        sys.exit(f"there is no benchmark {unknown.pop()!r}: choose from {', '.join(known)}")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "daqp", "cvxpy", "clarabel"))
+    print(f"Python {platform.python_version()} on {platform.machine()}; {libraries}")
+    for name in names or known:
+        print(f"\n## {name}: {known[name].__doc__}\n")
+        for row in known[name]():
+            print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
