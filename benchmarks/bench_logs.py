@@ -1,10 +1,8 @@
 """From a log to a certificate."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -47,15 +45,18 @@ def identification():
     yield shown(ours), shown(theirs), factor(theirs / ours), f"{gap:.0e}"
 
 
+# A child's peak memory starts at its parent's, so a small process runs the command.
+_LAUNCHER = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-m", "setarith.cli", *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def _command(*words):
-    """Seconds and peak megabytes of a command that must succeed, start-up included."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "setarith.cli", *map(str, words)], stdout=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    assert process.returncode == 0, words
-    return shown(
-        time.perf_counter() - start
-    ), f"{usage.ru_maxrss / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB"
+    """The time and peak memory of a command that must succeed, start-up included."""
+    seconds, peak = map(float, subprocess.check_output([sys.executable, "-c", _LAUNCHER, *map(str, words)]).split())
+    return shown(seconds), f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB"
 
 
 def _job(path, out):

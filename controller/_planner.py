@@ -66,7 +66,7 @@ class Planner:
         self.horizons = [Horizon(tube.rows(N), root * size, N) for N in range(1, design.max_horizon + 1)]
 
     def rehearse(self, extent: Array) -> None:
-        """Fill the pools from states near the edge of the domain, so that a first real step is about as quick as any."""
+        """Fill the pools from states near the edge of the domain, so that the first real step is quick too."""
         for corner in np.random.default_rng(0).choice([-1.0, 1.0], (_REHEARSALS, len(extent))) * extent:
             for side in (corner, -corner):
                 share = 0.5

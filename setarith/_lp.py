@@ -41,7 +41,11 @@ class Maximizer:
         self._H /= self._norms[:, None]
         self._upper = np.clip(b / self._norms, -ABSENT, ABSENT)
         self._lower = np.full(len(b), -ABSENT) if lower is None else np.clip(lower / self._norms, -ABSENT, ABSENT)
-        self._set_up(np.arange(0, len(b), 1 if len(b) <= _ALL_AT_ONCE else len(b) // 200))
+        working, near = np.arange(len(b)), 10 * H.shape[1] + 50
+        if len(b) > (_ALL_AT_ONCE if lower is None else 2 * near):  # slabs come from logs, where most rows never bind
+            nearest = np.argpartition(np.minimum(self._upper, -self._lower), near)[:near] if len(b) > near else working
+            working = np.union1d(nearest, working[:: len(b) // (200 if lower is None else 10)])
+        self._set_up(working)
 
     def _set_up(self, working: Array) -> None:
         import daqp

@@ -90,7 +90,7 @@ def plus(a: Vector, b: Vector, factor: Decimal | int = 1) -> Vector:
     return [x + factor * y for x, y in zip(a, b, strict=True)]
 
 
-def times(weights: Vector, rows: Matrix) -> Vector:
+def times(weights: Vector, rows: Sequence[Vector]) -> Vector:
     """The row vector ``weights`` times a matrix."""
     return [dot(weights, column) for column in zip(*rows, strict=True)]
 
@@ -160,15 +160,13 @@ class ModelChecker(Box):
                 for k in range(len(center)):
                     for side, sign in enumerate((1, -1)):
                         if k >= len(known) or sign * (known[k][0] - center[k]) + known[k][1] > radius[k]:
-                            rest, fixed, growing = unit(k, len(center), sign), ZERO, ZERO
-                            indices, weights = evidence[i][k][side]
-                            for index, weight in zip(indices, read(weights, None), strict=True):
-                                f, y, e, g = facts[whole(index, 0, len(facts) - 1)]
-                                rest = plus(rest, f, -weight)
-                                fixed += weight * (y - dot(f, center)) + abs(weight) * e
-                                growing += abs(weight) * g
+                            indices, weights = evidence[i][k][side][0], read(evidence[i][k][side][1], None)
+                            f, y, e, g = zip(*(facts[whole(j, 0, len(facts) - 1)] for j in indices), strict=True)
+                            combined = times(weights, f)
+                            fixed = dot(weights, y) - dot(combined, center) + dot(size(weights), e)
+                            rest = plus(unit(k, len(center), sign), combined, -1)
                             # At the entry that sets t, t radius <= fixed + t growing. The two tests give t <= 1.
-                            growing += dot(size(rest), radius)
+                            growing = dot(size(weights), g) + dot(size(rest), radius)
                             holds = fixed + growing <= radius[k] and 0 <= growing < radius[k] and min(radius) >= 0
                             require(holds, f"entry ({i + 1}, {k + 1}) of the plant lies in its interval")
 

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 
 from setarith import IntervalMatrix, UncertainSystem
-from setarith.cli import _report, _report_figures, _report_loop, main
+from setarith.cli import _report_figures, _report_loop, main
 from setarith.cli import _report_sets as sets
-from setarith.cli._problem_file import read_problem
+from setarith.cli._problem_file import as_toml, read_problem
 from setarith.cli._report import render
 from setarith.cli._report_html import interval
 from setarith.controller import Log, Problem, certify
@@ -191,7 +191,7 @@ def test_an_input_that_never_moves_still_has_its_log_drawn():
 
 
 def test_a_suggestion_is_valid_toml_with_every_digit():
-    changes = tomllib.loads(_report._changes({"every": 20, "state_max": np.array([1 / 3, np.inf]), "gain": None}))
+    changes = tomllib.loads(as_toml({"every": 20, "state_max": np.array([1 / 3, np.inf]), "gain": None}))
     assert changes == {"data": {"every": 20}, "constraints": {"state_max": [1 / 3, np.inf]}, "controller": {}}
 
 

@@ -69,7 +69,8 @@ def cost(controller, x):
 def test_costs_agree_with_plain_cvxpy(name, tube):
     design = dataclasses.replace(design_of(name).design, tube=tube)
     if name == "batch_reactor":
-        design = dataclasses.replace(design, weight=np.array([[2.0, 0.5], [0.5, 1.0]]), gamma=0.3)
+        tight = {name: getattr(design, name) / 4 for name in ("input_b", "input_limits_b", "terminal_b")}
+        design = dataclasses.replace(design, weight=np.array([[2.0, 0.5], [0.5, 1.0]]), gamma=0.3, **tight)
     controller, oracle = Controller(design), PlainCvxpy(design)
     rng = np.random.default_rng(1)
     edges = [edge_state(controller, direction) for direction in rng.normal(size=(3, len(design.center)))]

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from plants import cart_problem, exact, simulated_log, solved
+from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from setarith import IntervalMatrix, Polytope, UncertainSystem
 from setarith.cli._problem_file import read_problem
@@ -24,6 +25,12 @@ def given(name, **changes):
 def follow(result):
     assert result.suggestion, result.advice
     return certify(dataclasses.replace(result.problem, **result.suggestion))
+
+
+def volume(H, b):
+    return ConvexHull(
+        HalfspaceIntersection(np.column_stack([H, -b]), 0 * H[0], qhull_options="QJ").intersections, qhull_options="QJ"
+    ).volume
 
 
 def assert_escapes(witness, system, gain, H, b):
@@ -52,7 +59,7 @@ def test_a_set_typed_with_two_decimals_is_refuted_and_a_nearby_one_proved(name):
         assert_escapes(verdict.witness, result.system, design.gain, H, b)
     nearby = follow(result).certificate.design
     assert nearby.gain.tolist() == design.gain.tolist()
-    assert Polytope(nearby.terminal_H, nearby.terminal_b).volume() > 0.85 * Polytope(H, b).volume()
+    assert volume(nearby.terminal_H, nearby.terminal_b) > 0.85 * volume(H, b)
 
 
 def test_an_invariant_set_that_breaks_a_limit_is_refuted():
