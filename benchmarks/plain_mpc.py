@@ -61,7 +61,14 @@ class PlainCvxpy:
     def cost(self, x):
         """The least cost over all horizons, or inf."""
         self.x.value = x - self.origin
-        return min(problem.solve(solver=cp.CLARABEL) for problem in self.problems)
+        return min(map(_optimum, self.problems))
+
+
+def _optimum(problem):
+    try:
+        return problem.solve(solver=cp.CLARABEL)
+    except cp.SolverError:  # it can stall on a problem that is barely infeasible
+        return problem.solve(solver=cp.HIGHS)
 
 
 class PlainDaqp:
