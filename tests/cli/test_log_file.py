@@ -101,6 +101,7 @@ ORDINARY = {
     "Fortran exponents": text([[f"{value:.17E}".replace("E", "D") for value in row] for row in DATA], " "),
     "typographic minus": CLEAN.replace("-", "−"),
     "closing line": text(below=["End of log"]),
+    "title in angle brackets": text(above=["<rig 3>", NAMES]),
 }
 
 

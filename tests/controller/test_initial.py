@@ -76,3 +76,10 @@ def test_a_longer_horizon_is_suggested_when_it_helps():
     result = with_initial("one_sided", diagnose=True, initial_state=[-30.0, 0.0])
     assert result.verdict == "refuted"
     assert certify(dataclasses.replace(result.problem, **result.suggestion)).verdict == "proved"
+
+
+def test_a_nearer_start_is_suggested_when_no_horizon_helps():
+    result = with_initial("double_integrator", diagnose=True, initial_state=[11.5, 3.5])
+    assert result.verdict == "refuted"
+    assert result.suggestion["initial_state"] == pytest.approx([0.7 * 11.5, 0.7 * 3.5])
+    assert certify(dataclasses.replace(result.problem, **result.suggestion)).verdict == "proved"
