@@ -9,10 +9,11 @@ from typing import Any
 
 from ..controller import Result
 from ..controller._stopped import listed
+from ..verify import Escape
 from ._output import Outcome, plain, section
 from ._problem_file import as_toml
 
-_LONGEST_VALUE = 4_000  # characters; a longer witness or suggestion is left to --json
+_LONGEST_WITNESS, _LONGEST_SUGGESTION = 240, 4_000  # characters
 
 
 def summary(result: Result, certificate: Path, report: Path) -> Outcome:
@@ -25,13 +26,11 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         "",
     ]
     lines += [f"  {name:22} {claim.status:10} {claim.reason}" for name, claim in result.claims.items()]
-    lines += section(
-        "Witness, confirmed exactly:",
-        (f"{name}: {_cut(json.dumps(plain(found)))}" for name, found in witnesses.items()),
-    )
+    lines += section("Witness, confirmed exactly:", (_witness(name, found) for name, found in witnesses.items()))
     lines += section("What would help:", result.advice)
     if result.suggestion:
-        lines += ["", "All was proved with these changes to the problem file:", _cut(as_toml(result.suggestion))]
+        changes = _cut(as_toml(result.suggestion), _LONGEST_SUGGESTION)
+        lines += ["", "All was proved with these changes to the problem file:", changes]
     lines += (
         section("Design:", _design(result)) + section("Assumed:", result.assumptions) + section("Notes:", result.notes)
     )
@@ -53,8 +52,22 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
     return Outcome(int(not proved), lines, data)
 
 
-def _cut(text: str) -> str:
-    return text if len(text) <= _LONGEST_VALUE else "(too long to show: see --json)"
+def _witness(claim: str, witness: Any) -> str:
+    if claim == "model":
+        kind = f"{len(witness)} transitions [state, input, next state] that no plant explains together"
+    elif claim == "schur":
+        kind = "a plant [A B] that the gain does not make stable"
+    elif isinstance(witness, Escape):
+        kind = "a state, a plant [A B] and a disturbance that leave the set"
+    elif isinstance(witness, list):
+        kind = f"the plant [A B] and the disturbance at each of {len(witness)} steps from the operating point"
+    else:
+        kind = "the initial state" if claim == "initial_feasibility" else "a state, from the operating point"
+    return f"{claim}: {kind}: {_cut(json.dumps(plain(witness)), _LONGEST_WITNESS)}"
+
+
+def _cut(text: str, longest: int) -> str:
+    return text if len(text) <= longest else "(too long to show: see the report, or --json)"
 
 
 def _design(result: Result) -> list[str]:

@@ -39,10 +39,11 @@ class Horizon:
         self.check = AbsoluteRows(rows.L, rows.L_radius, rows.S, rows.G, rows.G_radius, rows.b)
 
     def relaxation(self, b: Array) -> Relaxation:
-        rows, m = self.rows, len(self._unit)
-        n, size = rows.L.shape[1] - m * self.length, rows.size[:, None]
-        L, G = (np.hstack([M[:, :n], M[:, n:] @ np.kron(np.eye(self.length), self._unit)]) for M in (rows.L, rows.G))
-        return Relaxation(L / size, rows.S / size, G, b / rows.size - MARGIN, n, MARGIN / 2)
+        """It takes the check's own weights, as the terms for rounding can outgrow any fixed margin."""
+        rows, unit = self.rows, np.kron(np.eye(self.length), self._unit)
+        n, size = rows.L.shape[1] - len(unit), rows.size[:, None]
+        L, G = (np.hstack([M[:, :n], M[:, n:] @ unit]) for M in (rows.L, self.check.inner))
+        return Relaxation(L / size, self.check.weights / size, G, b / rows.size - MARGIN, n, MARGIN / 2)
 
     @cached_property
     def program(self) -> Relaxation:

@@ -14,7 +14,7 @@ import numpy as np
 from .. import _kernel as kernel
 from .._interval import IntervalMatrix
 from .._kernel import Array
-from .._linalg import powers
+from .._linalg import loop_powers
 from ..verify._design import Design
 from ._plant import Plant
 
@@ -38,7 +38,7 @@ class Tube:
     def __init__(self, plant: Plant, gain: Array, terminal: tuple[Array, Array], kind: str, horizon: int) -> None:
         n, m = self._n, self._m = plant.n, plant.m
         stack = np.vstack([np.eye(n), gain])
-        chain = IntervalMatrix.hstack(powers(IntervalMatrix(plant.center) @ stack, horizon + 1))
+        chain = IntervalMatrix.hstack(loop_powers(plant.center, stack, horizon + 1))
         # One table serves all rows R on the state: those of M, then the state, input and terminal rows.
         R = IntervalMatrix.vstack([stack, plant.state_H, IntervalMatrix(plant.input_H) @ gain, terminal[0]])
         ends = np.cumsum([0, n + m, len(plant.state_b), len(plant.input_b), len(terminal[1])])

@@ -185,7 +185,8 @@ def product(a: Array, a_radius: Array | None, b: Array, b_radius: Array | None) 
 class AbsoluteRows:
     """Proves ``L z + S |G z| <= b`` for every L and G in two interval matrices, in a few microseconds.
 
-    The radii and all rounding errors are folded beforehand into weights on ``|G z|`` and ``|z|``.
+    The radii and all rounding errors are folded beforehand into weights on ``|G z|`` and ``|z|``, so that
+    the test is ``L z + weights |inner z| <= b`` in floats.
     No test can show that this preparation rounds upward: the margin of 2 gamma on each weight hides one rounding.
     """
 
@@ -198,8 +199,8 @@ class AbsoluteRows:
         # The weighted sum rounds too: w + 2 gamma |w| still exceeds w after it has lost gamma of its own size.
         weights = add_up(weights, multiply(2 * gamma, np.abs(weights))[1])
         underflow = product_up(np.hstack([np.abs(S), np.ones((len(S), 1))]), np.full(len(G) + 1, UNDERFLOW))
-        self._inner = np.vstack([G, np.eye(size)])
-        self._linear, self._weights, self._bound = np.ascontiguousarray(L), weights, add_down(b, -underflow)
+        self.inner = np.vstack([G, np.eye(size)])
+        self._linear, self.weights, self._bound = np.ascontiguousarray(L), weights, add_down(b, -underflow)
         # While z stays below this, no partial sum can overflow to -inf and so pass for small.
         growth = max(np.abs(part).max(initial=1.0) for part in (L, G, weights))
         self._largest = 2.0**900 / float(growth) / float(growth)
@@ -209,6 +210,6 @@ class AbsoluteRows:
         require_default_rounding()
         if not sum(map(abs, z.tolist())) <= self._largest:
             return False
-        value = self._weights.dot(np.abs(self._inner.dot(z)))
+        value = self.weights.dot(np.abs(self.inner.dot(z)))
         value += self._linear.dot(z)
         return bool(np.count_nonzero(value <= self._bound) == len(value))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._interval import IntervalMatrix
 from .._kernel import Array
-from .._linalg import powers
+from .._linalg import loop_powers
 from ._design import Design
 
 
@@ -30,7 +30,7 @@ def has_no_plan(design: Design, state: Array, found: Contradiction) -> bool:
         return False
     (m, n), horizon, signs = design.gain.shape, len(found.signs), np.clip(found.signs, -1, 1)
     stack = IntervalMatrix(np.vstack([np.eye(n), design.gain]))
-    chain = powers(design.center @ stack, horizon)
+    chain = loop_powers(design.center, stack.center, horizon)
     constant = np.eye(1, 1 + m * horizon)  # each quantity is a row of coefficients: of 1, then of the corrections
     errors: list[IntervalMatrix] = []
 

@@ -143,3 +143,16 @@ def test_prove_lists_each_scope(run):
     status, data = run("prove")
     assert status == 0
     assert len(data["proofs"]) > 10 and all(proof["scope"] for proof in data["proofs"])
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("bound_too_small", "model: 4 transitions [state, input, next state]"),
+        ("fragile_gain", "schur: a plant [A B] that the gain does not make stable: [[1.09"),
+        ("no_terminal_set", "the disturbance at each of 5 steps"),
+    ],
+)
+def test_the_summary_says_what_a_witness_is(quick, tmp_path, capsys, name, words):
+    assert main(["certify", str(PROBLEMS / "refuse" / f"{name}.toml"), "--out", str(tmp_path)]) == 1
+    assert words in capsys.readouterr().out

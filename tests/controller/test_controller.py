@@ -257,3 +257,22 @@ def test_sampled_runs_pass_the_controller_and_catch_one_without_its_tube(control
     assert simulate(design, controller, runs=16, steps=15).failure is None
     blind = dataclasses.replace(design, radius=0 * design.radius, planning_disturbance=0 * design.disturbance)
     assert {"tube", "state_limits"} <= set(simulate(design, Controller(blind), runs=16, steps=15).violations)
+
+
+def sheared(gap):
+    """The double integrator in coordinates whose axes are nearly parallel, and the map into them."""
+    T = np.array([[1, 1], [1, 1 + gap]])
+    back = np.array([[1 + gap, -1], [-1, 1]]) / gap
+    model = UncertainSystem(T @ [[1, 1], [0, 1]] @ back, T @ [[0], [1]])
+    limits = {"state_H": np.vstack([back, -back]), "state_b": [200, 16] * 2, "input_min": [-1], "input_max": [1]}
+    return certify(Problem(model=model, gain=[[-0.25, -1]] @ back, max_horizon=20, **limits)), T
+
+
+@pytest.mark.parametrize("gap", [1 / 8, 1 / 32, 1 / 128])
+def test_a_loop_far_from_normal_has_the_same_plans(gap):
+    """Here the check's terms for rounding exceed the solver's margin, and interval powers lose their digits."""
+    (plain, first), (result, T) = sheared(1), sheared(gap)
+    oracle, controller = PlainCvxpy(plain.design), result.controller()
+    for z in ([20, 0], [-40, 2], [100, 0]):
+        assert cost(controller, T @ z) == pytest.approx(oracle.cost(first @ z), rel=1e-4)
+        assert controller.feasible(T @ z)
