@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._atomic import write_atomically
-from ._files import InputError
+from ._files import InputError, require_folder
 from ._output import Outcome, progress, section
 
 if TYPE_CHECKING:
@@ -25,8 +25,7 @@ def certify(options: Namespace) -> Outcome:
     from ._report import render
     from ._summary import summary
 
-    if options.out.exists() and not options.out.is_dir():
-        raise InputError(f"{options.out}: --out must be a folder, but this is a file.")
+    require_folder(options.out)
     certificate, report = paths = options.out / "certificate.json", options.out / "report.html"
     for path in paths:  # before anything can fail, so that no earlier result looks current
         with suppress(FileNotFoundError):

@@ -7,10 +7,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .._atomic import write_atomically
-
-__all__ = ["InputError", "decode", "fold", "nearest", "quoted", "read_bytes", "require_size", "write_atomically"]
-
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -146,3 +142,8 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 def quoted(text: str, length: int = 60) -> str:
     """Users' text for a message: short, and with control characters spelled out."""
     return repr(text if len(text) <= length else f"{text[: length - 3]}...")
+
+
+def require_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out}: --out must be a folder, but this is a file.")

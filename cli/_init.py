@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._atomic import write_atomically
 from .._kernel import Array
 from ..controller._log import JITTER, Log, transitions
 from ..controller._problem import MAX_INPUTS, MAX_STATES
-from ._files import InputError, write_atomically
+from ._files import InputError
 from ._log_file import Column, read_table, table_log
 from ._table import Table
 

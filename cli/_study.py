@@ -16,7 +16,7 @@ from ..verify._parallel import Progress, parallel_map
 from . import _study_figures as figures
 from . import _study_loop as loop
 from . import _study_plant as plant
-from ._files import InputError
+from ._files import InputError, require_folder
 from ._study_plant import Domain, Name
 
 SCALES = (*(k / 5 for k in range(1, 11)), 2.5, 3.0, 3.5, 4.0)
@@ -53,8 +53,7 @@ def run_study(
         raise InputError(f"there is no study {name!r}: choose from {', '.join(studies)}.")
     if datasets is not None and datasets < 1:
         raise InputError(f"--datasets must be at least 1, not {datasets}.")
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: --out must be a folder, but this is a file.")
+    require_folder(out)
     out.mkdir(parents=True, exist_ok=True)
     study, usual = studies[name]
     found = study(seed, datasets or usual, partial(parallel_map, jobs=jobs, scheduler=scheduler, progress=progress))

@@ -17,7 +17,7 @@ from ._plant import Plant
 from ._problem import MAX_HORIZON, MAX_PLAN, Problem
 from ._result import Result
 from ._stopped import listed
-from ._terminal import FEW_STATES, outlook, terminal_set
+from ._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
 
 # Changes to a problem, and what to say once they are proved. Each kind of remedy yields them best first.
 Remedy = tuple[dict[str, Any], str]
@@ -59,7 +59,7 @@ def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> I
     view, loop = outlook(plant, gain), plant.loop(gain)
     which = "the best gain found" if problem.gain is None else "this gain"
     if math.isinf(view.growth):
-        pole = np.abs(np.linalg.eigvals(loop.closed)).max()
+        pole = spectral_radius(loop.closed)
         yield (
             f"With {which}, even the model's centre has a pole of size {pole:.4g}, too slow or unstable. "
             + (

@@ -14,7 +14,7 @@ from .._kernel import Array
 from .._preset import vertices
 from ._plant import Plant
 from ._relaxation import Relaxation, SolverError
-from ._terminal import FEW_STATES, outlook, terminal_set
+from ._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
 from ._tube import Tube
 
 # Beside the feasible domain's log volume, the weight of the terminal set's log volume and of the loop's log speed.
@@ -78,7 +78,7 @@ def candidate_gains(plant: Plant, tube: str, horizon: int) -> list[Array]:
 
 def _time_constant(plant: Plant, gain: Array) -> float:
     """The sum of the powers of the slowest pole's size, in steps. The nominal loop must be stable."""
-    return float(1 / (1 - np.abs(np.linalg.eigvals(plant.loop(gain).closed)).max()))
+    return 1 / (1 - spectral_radius(plant.loop(gain).closed))
 
 
 def _improve(score: Callable[[Array], float], start: Array, step: float, budget: int) -> Array:

@@ -37,14 +37,14 @@ def outlook(plant: Plant, gain: Array) -> Outlook:
     loop, limits = plant.loop(gain), plant.limits(gain)
     if not np.isfinite(loop.closed).all():
         return Outlook(2 * _UNSTABLE)
-    pole = _spectral_radius(loop.closed)
+    pole = spectral_radius(loop.closed)
     if pole >= 1 or np.abs(loop.powers[-1] @ loop.closed).max() > 0.5:
         return Outlook(_UNSTABLE - math.log(pole + 1e-9))
     p = len(loop.stack)
     responses = np.vstack([loop.stack, limits]) @ loop.powers
     sums = np.cumsum(np.abs(responses), axis=0)
     growth = sums[-1, :p] @ plant.radius
-    rate = _spectral_radius(growth)
+    rate = spectral_radius(growth)
     if rate >= 1 - 1e-9:
         return Outlook(_GROWING - math.log(rate), rate)
     least, step = np.linalg.solve(np.eye(p) - growth, np.column_stack([sums[-1, :p] @ plant.disturbance, np.ones(p)])).T
@@ -64,7 +64,7 @@ def outlook(plant: Plant, gain: Array) -> Outlook:
     return best
 
 
-def _spectral_radius(matrix: Array) -> float:
+def spectral_radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
@@ -86,7 +86,7 @@ def terminal_set(plant: Plant, gain: Array, inside: Array | None = None, quick: 
     """The maximal robust invariant set within the limits and ``inside``, or with many states or facets a large one."""
     loop, limits = plant.loop(gain), plant.limits(gain)
     limits = _INSIDE * (limits if inside is None else np.vstack([limits, inside]))
-    if not (np.isfinite(limits).all() and _spectral_radius(loop.closed) < 1):
+    if not (np.isfinite(limits).all() and spectral_radius(loop.closed) < 1):
         return None
     for margin in MARGINS[: 1 if quick else None]:
         found = None

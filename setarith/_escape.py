@@ -17,14 +17,14 @@ _ROWS_TRIED = 4
 
 
 @dataclass(frozen=True)
-class Escape:
+class ForcedRun:
     """From the origin, the plants ``[A B]`` and disturbances of ``run``, taken in turn, end beyond this row."""
 
     row: int
     run: list[tuple[Array, Array]]
 
 
-def find_escape(system: UncertainSystem, gain: Array, H: Array, b: Array) -> Escape | None:
+def find_escape(system: UncertainSystem, gain: Array, H: Array, b: Array) -> ForcedRun | None:
     """A short run under ``u = gain @ x`` that ends outside the exact rows ``H x <= b``. None proves nothing.
 
     It uses only plants and disturbances that the user gave, not those that rounding added.
@@ -45,7 +45,7 @@ def find_escape(system: UncertainSystem, gain: Array, H: Array, b: Array) -> Esc
             for row, signs in crossed(shortest) + found:
                 last, run = _replay(system, stack, signs)
                 if _exact.product(H[row], last) > b[row]:
-                    return Escape(row, run)
+                    return ForcedRun(row, run)
     return None
 
 

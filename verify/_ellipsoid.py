@@ -14,7 +14,7 @@ from .. import _exact, _inputs
 from .._interval import IntervalMatrix
 from .._kernel import Array
 from .._linalg import is_positive_definite
-from .._system import UncertainSystem
+from .._system import UncertainSystem, sizes
 from ._schur_family import Family
 from ._verdict import Escape, Verdict
 
@@ -34,12 +34,9 @@ def ellipsoid_invariance(system: UncertainSystem, shape: Any, gain: Any = None) 
     >>> ellipsoid_invariance(system, [[1.0]]).status, ellipsoid_invariance(system, [[4.0]]).status
     ('proved', 'refuted')
     """
-    if not isinstance(system, UncertainSystem):
-        raise TypeError(f"system must be an UncertainSystem, not a {type(system).__name__}")
-    n, m = system.B.shape
+    n, m = sizes(system)
     K = np.zeros((m, n), dtype=object) if gain is None else _inputs.rationals(gain, "gain", (m, n))
-    lower, upper = (np.hstack(ends) for ends in zip(system.A._given_bounds(), system.B._given_bounds(), strict=True))
-    family = Family(lower, upper, _exact.fractions(np.vstack([np.eye(n, dtype=object), K])))
+    family = Family(*system._given_bounds(), _exact.fractions(np.vstack([np.eye(n, dtype=object), K])))
     P = _inputs.rationals(shape, "shape", (n, n))
     claim = _Claim(family, system.disturbance, (P + P.T) / 2)
     if not is_positive_definite(claim.shape):
@@ -179,16 +176,16 @@ def _vertex_optima(claim: _Claim, positions: Array, signs: Array, share: float) 
     """For each vertex the largest ``|A y + c|²`` on the unit ball, its multiplier and its y: a trust-region problem."""
     A = claim.to_ball @ claim.family.loops(positions) @ claim.from_ball
     c = (share * signs * claim.disturbance) @ claim.to_ball.T
-    left, sizes, right = np.linalg.svd(np.nan_to_num(A))
-    g = sizes * np.einsum("vik,vi->vk", left, c)
-    gaps = sizes[:, :1] ** 2 - sizes**2
+    left, values, right = np.linalg.svd(np.nan_to_num(A))
+    g = values * np.einsum("vik,vi->vk", left, c)
+    gaps = values[:, :1] ** 2 - values**2
     high = np.linalg.norm(g, axis=1, keepdims=True) + 1e-100
     low = high * 1e-17
     for _ in range(60):
         middle = np.sqrt(low * high)
         outside = ((g / (gaps + middle)) ** 2).sum(axis=1, keepdims=True) > 1
         low, high = np.where(outside, middle, low), np.where(outside, high, middle)
-    y, multipliers = g / (gaps + high), sizes[:, 0] ** 2 + high[:, 0]
+    y, multipliers = g / (gaps + high), values[:, 0] ** 2 + high[:, 0]
     levels = multipliers + (c**2).sum(axis=1) + (g * y).sum(axis=1)
     y[:, 0] = np.copysign(np.sqrt(np.maximum(1 - (y[:, 1:] ** 2).sum(axis=1), 0.0)), y[:, 0])
     return levels, multipliers, np.einsum("vk,vkj->vj", y, right)
