@@ -10,9 +10,9 @@ from measure import factor, median_time, problem_files, shown, timed, true_plant
 from scipy.optimize import linprog
 from scipy.signal import dlsim
 
-from setarith.cli._problem_file import read_problem
 from setarith.controller import Log, Problem
-from setarith.controller._identify import identify
+from setarith.controller._identification._identify import identify
+from setarith.problem._problem_file import read_problem
 
 
 def _log(A, B, bound, count):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith.cli._problem_file import read_problem
 from setarith.controller import certify
+from setarith.problem._problem_file import read_problem
 
 _OWN = Path(__file__).parent.parent / "tests" / "problems"
 

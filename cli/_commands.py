@@ -8,21 +8,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._atomic import write_atomically
-from ._files import InputError, require_folder
+from setarith._numerics._atomic import write_atomically
+from setarith.problem._readers._files import InputError, require_folder
+
 from ._output import Outcome, progress, section
 
 if TYPE_CHECKING:
-    from ..verify import Certificate
+    from setarith.verify import Certificate
 
 _SET_ASIDE = ".outdated"
 
 
 def certify(options: Namespace) -> Outcome:
     """Identify the plant, design a controller and prove it."""
-    from .. import controller
-    from ._problem_file import read_problem
-    from ._report import render
+    from setarith import controller
+    from setarith.problem._problem_file import read_problem
+    from setarith.report._page import render
+
     from ._summary import summary
 
     require_folder(options.out)
@@ -45,8 +47,8 @@ def certify(options: Namespace) -> Outcome:
 
 
 def _load(path: Path) -> Certificate | Outcome:
-    from ..verify import Certificate
-    from ..verify.checker import Unproved, Unreadable
+    from setarith.verify import Certificate
+    from setarith.verify.checker import Unproved, Unreadable
 
     try:
         return Certificate.load(path)
@@ -63,15 +65,15 @@ def _rejected(error: Exception) -> Outcome:
 
 def check(options: Namespace) -> Outcome:
     """Recheck a certificate in exact arithmetic, with no solver."""
-    from ..verify import checker
+    from setarith.verify import checker
 
     with progress("Checking"):
         if isinstance(certificate := _load(options.certificate), Outcome):
             return certificate
         unchecked = checker.unchecked(certificate.to_json()["source"])
         if options.problem is not None:
-            from ..controller._tie import require_match
-            from ._problem_file import read_problem
+            from setarith.controller._tie import require_match
+            from setarith.problem._problem_file import read_problem
 
             try:
                 require_match(certificate, read_problem(options.problem))
@@ -92,8 +94,8 @@ def check(options: Namespace) -> Outcome:
 
 def simulate(options: Namespace) -> Outcome:
     """Run the controller on plants sampled from its model. This is evidence, not proof."""
-    from .. import verify
-    from ..controller import Controller
+    from setarith import verify
+    from setarith.controller import Controller
 
     if isinstance(certificate := _load(options.certificate), Outcome):
         return certificate
@@ -111,7 +113,7 @@ def simulate(options: Namespace) -> Outcome:
 
 def init(options: Namespace) -> Outcome:
     """Write a commented problem file from a log's columns, or the bundled example."""
-    from ._init import init as write
+    from setarith.problem._init import init as write
 
     files = write(options.log, options.out)
     step = "Next" if options.log is None else "Check its guesses and fill in your limits, then run"
@@ -121,7 +123,7 @@ def init(options: Namespace) -> Outcome:
 
 def study(options: Namespace) -> Outcome:
     """Run one of the paper's experiments."""
-    from ._study import run_study
+    from setarith.studies._run import run_study
 
     settings = {name: getattr(options, name) for name in ("seed", "datasets", "jobs", "scheduler")}
     with progress("Task") as tell:
@@ -131,7 +133,7 @@ def study(options: Namespace) -> Outcome:
 
 def prove(options: Namespace) -> Outcome:
     """Run the symbolic proofs of the lemmas."""
-    from ..proofs import prove_all
+    from setarith.proofs import prove_all
 
     with progress("Proving"):
         proofs = prove_all()

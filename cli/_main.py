@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from .._errors import RoundingError
+from setarith._numerics._errors import RoundingError
+from setarith.problem._readers._files import InputError
+
 from . import _commands
-from ._files import InputError
 from ._output import Outcome, show
 
 _STATUSES = "Exit status: 0 all proved; 1 refuted, undecided, or no design found; 2 a call or file that cannot be read."

@@ -7,11 +7,12 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from ..controller import Result
-from ..controller._stopped import listed
-from ..verify import Escape
+from setarith.controller import Result
+from setarith.controller._failure import listed
+from setarith.problem._problem_file import as_toml
+from setarith.verify import Escape
+
 from ._output import Outcome, plain, section
-from ._problem_file import as_toml
 
 _LONGEST_WITNESS, _LONGEST_SUGGESTION = 240, 4_000  # characters
 

@@ -1,11 +1,12 @@
 """From a log or a model to a certified predictive controller."""
 
+from setarith.problem._log import Log
+from setarith.problem._problem import Problem
+
 from ._certify import certify
-from ._controller import AssumptionWarning, Controller, InfeasibleError, Step
-from ._log import Log
-from ._problem import Problem
-from ._relaxation import SolverError
 from ._result import Result
+from ._runtime._controller import AssumptionWarning, Controller, InfeasibleError, Step
+from ._runtime._relaxation import SolverError
 
 __all__ = [
     "AssumptionWarning",

@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from .._interval import IntervalMatrix
-from .._kernel import Array
-from .._system import UncertainSystem
-from ..verify._certificate import Certificate
-from ..verify._design import Design
-from ..verify._forced_exit import forced_exit
-from ..verify._invariance import Judgement
-from ..verify._schur import schur
-from ..verify._verdict import Verdict
-from ..verify.checker import FORMAT
-from ._gain import candidate_gains
-from ._identify import Model, identify
-from ._initial import InitialSearch
-from ._limits import Limits
-from ._problem import Problem
+from setarith._interval import IntervalMatrix
+from setarith._numerics._kernel import Array
+from setarith._system import UncertainSystem
+from setarith.problem._problem import Problem
+from setarith.verify._certificate import Certificate
+from setarith.verify._design import Design
+from setarith.verify._invariance._forced_exit import forced_exit
+from setarith.verify._invariance._polytope import Judgement
+from setarith.verify._stability._schur import schur
+from setarith.verify._verdict import Verdict
+from setarith.verify.checker import FORMAT
+
+from ._design._gain import candidate_gains
+from ._design._initial import InitialSearch
+from ._design._limits import Limits
+from ._design._terminal import terminal_set
+from ._failure import Stopped
+from ._identification._identify import Model, identify
 from ._result import Result
-from ._stopped import Stopped
-from ._terminal import terminal_set
 
 Progress = Callable[[str], None]
 

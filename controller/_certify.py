@@ -1,9 +1,10 @@
 """The whole job as one call."""
 
-from .._kernel import require_default_rounding
+from setarith._numerics._kernel import require_default_rounding
+from setarith.problem._problem import Problem
+
 from ._attempt import Progress, attempt
 from ._diagnose import with_diagnosis
-from ._problem import Problem
 from ._result import Result
 
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._kernel import Array
+from setarith._numerics._kernel import Array
+from setarith.problem._problem import MAX_HORIZON, MAX_PLAN, Problem
+
 from ._attempt import Progress, attempt
-from ._identify import Model
-from ._limits import Limits
-from ._plant import Plant
-from ._problem import MAX_HORIZON, MAX_PLAN, Problem
+from ._design._limits import Limits
+from ._design._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
+from ._failure import listed
+from ._identification._identify import Model
 from ._result import Result
-from ._stopped import listed
-from ._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
+from ._runtime._plant import Plant
 
 # Changes to a problem, and what to say once they are proved. Each kind of remedy yields them best first.
 Remedy = tuple[dict[str, Any], str]

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._kernel import Array
-from .._system import UncertainSystem
-from ..verify._certificate import Certificate
-from ..verify._design import Design
-from ..verify._verdict import Status, Verdict, worst
-from ..verify.checker import assumptions
-from ._controller import Controller
-from ._identify import Model
-from ._problem import Problem
+from setarith._numerics._kernel import Array
+from setarith._system import UncertainSystem
+from setarith.problem._problem import Problem
+from setarith.verify._certificate import Certificate
+from setarith.verify._design import Design
+from setarith.verify._verdict import Status, Verdict, worst
+from setarith.verify.checker import assumptions
+
+from ._identification._identify import Model
+from ._runtime._controller import Controller
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._kernel import Array
-from ..verify._certificate import Certificate
-from ..verify.checker import ModelChecker, Unproved
-from ._identify import fingerprint, least_estimate, model_bound, samples_of
-from ._limits import limit_rows
-from ._log import transitions
-from ._problem import Problem
-from ._stopped import Stopped, listed
+from setarith._numerics._kernel import Array
+from setarith.problem._log import transitions
+from setarith.problem._problem import Problem
+from setarith.verify._certificate import Certificate
+from setarith.verify.checker import ModelChecker, Unproved
+
+from ._design._limits import limit_rows
+from ._failure import Stopped, listed
+from ._identification._identify import fingerprint, least_estimate, model_bound, samples_of
 
 
 def require_match(certificate: Certificate, problem: Problem) -> None:

@@ -1,12 +1,12 @@
 """Interval, zonotope and polytope arithmetic whose results hold despite rounding."""
 
-from ._errors import RoundingError, UndecidedError
+from ._dynamics._maximal_invariant import maximal_invariant_set
+from ._dynamics._reach import limit_set, minimal_invariant_set, reachable_sets
 from ._interval import IntervalMatrix
-from ._invariant import maximal_invariant_set
 from ._linalg import discretize, expm, inverse, matrix_power, solve
 from ._matrix_zonotope import MatrixZonotope
+from ._numerics._errors import RoundingError, UndecidedError
 from ._polytope import Polytope
-from ._reach import limit_set, minimal_invariant_set, reachable_sets
 from ._system import UncertainSystem
 from ._zonotope import Zonotope
 

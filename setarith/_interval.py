@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact, _inputs
-from . import _kernel as kernel
-from ._inputs import frozen
-from ._kernel import Array
+from ._numerics import _exact, _inputs
+from ._numerics import _kernel as kernel
+from ._numerics._inputs import frozen
+from ._numerics._kernel import Array
 from ._set import ConvexSet, Extended, Row, describe
 
 _EXACT_POWER_WORK = 2**15  # entries times exponent up to which a power is rounded once, from its exact value

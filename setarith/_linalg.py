@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact, _inputs
-from . import _kernel as kernel
-from ._errors import UndecidedError
 from ._interval import IntervalMatrix, as_interval
-from ._kernel import Array
+from ._numerics import _exact, _inputs
+from ._numerics import _kernel as kernel
+from ._numerics._errors import UndecidedError
+from ._numerics._kernel import Array
 
 _TAYLOR_TERMS = 18  # at norm 1/2, the remainder is below 1e-22
 

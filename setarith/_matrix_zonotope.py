@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
 from ._interval import as_interval
-from ._kernel import Array
+from ._numerics import _inputs
+from ._numerics._kernel import Array
 from ._set import describe
 from ._zonotope import ZonotopeBase
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _inputs
 from ._interval import IntervalMatrix
-from ._kernel import Array
+from ._numerics import _inputs
+from ._numerics._kernel import Array
 from ._polytope import Polytope
 from ._set import ConvexSet
 from ._zonotope import Zonotope

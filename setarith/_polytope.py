@@ -12,14 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact, _hull, _inputs, _shortcuts
-from ._errors import UndecidedError
-from ._exact_lp import Program, Solution
-from ._half_spaces import Support, outer_rows
-from ._hull import Generators
-from ._inputs import frozen
+from ._geometry import _active_set as _shortcuts
+from ._geometry import _hull
+from ._geometry._half_spaces import Support, outer_rows
+from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
-from ._kernel import Array, require_default_rounding, round_down
+from ._numerics import _exact, _inputs
+from ._numerics._errors import UndecidedError
+from ._numerics._exact_lp import Program, Solution
+from ._numerics._inputs import frozen
+from ._numerics._kernel import Array, require_default_rounding, round_down
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
 
 _FEW_DIMENSIONS = 3  # up to here there are at most twice as many vertices as rows

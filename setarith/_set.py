@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from . import _inputs
-from ._kernel import Array, require_default_rounding, round_up
+from ._numerics import _inputs
+from ._numerics._kernel import Array, require_default_rounding, round_up
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
 from ._interval import IntervalMatrix, as_interval
-from ._kernel import Array
 from ._linalg import square_matrix
+from ._numerics import _inputs
+from ._numerics._kernel import Array
 
 
 class UncertainSystem:

@@ -11,15 +11,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import _exact, _hull, _inputs
-from . import _kernel as kernel
-from . import _zonotope_queries as queries
-from ._errors import UndecidedError
-from ._hull import Generators
-from ._inputs import frozen
+from ._geometry import _hull
+from ._geometry import _zonotope_queries as queries
+from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
-from ._kernel import Array
 from ._linalg import powers, square_matrix
+from ._numerics import _exact, _inputs
+from ._numerics import _kernel as kernel
+from ._numerics._errors import UndecidedError
+from ._numerics._inputs import frozen
+from ._numerics._kernel import Array
 from ._polytope import Polytope
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact
 from ._interval import IntervalMatrix, as_interval
-from ._kernel import Array
+from ._numerics import _exact
+from ._numerics._kernel import Array
 from ._polytope import Polytope
 from ._set import ConvexSet
 

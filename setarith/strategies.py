@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact, _kernel
 from ._interval import IntervalMatrix
-from ._kernel import Array
 from ._matrix_zonotope import MatrixZonotope
+from ._numerics import _exact, _kernel
+from ._numerics._kernel import Array
 from ._polytope import Polytope
 from ._system import UncertainSystem
 from ._zonotope import Zonotope

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith.cli._problem_file import read_problem
 from setarith.controller import Log, Problem, certify
+from setarith.problem._problem_file import read_problem
 
 PROBLEMS = Path(__file__).parent / "problems"
 GRID = np.array([[a, b] for a in np.linspace(-12, 12, 30) for b in np.linspace(-4, 4, 10)])

@@ -12,15 +12,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-MAY_IMPORT = {
-    "setarith": set(),
-    "verify": set(),
-    "proofs": set(),
-    "controller": {"verify"},
-    "cli": {"verify", "controller", "proofs"},
-}
+FOLDERS = ["setarith", "proofs", "problem", "verify", "controller", "report", "studies", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOURCES = [path for folder in MAY_IMPORT for path in sorted((ROOT / folder).glob("*.py"))]
+SOURCES = [path for folder in FOLDERS for path in sorted((ROOT / folder).rglob("*.py"))]
 PUBLIC = ["setarith", *(f"setarith.{name}" for name in ("verify", "controller", "proofs", "strategies", "convert"))]
 
 
@@ -28,24 +22,31 @@ def short(path):
     return str(path.relative_to(ROOT))
 
 
-def imported_folders(source, folder):
-    package = "setarith" if folder == "setarith" else f"setarith.{folder}"
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(("setarith",) * (parts[0] != "setarith") + parts).removesuffix(".__init__")
+
+
+def imports(source, package):
+    """The dotted name of everything that the source imports, inside functions too."""
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            base = (
-                importlib.util.resolve_name("." * node.level + (node.module or ""), package) + "."
-                if hasattr(node, "level")
-                else ""
-            )
-            for alias in node.names:
-                yield from set((base + alias.name).split(".")[:2]) & (MAY_IMPORT.keys() - {"setarith", folder})
+        if isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
-def test_the_import_rule():
+def row(name):
+    second = [*name.split("."), ""][1]
+    return FOLDERS.index(second) if second in FOLDERS else 0
+
+
+def test_a_folder_imports_only_from_the_rows_above():
     for path in SOURCES:
-        assert set(imported_folders(path.read_text("utf-8"), path.parent.name)) <= MAY_IMPORT[path.parent.name], path
-    for line in ("from .. import controller", "from ..controller._gain import lqr", "import setarith.controller"):
-        assert set(imported_folders(line, "verify")) == {"controller"}
+        package = module_name(path.with_name("__init__.py"))
+        for name in imports(path.read_text("utf-8"), package):
+            assert not name.startswith("setarith") or row(name) <= row(package), (path, name)
 
 
 def test_heavy_libraries_load_only_when_needed():
@@ -63,8 +64,7 @@ def test_the_reference_lists_each_public_name(name):
 
 @pytest.mark.parametrize("path", [path for path in SOURCES if ">>> " in path.read_text("utf-8")], ids=short)
 def test_docstring_examples(path):
-    package = "setarith" if path.parent.name == "setarith" else f"setarith.{path.parent.name}"
-    failed, tried = doctest.testmod(importlib.import_module(f"{package}.{path.stem}"))
+    failed, tried = doctest.testmod(importlib.import_module(module_name(path)))
     assert tried and not failed
 
 

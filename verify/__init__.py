@@ -2,10 +2,10 @@
 
 from ._certificate import Certificate
 from ._design import Design
-from ._ellipsoid import ellipsoid_invariance
-from ._invariance import invariance
-from ._schur import SchurVerdict, schur
-from ._simulate import Run, Simulation, simulate
+from ._invariance._ellipsoid import ellipsoid_invariance
+from ._invariance._polytope import invariance
+from ._simulation._simulate import Run, Simulation, simulate
+from ._stability._schur import SchurVerdict, schur
 from ._verdict import Escape, Verdict
 from .checker import CertificateError
 

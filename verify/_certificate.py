@@ -7,7 +7,8 @@ import os
 from functools import cached_property
 from typing import Any
 
-from .._atomic import write_atomically
+from setarith._numerics._atomic import write_atomically
+
 from . import checker
 from ._design import Design
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import frozen
-from .._interval import IntervalMatrix
-from .._kernel import Array
-from .._system import UncertainSystem
+from setarith._interval import IntervalMatrix
+from setarith._numerics._inputs import frozen
+from setarith._numerics._kernel import Array
+from setarith._system import UncertainSystem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .._kernel import Array
+from setarith._numerics._kernel import Array
 
 Status = Literal["proved", "refuted", "undecided"]
 

@@ -29,7 +29,7 @@ def run(capsys):
 @pytest.fixture
 def quick(monkeypatch):
     """No figures: the report has its own tests."""
-    monkeypatch.setattr("setarith.cli._report.render", lambda result, *_: result.verdict)
+    monkeypatch.setattr("setarith.report._page.render", lambda result, *_: result.verdict)
 
 
 def test_a_newcomer_goes_from_nothing_to_a_running_controller(tmp_path):

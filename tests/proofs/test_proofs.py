@@ -125,7 +125,7 @@ def test_the_manual_names_real_property_tests():
     root = Path(__file__).parents[2]
     table = (root / "docs" / "proofs.md").read_text(encoding="utf-8").split("| Symbolic proof |")[1].split("\n\n")[0]
     named = {name for row in table.splitlines()[2:] for name in row.split(" | ")[2].split("`")[1::2]}
-    source = "".join(path.read_text(encoding="utf-8") for path in root.glob("tests/*/test_paper_*.py"))
+    source = "".join(path.read_text(encoding="utf-8") for path in root.glob("tests/**/test_*.py"))
     assert len(named) >= 20
     assert [name for name in named if f"def test_{name}(" not in source] == []
 

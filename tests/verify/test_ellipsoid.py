@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from setarith import IntervalMatrix, UncertainSystem
-from setarith.verify import _ellipsoid
-from setarith.verify._ellipsoid import ellipsoid_invariance
+from setarith.verify._invariance import _ellipsoid
+from setarith.verify._invariance._ellipsoid import ellipsoid_invariance
 
 exact = np.vectorize(Fraction, otypes=[object])
 CENTER, RADIUS = np.array([[1, 1, 0], [0, 1, 1.0]]), np.array([[0.02, 0.01, 0.02], [0.01, 0.03, 0.02]])

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from setarith import IntervalMatrix
-from setarith.verify import _lyapunov
-from setarith.verify._schur import schur
-from setarith.verify._schur_branch import by_polynomials, by_resolvents
-from setarith.verify._schur_family import Family, is_schur
+from setarith.verify._stability import _lyapunov
+from setarith.verify._stability._branch import by_polynomials, by_resolvents
+from setarith.verify._stability._family import Family, is_schur
+from setarith.verify._stability._schur import schur
 
 exact = np.vectorize(Fraction, otypes=[object])
 PLANT = IntervalMatrix([[1, 1, 0], [0, 1, 1]], [[0.1, 0.05, 0.05], [0.01, 0.03, 0.02]])
@@ -125,7 +125,7 @@ def test_a_gain_keeps_the_structure_that_the_interval_product_loses():
 def test_a_fragile_gain_is_refuted_without_loading_a_solver():
     confirm(schur(PLANT, [[-0.05, -0.15]]), PLANT.lower, PLANT.upper, [[-0.05, -0.15]])
     code = (
-        "import sys; from setarith import IntervalMatrix; from setarith.verify._schur import schur; "
+        "import sys; from setarith import IntervalMatrix; from setarith.verify._stability._schur import schur; "
         f"print(schur({PLANT!r}, [[-0.05, -0.15]]).status, 'cvxpy' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["refuted", "False"]

@@ -14,13 +14,13 @@ import numpy as np
 import pytest
 
 from setarith.cli import main
-from setarith.cli._problem_file import read_problem
 from setarith.controller import Controller, certify
-from setarith.verify import _parallel
+from setarith.problem._problem_file import read_problem
 from setarith.verify._design import Design
-from setarith.verify._parallel import parallel_map
-from setarith.verify._simulate import simulate
-from setarith.verify._simulate_checks import CHECKS, Tube, within
+from setarith.verify._simulation import _parallel
+from setarith.verify._simulation._checks import CHECKS, Tube, within
+from setarith.verify._simulation._parallel import parallel_map
+from setarith.verify._simulation._simulate import simulate
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import a test module
 

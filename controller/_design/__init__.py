@@ -1,0 +1,1 @@
+"""From a model and limits to a gain, a terminal set and initial plans."""

@@ -1,0 +1,184 @@
+"""The search for the gain with the largest certified region, on a scaled plant. Its budgets count steps, not time."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from setarith._dynamics._pre_set import vertices
+from setarith._numerics._kernel import Array
+from setarith.controller._runtime._plant import Plant
+from setarith.controller._runtime._relaxation import Relaxation, SolverError
+from setarith.controller._runtime._tube import Tube
+
+from ._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
+
+# Beside the feasible domain's log volume, the weight of the terminal set's log volume and of the loop's log speed.
+# It is small, so that they decide between gains whose domains are about the same.
+_TIE_SHARE = 0.03
+_SLOW = 25.0  # steps; the terminal set of a slower loop needs many facets
+
+
+def lqr(A: Array, B: Array, state_weights: Array, input_weights: Array) -> Array | None:
+    """The LQR gain for diagonal weights, by doubling, which needs no inverse of A. None if it diverges."""
+    step, reach, cost = A, (B / input_weights) @ B.T, np.diag(state_weights)
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        for _ in range(40):
+            solved = np.linalg.solve(np.eye(len(A)) + reach @ cost, np.hstack([step, reach]))
+            change = step.T @ cost @ solved[:, : len(A)]
+            step, reach, cost = step @ solved[:, : len(A)], reach + step @ solved[:, len(A) :] @ step.T, cost + change
+            if np.abs(change).max() <= 1e-12 * np.abs(cost).max() < math.inf:
+                return -np.linalg.solve(np.diag(input_weights) + B.T @ cost @ B, B.T @ cost @ A)
+    return None
+
+
+def candidate_gains(plant: Plant, tube: str, horizon: int) -> list[Array]:
+    """Gains, the most promising first."""
+    A, B, n, m = plant.center[:, : plant.n], plant.center[:, plant.n :], plant.n, plant.m
+
+    def weighted(logs: Array) -> Array:
+        weights = np.exp(np.clip(logs, -25, 25))
+        gain = lqr(A, B, weights[:n], weights[n:])
+        return np.zeros((m, n)) if gain is None else gain
+
+    def promise(gain: Array) -> float:
+        view = outlook(plant, gain)
+        if view.cap is None or n <= 2:
+            return view.score
+        steps = _time_constant(plant, gain)
+        return view.score - _TIE_SHARE * math.log(steps) - 0.3 * math.log(max(1.0, steps / _SLOW))
+
+    family = [np.repeat([0.0, price], [n, m]) for price in np.arange(-6.0, 10.0, 1.5)]
+    start = max(family, key=lambda logs: promise(weighted(logs)))
+    gains = [weighted(logs) for logs in family]
+    # With two states the region itself is cheap enough to be improved, below.
+    if n > 2 or outlook(plant, weighted(start)).cap is None:
+        gains.append(weighted(_improve(lambda logs: promise(weighted(logs)), start, 1.5, 15 * (n + m))))
+        if n * m <= 12:
+            gains.append(_improve_gain(promise, gains[-1], 40 * n * m))
+    gains.sort(key=promise, reverse=True)
+    if outlook(plant, gains[0]).cap is None and n <= 2 * FEW_STATES and (robust := _robust_gain(plant)) is not None:
+        gains = sorted([*gains, robust, _improve_gain(promise, robust, 40 * min(n * m, 12))], key=promise, reverse=True)
+    if n > FEW_STATES:
+        return gains
+
+    def region(gain: Array) -> float:
+        return _region(plant, gain, tube, horizon)
+
+    ranked = sorted(((region(gain), i) for i, gain in enumerate(gains[:6])), key=lambda pair: -pair[0])
+    gains[:6] = [gains[i] for _, i in ranked]
+    if n <= 2 and (first := gains[0] if ranked[0][0] > -math.inf else _nearby(plant, gains[0])) is not None:
+        gains.insert(0, _improve_gain(region, first, 20 * n * min(m, 2)))
+    return gains
+
+
+def _time_constant(plant: Plant, gain: Array) -> float:
+    """The sum of the powers of the slowest pole's size, in steps. The nominal loop must be stable."""
+    return 1 / (1 - spectral_radius(plant.loop(gain).closed))
+
+
+def _improve(score: Callable[[Array], float], start: Array, step: float, budget: int) -> Array:
+    """Local search: Nelder and Mead's simplex for a few variables, and one axis at a time for many."""
+    if len(start) <= 12:
+        from scipy.optimize import minimize
+
+        simplex = start + step * np.eye(len(start) + 1, len(start), -1)
+        options = {"initial_simplex": simplex, "maxfev": budget, "xatol": step / 50, "fatol": 1e-3}
+        return np.asarray(minimize(lambda x: -max(score(x), -1e9), start, method="Nelder-Mead", options=options).x)
+    best, value, steps = start, score(start), np.full(len(start), step)
+    for k in np.arange(budget) % len(start):
+        trial = best + steps[k] * np.eye(len(start))[k]
+        if (found := score(trial)) > value:
+            best, value = trial, found
+        else:
+            steps[k] *= -0.8
+    return best
+
+
+def _sizes(gain: Array) -> Array:
+    """The unit in which each entry is varied."""
+    return np.asarray(np.abs(gain) + 0.2 * np.abs(gain).max() + 1e-3)
+
+
+def _nearby(plant: Plant, gain: Array) -> Array | None:
+    """A gain near this one that leaves a terminal set. `outlook` is cautious, so its best can miss a narrow window."""
+    trials = gain + 0.1 * _sizes(gain) * np.random.default_rng(0).normal(size=(40, *gain.shape))
+    return next((trial for trial in trials if terminal_set(plant, trial, quick=True) is not None), None)
+
+
+def _improve_gain(score: Callable[[Array], float], gain: Array, budget: int) -> Array:
+    sizes = _sizes(gain)
+
+    def moved(x: Array) -> Array:
+        return np.asarray(gain + sizes * x.reshape(gain.shape))
+
+    return moved(_improve(lambda x: score(moved(x)), np.zeros(gain.size), 0.25, budget))
+
+
+def _robust_gain(plant: Plant) -> Array | None:
+    """A gain with one Lyapunov function for the whole model, from an LMI that needs no vertices."""
+    import cvxpy as cp
+
+    n, p = plant.center.shape
+    X, Y, slack = cp.Variable((n, n), symmetric=True), cp.Variable((p - n, n)), cp.Variable()
+    shares = cp.Variable((n, p), nonneg=True)  # one multiplier for each uncertain entry
+    stacked, present = cp.vstack([X, Y]), plant.radius > 0
+    # By Cauchy and Schwarz each entry's term splits between its row and its column.
+    rows = cp.diag(cp.sum(cp.multiply(shares, plant.radius), axis=1))
+    columns = cp.Variable(p, nonneg=True)
+    moved = plant.center @ stacked
+    matrix = cp.bmat(
+        [[X, moved.T, stacked.T], [moved, X - rows, np.zeros((n, p))], [stacked, np.zeros((p, n)), cp.diag(columns)]]
+    )
+    constraints = [matrix >> slack * np.diag(np.repeat([1.0, 0.0], [2 * n, p])), cp.trace(X) == n]
+    for k in np.flatnonzero(present.any(axis=0)):
+        used = present[:, k]
+        constraints.append(columns[k] <= cp.harmonic_mean(shares[used, k] / plant.radius[used, k]) / used.sum())
+    with warnings.catch_warnings(), suppress(cp.SolverError, np.linalg.LinAlgError):
+        warnings.simplefilter("ignore")
+        cp.Problem(cp.Maximize(slack), constraints).solve(solver=cp.CLARABEL)
+        if X.value is not None:
+            return np.asarray(Y.value @ np.linalg.inv(X.value))
+    return None
+
+
+@cache
+def _directions(n: int) -> Array:
+    if n == 2:
+        angles = np.pi * (np.arange(16) + 0.5) / 8
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    half = np.random.default_rng(0).normal(size=(1 if n == 1 else 6 * n, n))
+    return np.asarray(np.vstack([half, -half]) / np.tile(np.linalg.norm(half, axis=1), 2)[:, None])
+
+
+def _log_volume(points: Array) -> float:
+    if points.shape[1] == 1:
+        return math.log(np.ptp(points))
+    from scipy.spatial import ConvexHull
+
+    return math.log(ConvexHull(points, qhull_options="QJ").volume)
+
+
+def _region(plant: Plant, gain: Array, kind: str, horizon: int) -> float:
+    """The log volume of the hull of the farthest feasible states, and a little for the terminal set and for speed."""
+    H = terminal_set(plant, gain, quick=True)
+    if H is None or (found := vertices(H)) is None:
+        return -math.inf
+    tube, points, nothing = Tube(plant, gain, (H, np.ones(len(H))), kind, horizon), [found[1]], np.zeros(0)
+    for length in sorted({horizon, (horizon + 1) // 2}):
+        rows, size = tube.rows(length), plant.n + plant.m * length
+        L = np.vstack([rows.L, plant.state_H @ np.eye(plant.n, size)])
+        S = np.vstack([rows.S, np.zeros((len(plant.state_b), len(rows.G)))])
+        program = Relaxation(L, S, rows.G, np.concatenate([rows.b, plant.state_b]), 0, 1e-3)
+        for direction in _directions(plant.n):
+            with suppress(SolverError):
+                point = program.optimum(nothing, 200 * direction @ np.eye(plant.n, size))
+                if point is None:
+                    break
+                points.append(point[None, : plant.n])
+    return _log_volume(np.vstack(points)) + _TIE_SHARE * (_log_volume(found[1]) - math.log(_time_constant(plant, gain)))

@@ -1,0 +1,1 @@
+"""A certified controller as C99."""

@@ -1,0 +1,1 @@
+"""From a log to the set of plants that explain it."""

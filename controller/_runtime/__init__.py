@@ -1,0 +1,1 @@
+"""The running controller. It needs a certificate, and nothing that made one."""

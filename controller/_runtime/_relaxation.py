@@ -1,0 +1,135 @@
+"""One horizon's quadratic program, solved in floats on DAQP. Its answers are candidates, which callers must check.
+
+Fixing the signs in ``L z + S |G z| <= b`` gives a linear row that holds for every state. The program keeps a pool
+of those that were once violated, so it has no variable for any absolute value, and its optimum is a lower bound.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import daqp
+import numpy as np
+from scipy.optimize import nnls
+
+from setarith._numerics._kernel import Array
+from setarith._numerics._lp import ABSENT
+
+_SOLVED, _INFEASIBLE, _CYCLING = 1, -1, -2  # DAQP's flags
+_ZERO_NORMAL = 1e-9
+_FAR = 1e7  # no y in range is nearly as large
+
+
+class SolverError(RuntimeError):
+    """The solver failed, so it is not known whether a plan exists."""
+
+
+class Relaxation:
+    """Minimises ``|y|² / 2 - pull @ y`` over ``L z + S |G z| <= b``, where z is ``fixed`` given numbers and then y.
+
+    Each row should be scaled to a bound near 1, as ``tolerance`` is absolute.
+    """
+
+    def __init__(self, L: Array, S: Array, G: Array, b: Array, fixed: int, tolerance: float) -> None:
+        self._L, self._S, self._G, self._b = L, S, G, b
+        self._fixed, self._size, self._tolerance = fixed, L.shape[1] - fixed, tolerance
+        self._keep(np.zeros((0, L.shape[1])), np.zeros(0))
+
+    def _keep(self, normals: Array, bounds: Array) -> None:
+        self._normals, self._bounds = normals, bounds
+        self._given, self._free = (np.ascontiguousarray(part) for part in np.split(normals, [self._fixed], axis=1))
+        self._model: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}
+
+    def solve(self, x: Array, pull: Array | None = None) -> Array | None:
+        """The optimum over the pool, or None if there is none. Raises `SolverError`."""
+        if not len(self._bounds):
+            return np.zeros(self._size) if pull is None else pull
+        room = self._bounds - self._given.dot(x)
+        try:
+            y, flag = self._call(room, pull)
+            if flag == _INFEASIBLE:
+                return None
+            if flag == _SOLVED and self._meets(y, room):
+                return y
+            self._model = None
+            if flag in (_SOLVED, _CYCLING):  # DAQP is at a loss where the set is about to vanish
+                return self._least_distance(room, np.zeros(self._size) if pull is None else pull)
+        except Exception as error:  # whatever a solver raises must not stop a controller that has a plan
+            self._model, flag = None, repr(error)
+        raise SolverError(f"the QP solver failed (it gave {flag}), so it is not known whether a plan exists")
+
+    def _meets(self, y: Array, room: Array) -> bool:
+        """A y far out of range need not be accurate, as it only shows which rows to add."""
+        size = sum(map(abs, y.tolist()))
+        return size < 1e100 and (size > 1e4 or (self._free.dot(y) - room).max() <= self._tolerance)
+
+    def _least_distance(self, room: Array, pull: Array) -> Array | None:
+        """The same program by Lawson and Hanson's reduction to non-negative least squares: slower, but steady."""
+        rest = room - self._free @ pull
+        scale = max(1.0, -rest.min())
+        weights, residual = nnls(-np.vstack([self._free.T, rest / scale]), np.eye(self._size + 1)[-1])
+        active = weights > 0
+        y = pull + np.linalg.lstsq(self._free[active], rest[active])[0]
+        if residual > 1 / _FAR and self._meets(y, room):
+            return np.asarray(y)
+        # The weights combine the rows into one. If that has no normal and no room to speak of, nothing meets it.
+        if (
+            np.abs(weights @ self._free).max() * _FAR < weights.sum()
+            and weights @ room < self._tolerance * weights.sum()
+        ):
+            return None
+        raise ArithmeticError("no accurate answer")
+
+    def _call(self, room: Array, pull: Array | None) -> tuple[Array, Any]:
+        if self._model is None:
+            model, lower = daqp.Model(), np.full(len(room), -ABSENT)
+            self._cold, self._warm = np.zeros(len(room), dtype=np.intc), True
+            linear = np.zeros(self._size) if pull is None else -pull
+            flag = model.setup(np.eye(self._size), linear, self._free, room, lower, self._cold)[0]
+            if flag < 0:
+                return room, flag
+            model.settings = {"primal_tol": self._tolerance / 10}
+            self._model = model
+        elif pull is not None:
+            self._model.update(f=-pull, bupper=room, sense=None if self._warm else self._cold)
+        else:
+            self._model.update(bupper=room, sense=None if self._warm else self._cold)
+        y, _, flag, _ = self._model.solve()
+        self._warm = flag == _SOLVED  # the working set that proves infeasibility is singular, and no good as a start
+        return y, flag
+
+    def tighten(self, x: Array, y: Array) -> bool | None:
+        """Add the rows that y violates. False if it violates none, and None if one cannot be met by any y."""
+        z = np.concatenate([x, y])
+        inner = self._G.dot(z)
+        excess = self._L.dot(z) + self._S.dot(np.abs(inner)) - self._b
+        rows = np.flatnonzero(excess > self._tolerance)
+        if not len(rows):
+            return False
+        slack = self._bounds - self._normals.dot(z)
+        if len(rows) > (most := self._size + 16):
+            rows = rows[np.argpartition(excess[rows], -most)[-most:]]
+        normals = self._L[rows] + (self._S[rows] * np.sign(inner)).dot(self._G)
+        lengths = np.linalg.norm(normals[:, self._fixed :], axis=1)
+        if lengths.min() < _ZERO_NORMAL:
+            return None
+        lengths = np.minimum(lengths, 1.0)  # DAQP takes short rows for zero
+        kept = np.sort(np.argsort(slack)[: 3 * self._size + 48])
+        self._keep(
+            np.concatenate([self._normals[kept], normals / lengths[:, None]]),
+            np.concatenate([self._bounds[kept], self._b[rows] / lengths]),
+        )
+        return True
+
+    def optimum(self, x: Array, pull: Array | None = None, rounds: int = 200) -> Array | None:
+        """Solve and tighten in turn, until no row is violated. None if infeasible. Raises `SolverError`."""
+        for _ in range(rounds):
+            y = self.solve(x, pull)
+            if y is None or (tightened := self.tighten(x, y)) is None:
+                return None
+            if not tightened:
+                return y
+        raise SolverError(f"no plan was settled on in {rounds} rounds")

@@ -1,0 +1,119 @@
+"""A log file's columns, whatever its format, and how they are found and read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from setarith._numerics._kernel import Array
+
+from ._files import InputError, fold, nearest, quoted
+from ._numbers import BREAK, CellError, is_missing, looks_numeric, parse_numbers, unpack
+from ._stamps import parse_stamps
+
+MAX_LOG_BYTES = 10**9  # of a file, and of what an archive unpacks to
+_NAMES_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns, counted from 0 here and from 1 in messages. Each is packed text (see `_numbers`) or an array."""
+
+    name: str
+    columns: list[str | NDArray[Any]]
+    header: list[str]  # "" where a column has no name
+    units: list[str]
+    rows: NDArray[np.intp]  # the file's number for each row
+    groups: dict[str, list[int]] = field(default_factory=dict)  # the columns of each matrix variable
+    header_fault: str | None = None  # why the names above the data could not be used
+    last_row_cells: int | None = None  # if the last row stops short
+    empty_rows: tuple[int, ...] = ()  # skipped between rows of data
+    footer_rows: tuple[int, ...] = ()  # skipped below the data, although they hold numbers
+
+    def label(self, index: int) -> str:
+        name = self.header[index]
+        if name and self.header.count(name) == 1:
+            return name
+        return f"{name} (column {index + 1})" if name else f"column {index + 1}"
+
+    def find(self, key: str | int) -> list[int]:
+        """The column with this name or number from 1, or all the columns of a matrix variable."""
+        if isinstance(key, int):
+            if key > len(self.columns):
+                raise InputError(f"{self.name}: there is no column {key}; the last is column {len(self.columns)}.")
+            return [key - 1]
+        named = [(name, [index]) for index, name in enumerate(self.header) if name] + list(self.groups.items())
+        spellings: tuple[Callable[[str], str], ...] = (str.strip, fold)
+        for spelling in spellings:
+            found = [indices for name, indices in named if spelling(name) == spelling(key)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                numbers = " and ".join(str(indices[0] + 1) for indices in found)
+                raise InputError(
+                    f"{self.name}: columns {numbers} are all called {quoted(key)}. Give the number of the right one."
+                )
+        raise InputError(f"{self.name}: there is no column {quoted(key)}. {self._advice(key, [n for n, _ in named])}")
+
+    def _advice(self, key: str, names: list[str]) -> str:
+        if self.header_fault:
+            return self.header_fault
+        if not names:
+            return f"The file has no header, so give its columns by number, from 1 to {len(self.columns)}."
+        listed = ", ".join(map(quoted, names[:_NAMES_SHOWN])) + (", ..." if len(names) > _NAMES_SHOWN else "")
+        close = next((name for name in names if fold(re.split(r"[(\[]", name)[0]) == fold(key)), nearest(key, names))
+        if key.strip().isdecimal():
+            return f"Write a column's number without quotes. The names are {listed}."
+        return (f"Did you mean {quoted(close)}? " if close else "") + f"The columns are {listed}."
+
+    def numbers(self, index: int) -> Array:
+        """The column as numbers, NaN where missing."""
+        column = self.columns[index]
+        if isinstance(column, str):
+            texts = (other for other in self.columns if isinstance(other, str))
+            return self._parsed(index, lambda: parse_numbers(column, texts))
+        if column.dtype.kind not in "fiub":
+            raise InputError(f"{self.name}: {self.label(index)} holds {column.dtype} values, not real numbers.")
+        values = column.astype(np.float64)
+        if np.isinf(values).any():
+            row = self.rows[np.isinf(values).argmax()]
+            raise InputError(f"{self._place(row, index)}: the value is not finite. Mark a missing value with NaN.")
+        return self._parsed(index, lambda: values)
+
+    def is_numeric(self, index: int) -> bool:
+        """Whether the column starts mostly with numbers, whatever faults may follow."""
+        column = self.columns[index]
+        if not isinstance(column, str):
+            return column.dtype.kind in "fiub"
+        first = re.search(r"[^\0 ]", column)
+        start = 0 if first is None else column.rindex(BREAK, 0, first.start())
+        cells = [cell for cell in unpack(column[start : start + 2000])[:100] if not is_missing(cell)]
+        return 2 * sum(map(looks_numeric, cells)) > len(cells)
+
+    def times(self, index: int) -> NDArray[Any]:
+        """The column as numbers, seconds, or NumPy's dates or durations."""
+        column = self.columns[index]
+        if not isinstance(column, str):
+            return column if column.dtype.kind in "Mm" else self.numbers(index)
+        if self.is_numeric(index):
+            return self.numbers(index)
+        return self._parsed(index, lambda: parse_stamps(unpack(column)))
+
+    def _parsed(self, index: int, parse: Callable[[], Array]) -> Array:
+        try:
+            values = parse()
+        except CellError as error:
+            cell = unpack(str(self.columns[index]))[error.index].strip()
+            raise InputError(f"{self._place(self.rows[error.index], index)}: {quoted(cell)} {error}") from None
+        if np.isnan(values).all():
+            raise InputError(f"{self.name}: {self.label(index)} has no value in any of its {len(values)} rows.")
+        return values
+
+    def _place(self, row: int, index: int) -> str:
+        name = f" ({self.header[index]})" if self.header[index] else ""
+        return f"{self.name} row {row}, column {index + 1}{name}"

@@ -1,0 +1,1 @@
+"""Reachable and invariant sets of uncertain systems."""

@@ -1,0 +1,1 @@
+"""From a plant's nonlinear equations to intervals that enclose them."""

@@ -1,0 +1,1 @@
+"""The rounding kernel, exact arithmetic, and linear programs in floats and in integers."""

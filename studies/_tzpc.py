@@ -1,0 +1,189 @@
+"""A reconstruction of tube-based zonotopic predictive control (Farjadnia et al., 2024), the studies' baseline.
+
+It is for plants with two states and box limits, works in floats, and has no certificate.
+docs/results.md says which of its steps are inferred.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from setarith._interval import IntervalMatrix
+from setarith._numerics._kernel import Array
+from setarith._polytope import Polytope
+from setarith._zonotope import Zonotope
+from setarith.controller import InfeasibleError, Problem, SolverError
+
+VARIANTS = ("neighbour", "covering")
+_CONTRACTION = 0.01  # θ, which makes the tube at most 1% wider than the least invariant one
+_MAX_TERMS = 500
+_LP_INFEASIBLE = 2
+_SIDES = 128  # of the polygon that stands for the terminal ellipse; it falls short by 0.03% of the radius
+_MARGIN = 1e-5  # of each limit, left unused so that the solver's tolerance cannot cross it
+
+
+@dataclass(frozen=True, eq=False)
+class Tzpc:
+    """A rigid tube around a nominal plan of fixed length, whose variables are y = (z₀, c₀, c₁, ...), with v = K z + c.
+
+    It minimises ``y @ hessian @ y / 2`` over ``rows @ y <= bounds - shift @ x``. The terminal set is invariant,
+    so a state that is feasible for a shorter horizon is feasible for this one.
+    """
+
+    gain: Array
+    tube: Zonotope
+    hessian: Array
+    rows: Array
+    bounds: Array
+    shift: Array
+
+    def feasible(self, x: Array) -> bool:
+        return self._plan(x) is not None
+
+    def step(self, x: Array) -> Array:
+        """The input ``v₀ + K (x - z₀)``, which is ``c₀ + K x``."""
+        if (y := self._plan(x)) is None:
+            raise InfeasibleError(f"TZPC has no plan from the state {x.tolist()}")
+        m, n = self.gain.shape
+        return np.asarray(y[n : n + m] + self.gain @ x)
+
+    def _plan(self, x: Array) -> Array | None:
+        room = self.bounds - self.shift @ x
+        y, _, flag, _ = daqp.solve(self.hessian, np.zeros(len(self.hessian)), self.rows, room, primal_tol=_MARGIN / 10)
+        if flag in (1, -1):
+            return np.asarray(y) if flag == 1 else None
+        from scipy.optimize import linprog
+
+        # DAQP can cycle among the polygon's nearly parallel sides when there is no plan.
+        if linprog(np.zeros(len(self.hessian)), self.rows, room, bounds=(None, None)).status == _LP_INFEASIBLE:
+            return None
+        raise SolverError(f"the QP solver failed on TZPC's problem (DAQP gave {flag})")
+
+
+def tzpc(problem: Problem, model: IntervalMatrix) -> dict[str, Tzpc | None]:
+    """Each variant's controller for a problem with one log and the data-driven box of [A B]. None if it has none."""
+    found = common_gain(model)
+    if found is None:
+        return dict.fromkeys(VARIANTS)
+    gain, cost = found
+    closed = model.center @ np.vstack([np.eye(len(cost)), gain])
+    tubes = {variant: rigid_tube(closed, lumped_disturbance(problem, model, variant)) for variant in VARIANTS}
+    return {
+        variant: None if tube is None else _controller(problem, model.center, gain, cost, tube)
+        for variant, tube in tubes.items()
+    }
+
+
+def lumped_disturbance(problem: Problem, model: IntervalMatrix, variant: str) -> IntervalMatrix:
+    """``W + Z_M + Z_ε``: the disturbance, the mismatch on the log, and the Lipschitz term between the samples."""
+    (log,) = problem.logs
+    pairs = np.hstack([log.states[:-1], log.inputs[: len(log.states) - 1]])
+    residuals = log.states[1:] - pairs @ model.center.T
+    if variant == "neighbour":  # what the authors' code computes: the distance from the first sample to the nearest
+        between = np.linalg.norm(model.upper, axis=1) * np.linalg.norm(pairs[1:] - pairs[0], axis=1).min() / 2
+    else:
+        between = np.linalg.norm(model.radius, axis=1) * covering_radius(pairs, _limits(problem))
+    mismatch = IntervalMatrix.from_bounds(residuals.min(axis=0), residuals.max(axis=0))
+    return mismatch + IntervalMatrix(np.zeros(len(between)), 2 * problem.disturbance + between)
+
+
+def covering_radius(samples: Array, box: IntervalMatrix) -> float:
+    """The farthest that a point of the box is from its nearest sample, from above and within 0.1%, by bisection."""
+    from scipy.spatial import KDTree
+
+    tree, centers, half = KDTree(samples), box.center[None], box.radius
+    while True:
+        distances, slack = tree.query(centers)[0], float(np.linalg.norm(half))
+        if slack <= 1e-3 * distances.max():
+            return float(distances.max()) + slack
+        half = half / 2
+        centers = (centers[distances + slack >= distances.max(), None] + _corners(len(half)) * half).reshape(
+            -1, len(half)
+        )
+
+
+def common_gain(model: IntervalMatrix) -> tuple[Array, Array] | None:
+    """K, and the P of least trace with ``P - ΦᵀPΦ >= I + KᵀK`` at every vertex of the box. None if there are none."""
+    import cvxpy as cp
+
+    n, p = model.shape
+    vertices = model.center + _corners(n * p).reshape(-1, n, p) * model.radius
+    inverse, product = cp.Variable((n, n), symmetric=True), cp.Variable((p - n, n))
+    stacked, cost = cp.vstack([inverse, product]), cp.Variable((n, n), symmetric=True)
+    # By Schur complements, the inequality is [[P⁻¹, ., .], [Φ P⁻¹, P⁻¹, 0], [[I; K] P⁻¹, 0, I]] >= 0.
+    first, second, third = np.split(np.eye(2 * n + p), [n, 2 * n], axis=1)
+    shared = first @ inverse @ first.T + second @ inverse @ second.T + third @ third.T
+    blocks = [(third + second @ vertex) @ stacked @ first.T for vertex in vertices]
+    constraints = [shared + block + block.T >> 0 for block in blocks]
+    constraints.append(cp.bmat([[cost, np.eye(n)], [np.eye(n), inverse]]) >> 0)
+    program = cp.Problem(cp.Minimize(cp.trace(cost)), constraints)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            program.solve(solver=cp.CLARABEL)
+        except cp.SolverError:
+            return None
+    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        return None
+    P = np.linalg.inv(inverse.value)
+    return product.value @ P, P
+
+
+def rigid_tube(closed: Array, push: IntervalMatrix) -> Zonotope | None:
+    """``Σ Φⁱ Z / (1 - θ)`` over the first κ powers, where ``Φ^κ Z ⊆ θ Z``, about the rest point of Z's centre."""
+    terms = [np.diag(push.radius)]
+    while (share := (np.abs(closed @ terms[-1]).sum(axis=1) / push.radius).max()) > _CONTRACTION:
+        if len(terms) == _MAX_TERMS:
+            return None
+        terms.append(closed @ terms[-1])
+    return Zonotope(np.linalg.solve(np.eye(len(closed)) - closed, push.center), np.hstack(terms) / (1 - share))
+
+
+def _corners(size: int) -> Array:
+    return np.array(list(itertools.product((-1.0, 1.0), repeat=size)))
+
+
+def _limits(problem: Problem) -> IntervalMatrix:
+    """X × U."""
+    lower, upper = (problem.state_min, problem.input_min), (problem.state_max, problem.input_max)
+    return IntervalMatrix.from_bounds(np.concatenate(lower), np.concatenate(upper))
+
+
+def _controller(problem: Problem, center: Array, gain: Array, cost: Array, tube: Zonotope) -> Tzpc | None:
+    (m, n), limits = gain.shape, _limits(problem)
+    stack = np.vstack([np.eye(n), gain])
+    taken = (stack @ tube).box()
+    # The tightened limits, as [I; -I] (z, v) <= room.
+    room = np.concatenate([limits.upper - taken.upper, taken.lower - limits.lower]) - _MARGIN
+    if room.min() <= 0:
+        return None
+    root = np.linalg.cholesky(cost).T
+    radius = (room / np.tile(np.linalg.norm(stack @ np.linalg.inv(root), axis=1), 2)).min()  # √α
+    size = n + m * problem.max_horizon
+    state, stages = np.eye(n, size), []
+    for j in range(problem.max_horizon):
+        stages.append(np.vstack([state, gain @ state + np.eye(m, size, n + m * j)]))
+        state = center @ stages[-1]
+    angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
+    facets = Polytope.from_set(tube)
+    lengths = np.linalg.norm(facets.H, axis=1)
+    normals = facets.H / lengths[:, None]
+    parts = [
+        (-normals @ np.eye(n, size), facets.b / lengths),
+        (
+            np.column_stack([np.cos(angles), np.sin(angles)]) @ root @ state,
+            np.full(_SIDES, radius * math.cos(np.pi / _SIDES)),
+        ),
+        *((np.vstack([pair, -pair]), room) for pair in stages),
+    ]
+    rows, bounds = (np.concatenate(part) for part in zip(*parts, strict=True))
+    weighted = np.vstack([*stages, root @ state])
+    return Tzpc(
+        gain, tube, weighted.T @ weighted, rows, bounds, np.pad(normals, ((0, len(rows) - len(normals)), (0, 0)))
+    )

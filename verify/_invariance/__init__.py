@@ -1,0 +1,1 @@
+"""Invariance of given sets, with evidence or a witness."""

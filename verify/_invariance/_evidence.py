@@ -1,0 +1,140 @@
+"""The search for the multipliers and case splits with which the checker proves facts about a terminal set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from setarith._numerics import _exact
+from setarith._numerics._errors import UndecidedError
+from setarith._numerics._exact_lp import Program
+from setarith._numerics._kernel import Array
+from setarith._numerics._lp import Maximizer, Optimum
+from setarith.verify.checker import LoopChecker
+
+_TIE = 1e-10  # closer calls than this, beside the sizes involved, go to exact arithmetic
+
+
+class Evidence:
+    """For the set ``H x <= b`` under ``u = gain @ x``. A method returns None where it finds no evidence."""
+
+    def __init__(self, center: Array, radius: Array, gain: Array, H: Array, b: Array) -> None:
+        self.center, self.radius, self.gain, self.H, self.b = center, radius, gain, H, b
+        self.stack = np.vstack([np.eye(len(center)), gain])
+        self.program = Maximizer(H, b)
+        parts = {"center": center, "radius": radius, "gain": gain, "terminal_H": H, "terminal_b": b}
+        self.checker = LoopChecker({name: part.tolist() for name, part in parts.items()})
+
+    @cached_property
+    def exact_program(self) -> Program:
+        return Program(_exact.fractions(self.H), _exact.fractions(self.b))
+
+    @cached_property
+    def exact_stack(self) -> Array:
+        return _exact.fractions(self.stack)
+
+    @cached_property
+    def exact_loop(self) -> Array:
+        return np.asarray(_exact.fractions(self.center) @ self.exact_stack)
+
+    @cached_property
+    def bounds(self) -> dict[str, Any] | None:
+        """The extents of ``|M x|`` with their leaves, if the set is bounded and holds the origin."""
+        found = [[self.program.maximize(sign * row) for sign in (1, -1)] for row in self.stack]
+        values = np.array([[side.value for side in pair] for pair in found])
+        if not (np.isfinite(values).all() and (self.b >= 0).all()):
+            return None
+        rough = values.max(axis=1)[: len(self.center)]
+        lost = [
+            max(self._lost(sign * row, side, rough) for sign, side in zip((1, -1), pair, strict=True))
+            for row, pair in zip(self.stack, found, strict=True)
+        ]
+        extent = values.max(axis=1) + 2 * np.array(lost) + 1e-10 * np.abs(self.stack) @ rough + 1e-300
+        return {"extent": extent.tolist(), "extent_leaves": [[_leaf(side) for side in pair] for pair in found]}
+
+    @cached_property
+    def extent(self) -> Array:
+        assert self.bounds is not None
+        return np.array(self.bounds["extent"])
+
+    def _lost(self, direction: Array, found: Optimum, extent: Array) -> float:
+        return float(np.abs(direction - found.weights @ self.H[found.rows]) @ extent[: len(direction)])
+
+    def _compare(self, direction: Array, bound: float) -> tuple[Optimum, float, bool]:
+        """The optimum, the width of a tie, and whether its multipliers clearly show ``direction @ x <= bound``."""
+        found = self.program.maximize(direction)
+        tie = _TIE * (np.abs(direction) @ self.extent[: len(direction)] + abs(bound))
+        return found, tie, found.value + self._lost(direction, found, self.extent) < bound - tie
+
+    def leaf(self, direction: Array, bound: float, exact: Callable[[], tuple[Array, Fraction]]) -> list[Any] | None:
+        """Evidence that ``direction @ x <= bound`` on the set. ``exact`` gives both without rounding."""
+        found, tie, clear = self._compare(direction, bound)
+        if clear:
+            return _leaf(found)
+        if found.value > bound + tie:
+            return None
+        objective, limit = exact()
+        try:
+            solution = self.exact_program.maximize(objective.tolist())
+        except UndecidedError:
+            return None
+        if not solution.value <= limit:
+            return None
+        return [list(solution.multipliers), *_exact.scaled(solution.multipliers.values())]
+
+    def exact_row(self, i: int, signs: Array, disturbance: Array) -> tuple[Array, Fraction]:
+        """Row i of the invariance condition, with ``signs * (M x)`` in place of ``|M x|``."""
+        h = _exact.fractions(self.H[i])
+        spread = np.abs(h) @ _exact.fractions(self.radius) * signs.astype(int)
+        return h @ self.exact_loop + spread @ self.exact_stack, Fraction(self.b[i]) - np.abs(h) @ _exact.fractions(
+            disturbance
+        )
+
+    def invariance(self, disturbance: Array) -> list[Any] | None:
+        """A tree of sign cases for each row. It gives up at the first row that fails, or past a budget of nodes."""
+        if self.bounds is None:
+            return None
+        moved, spreads = self.H @ self.center @ self.stack, np.abs(self.H) @ self.radius
+        rooms, budget = self.b - np.abs(self.H) @ disturbance, 20_000 + 100 * len(self.H)
+
+        def tree(i: int, signs: Array) -> Any:
+            nonlocal budget
+            budget -= 1
+            direction, open_terms = moved[i] + (spreads[i] * signs) @ self.stack, spreads[i] * (signs == 0)
+            if not open_terms.any():
+                return self.leaf(direction, rooms[i], lambda: self.exact_row(i, signs, disturbance))
+            found, tie, clear = self._compare(direction, rooms[i] - open_terms @ self.extent)
+            if clear:
+                return _leaf(found)
+            sizes = np.abs(self.stack @ found.point)
+            if budget < 0 or moved[i] @ found.point + spreads[i] @ sizes > rooms[i] + 10 * tie:
+                return None
+            k = int(np.argmax(np.where(open_terms > 0, open_terms * (1.5 * self.extent - sizes), -np.inf)))
+            cases = []
+            for sign in (1, -1):
+                cases.append(tree(i, signs + sign * np.eye(len(signs))[k]))
+                if cases[-1] is None:
+                    return None
+            return {"split": k, "cases": cases}
+
+        trees = []
+        for i in range(len(self.H)):
+            trees.append(tree(i, np.zeros(len(self.stack))))
+            if trees[-1] is None:
+                return None
+        return trees
+
+    def limit(self, row: Array, bound: float) -> list[Any] | None:
+        """Evidence that ``row @ (x, K x) <= bound`` on the set."""
+        if self.bounds is None:
+            return None
+        return self.leaf(row @ self.stack, bound, lambda: (_exact.fractions(row) @ self.exact_stack, Fraction(bound)))
+
+
+def _leaf(found: Optimum) -> list[Any]:
+    used = found.weights > 0
+    return [found.rows[used].tolist(), found.weights[used].tolist(), 1]

@@ -1,0 +1,1 @@
+"""Sampled closed loops, which are evidence and not proof."""

@@ -1,0 +1,1 @@
+"""Schur stability of interval matrices."""
