@@ -24,7 +24,7 @@ from ._design._gain import candidate_gains
 from ._design._initial import InitialSearch
 from ._design._limits import Limits
 from ._design._terminal import terminal_set
-from ._failure import Stopped
+from ._failure import StageFailure
 from ._identification._identify import Model, identify
 from ._result import Result
 
@@ -42,7 +42,7 @@ def attempt(problem: Problem, progress: Progress, model: Model | None = None, ex
     try:
         progress("Identifying the model")
         model = model or identify(problem)
-    except Stopped as stop:
+    except StageFailure as stop:
         return Result(problem, claims | {"model": stop.verdict}, "model", advice=stop.advice, _cause=stop.verdict)
     result = Result(problem, claims | {"model": Verdict("proved", _model_reason(model))}, _model=model)
     try:
@@ -57,7 +57,7 @@ def attempt(problem: Problem, progress: Progress, model: Model | None = None, ex
                 judgement = Judgement(design)
                 if judgement.evidence is not None or (explain and problem.gain is not None):
                     return _judged(replace(result, design=design, _gain=gain), model, judgement, progress)
-    except Stopped as stop:
+    except StageFailure as stop:
         claims = result.claims | {"recursive_feasibility": stop.verdict}
         return replace(result, claims=claims, stage="limits", advice=stop.advice, _cause=stop.verdict)
     progress("Looking for the cause")

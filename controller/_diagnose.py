@@ -14,7 +14,7 @@ from setarith.problem._problem import MAX_HORIZON, MAX_PLAN, Problem
 
 from ._attempt import Progress, attempt
 from ._design._limits import Limits
-from ._design._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
+from ._design._terminal import FEW_STATES, small_gain, spectral_radius, terminal_set
 from ._failure import listed
 from ._identification._identify import Model
 from ._result import Result
@@ -57,7 +57,7 @@ def with_diagnosis(result: Result, progress: Progress) -> Result:
 
 
 def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> Iterator[str]:
-    view, loop = outlook(plant, gain), plant.loop(gain)
+    view, loop = small_gain(plant, gain), plant.loop(gain)
     which = "the best gain found" if problem.gain is None else "this gain"
     if math.isinf(view.growth):
         pole = spectral_radius(loop.closed)
@@ -103,10 +103,10 @@ def _largest_factor(plant: Plant, gain: Array, with_model: bool) -> float | None
             plant, disturbance=factor * plant.disturbance, radius=plant.radius * (factor if with_model else 1)
         )
         if plant.n > FEW_STATES:
-            return outlook(smaller, gain).cap is not None
+            return small_gain(smaller, gain).cap is not None
         return terminal_set(smaller, gain, quick=True) is not None
 
-    usage = outlook(plant, gain).usage
+    usage = small_gain(plant, gain).usage
     low, high = 1e-3 if usage is None or with_model else min(1 / usage.max(), 1.0), 1.0
     if low == 1e-3 and not works(low):
         return None

@@ -3,7 +3,7 @@
 from setarith.verify._verdict import Verdict
 
 
-class Stopped(Exception):
+class StageFailure(Exception):
     """A verdict other than "proved", with what would help."""
 
     def __init__(self, verdict: Verdict, *advice: str) -> None:

@@ -14,7 +14,7 @@ from setarith.verify._certificate import Certificate
 from setarith.verify.checker import ModelChecker, Unproved
 
 from ._design._limits import limit_rows
-from ._failure import Stopped, listed
+from ._failure import StageFailure, listed
 from ._identification._identify import fingerprint, least_estimate, model_bound, samples_of
 
 
@@ -39,7 +39,7 @@ def require_match(certificate: Certificate, problem: Problem) -> None:
             _require_bound(
                 source["bound"], least_estimate(problem, samples, *point) if estimated else problem.disturbance
             )
-        except Stopped as stop:
+        except StageFailure as stop:
             raise Unproved(f"no bound can be estimated: {stop}") from None
         ModelChecker(document["design"]).explains(source, (row.tolist() for row in samples))
 

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ._geometry import _active_set as _shortcuts
-from ._geometry import _hull
+from ._geometry import _active_set, _hull
 from ._geometry._half_spaces import Support, outer_rows
 from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
@@ -129,17 +128,17 @@ class Polytope(ConvexSet):
         return self._maximize(direction).value
 
     def _maximize(self, direction: Sequence[Any]) -> Solution:
-        return self._program.maximize(direction, likely=_shortcuts.likely_rows(self._H, self._b, direction))
+        return self._program.maximize(direction, likely=_active_set.likely_rows(self._H, self._b, direction))
 
     def _stays_below(self, normal: Sequence[Any], offset: Any) -> bool:
-        return bool(_shortcuts.bound(self._H, self._b, normal) <= offset) or super()._stays_below(normal, offset)
+        return bool(_active_set.bound(self._H, self._b, normal) <= offset) or super()._stays_below(normal, offset)
 
     def support(self, direction: Any) -> float:
         """Upper bound on the largest ``direction @ x``: ``inf`` if there is no largest, ``-inf`` for an empty set.
 
         It is the least such double, or within about 1e-11 of it, relatively, where H is large.
         """
-        bound = _shortcuts.bound(self._H, self._b, _inputs.rationals(direction, "direction", self.shape).tolist())
+        bound = _active_set.bound(self._H, self._b, _inputs.rationals(direction, "direction", self.shape).tolist())
         if bound == math.inf:
             return super().support(direction)
         with suppress(UndecidedError):  # the bound holds whether or not the set is empty
@@ -222,7 +221,7 @@ class Polytope(ConvexSet):
         kept = list(range(len(self._b)))
         for i, (normal, offset) in reversed(list(enumerate(self._exact_rows()))):
             others = kept[:i] + kept[i + 1 :]
-            implied = _shortcuts.is_implied(self._H[others], self._b[others], self._H[i], self._b[i])
+            implied = _active_set.is_implied(self._H[others], self._b[others], self._H[i], self._b[i])
             if self._program.maximize(normal, others).value <= offset if implied is None else implied:
                 kept = others
         return Polytope(self._H[kept], self._b[kept])
@@ -360,7 +359,7 @@ class Polytope(ConvexSet):
 def _lifted_optimum(H: Array, b: Array, sign: int) -> Solution:
     """The largest or least last variable."""
     objective = [0] * (H.shape[1] - 1) + [sign]
-    return Program(H, b).maximize(objective, likely=_shortcuts.likely_rows(H, b, objective))
+    return Program(H, b).maximize(objective, likely=_active_set.likely_rows(H, b, objective))
 
 
 def _length_above(row: Array) -> Fraction:

@@ -16,7 +16,7 @@ from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
 from setarith.controller._runtime._tube import Tube
 
-from ._terminal import FEW_STATES, outlook, spectral_radius, terminal_set
+from ._terminal import FEW_STATES, small_gain, spectral_radius, terminal_set
 
 # Beside the feasible domain's log volume, the weight of the terminal set's log volume and of the loop's log speed.
 # It is small, so that they decide between gains whose domains are about the same.
@@ -46,24 +46,24 @@ def candidate_gains(plant: Plant, tube: str, horizon: int) -> list[Array]:
         gain = lqr(A, B, weights[:n], weights[n:])
         return np.zeros((m, n)) if gain is None else gain
 
-    def promise(gain: Array) -> float:
-        view = outlook(plant, gain)
+    def merit(gain: Array) -> float:
+        view = small_gain(plant, gain)
         if view.cap is None or n <= 2:
             return view.score
         steps = _time_constant(plant, gain)
         return view.score - _TIE_SHARE * math.log(steps) - 0.3 * math.log(max(1.0, steps / _SLOW))
 
     family = [np.repeat([0.0, price], [n, m]) for price in np.arange(-6.0, 10.0, 1.5)]
-    start = max(family, key=lambda logs: promise(weighted(logs)))
+    start = max(family, key=lambda logs: merit(weighted(logs)))
     gains = [weighted(logs) for logs in family]
     # With two states the region itself is cheap enough to be improved, below.
-    if n > 2 or outlook(plant, weighted(start)).cap is None:
-        gains.append(weighted(_improve(lambda logs: promise(weighted(logs)), start, 1.5, 15 * (n + m))))
+    if n > 2 or small_gain(plant, weighted(start)).cap is None:
+        gains.append(weighted(_improve(lambda logs: merit(weighted(logs)), start, 1.5, 15 * (n + m))))
         if n * m <= 12:
-            gains.append(_improve_gain(promise, gains[-1], 40 * n * m))
-    gains.sort(key=promise, reverse=True)
-    if outlook(plant, gains[0]).cap is None and n <= 2 * FEW_STATES and (robust := _robust_gain(plant)) is not None:
-        gains = sorted([*gains, robust, _improve_gain(promise, robust, 40 * min(n * m, 12))], key=promise, reverse=True)
+            gains.append(_improve_gain(merit, gains[-1], 40 * n * m))
+    gains.sort(key=merit, reverse=True)
+    if small_gain(plant, gains[0]).cap is None and n <= 2 * FEW_STATES and (robust := _robust_gain(plant)) is not None:
+        gains = sorted([*gains, robust, _improve_gain(merit, robust, 40 * min(n * m, 12))], key=merit, reverse=True)
     if n > FEW_STATES:
         return gains
 
@@ -106,7 +106,7 @@ def _sizes(gain: Array) -> Array:
 
 
 def _nearby(plant: Plant, gain: Array) -> Array | None:
-    """A gain near this one that leaves a terminal set. `outlook` is cautious, so its best can miss a narrow window."""
+    """A gain near this one that leaves a terminal set. `small_gain` is cautious, so its best can miss a narrow window."""
     trials = gain + 0.1 * _sizes(gain) * np.random.default_rng(0).normal(size=(40, *gain.shape))
     return next((trial for trial in trials if terminal_set(plant, trial, quick=True) is not None), None)
 

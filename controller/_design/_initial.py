@@ -14,7 +14,7 @@ from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith._numerics._lp import Maximizer
 from setarith.controller._failure import listed
-from setarith.controller._runtime._admissible import Admitted
+from setarith.controller._runtime._admissible import AdmissibleStates
 from setarith.controller._runtime._initial_plans import halves, measured_box
 from setarith.controller._runtime._planner import Horizon, Planner
 from setarith.controller._runtime._relaxation import SolverError
@@ -34,7 +34,7 @@ class InitialSearch:
     """Decides one box of true initial states, in the log's coordinates."""
 
     def __init__(self, design: Design, lower: Array, upper: Array) -> None:
-        self._design, self._planner, self._admitted = design, Planner(design), Admitted(design)
+        self._design, self._planner, self._admissible = design, Planner(design), AdmissibleStates(design)
         self._claim: dict[str, Any] = {"lower": lower.tolist(), "upper": upper.tolist()}
         self._lowest = kernel.add_up(lower, -design.measurement_noise)
         self._highest = kernel.add_down(upper, design.measurement_noise)
@@ -72,10 +72,10 @@ class InitialSearch:
             else np.random.default_rng(0).normal(size=(32, n))
         )
         corners = np.where(np.vstack([design.state_limits_H, signs]) > 0, self._highest, self._lowest)
-        return iter(sorted(np.unique(corners, axis=0), key=lambda corner: corner in self._admitted))
+        return iter(sorted(np.unique(corners, axis=0), key=lambda corner: corner in self._admissible))
 
     def _looks_feasible(self, measured: Array) -> bool:
-        return measured in self._admitted and self._best_horizon(measured - self._design.operating_state) is not None
+        return measured in self._admissible and self._best_horizon(measured - self._design.operating_state) is not None
 
     def _best_horizon(self, state: Array) -> int | None:
         plan = self._planner.search(state, math.inf, self._design.max_horizon).plan
@@ -121,7 +121,7 @@ class InitialSearch:
         design, subject, less = self._design, f"the initial state {listed(measured, 6)}", ""
         if design.measurement_noise.any():
             subject, less = f"the possible first measurement {listed(measured, 6)}", " less the measurement noise"
-        if measured not in self._admitted:
+        if measured not in self._admissible:
             return Verdict("refuted", f"{subject} is outside the limits{less}", measured)
         state = measured - design.operating_state
         if all(has_no_plan(design, state, _contradiction(design, part, state)) for part in self._planner.horizons):

@@ -11,7 +11,7 @@ from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
-from setarith.controller._failure import Stopped
+from setarith.controller._failure import StageFailure
 from setarith.controller._identification._identify import Model
 from setarith.controller._runtime._admissible import axis_bounds
 from setarith.controller._runtime._plant import Plant
@@ -81,7 +81,7 @@ class _Side:
 
 
 class Limits:
-    """A problem's limits about a model's operating point. Raises `Stopped` unless that point is strictly inside."""
+    """A problem's limits about a model's operating point. Raises `StageFailure` unless that point is strictly inside."""
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._problem, self._model = problem, model
@@ -103,7 +103,7 @@ class Limits:
             point = ", ".join(f"{value:.6g}" for value in side.origin)
             noise = ", once measurement noise is allowed for" if side.noise.any() else ""
             name = side.names[int(np.argmax(room <= 0))]
-            raise Stopped(
+            raise StageFailure(
                 Verdict("undecided", f"the operating point ({point}) is not strictly inside the limit {name}{noise}"),
                 "Give an operating point with room on every side, or widen that limit.",
             )

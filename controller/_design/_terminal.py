@@ -20,7 +20,7 @@ _UNSTABLE, _GROWING, _CROWDED = -3000.0, -2000.0, -1000.0
 
 
 @dataclass(frozen=True)
-class Outlook:
+class SmallGain:
     """A quick view of a gain, with the model's error read as a disturbance that is bounded while ``|M x| <= cap``.
 
     ``growth`` is ρ(Δ Σ|MΦʲ|). ``usage`` is the share of each limit that the error takes at best. Both must be below 1.
@@ -33,23 +33,23 @@ class Outlook:
     cap: Array | None = None
 
 
-def outlook(plant: Plant, gain: Array) -> Outlook:
+def small_gain(plant: Plant, gain: Array) -> SmallGain:
     loop, limits = plant.loop(gain), plant.limits(gain)
     if not np.isfinite(loop.closed).all():
-        return Outlook(2 * _UNSTABLE)
+        return SmallGain(2 * _UNSTABLE)
     pole = spectral_radius(loop.closed)
     if pole >= 1 or np.abs(loop.powers[-1] @ loop.closed).max() > 0.5:
-        return Outlook(_UNSTABLE - math.log(pole + 1e-9))
+        return SmallGain(_UNSTABLE - math.log(pole + 1e-9))
     p = len(loop.stack)
     responses = np.vstack([loop.stack, limits]) @ loop.powers
     sums = np.cumsum(np.abs(responses), axis=0)
     growth = sums[-1, :p] @ plant.radius
     rate = spectral_radius(growth)
     if rate >= 1 - 1e-9:
-        return Outlook(_GROWING - math.log(rate), rate)
+        return SmallGain(_GROWING - math.log(rate), rate)
     least, step = np.linalg.solve(np.eye(p) - growth, np.column_stack([sums[-1, :p] @ plant.disturbance, np.ones(p)])).T
     usage = sums[-1, p:] @ (plant.radius @ least + plant.disturbance)
-    best, tried = Outlook(_CROWDED - math.log(usage.max() + 1e-9), rate, usage), 0
+    best, tried = SmallGain(_CROWDED - math.log(usage.max() + 1e-9), rate, usage), 0
     for size in plant.extent.max() * 0.6 ** np.arange(40):
         cap = np.minimum(plant.extent, least + size * step)
         bounds, error = np.concatenate([cap, np.ones(len(limits))]), plant.radius @ cap + plant.disturbance
@@ -57,7 +57,7 @@ def outlook(plant: Plant, gain: Array) -> Outlook:
         if taken < 0.99:
             score = _log_radius(responses, sums, error, bounds)
             if score > best.score:
-                best = Outlook(score, rate, usage, cap)
+                best = SmallGain(score, rate, usage, cap)
             tried += 1
             if tried == 3 or taken < 0.3:
                 break
@@ -101,7 +101,7 @@ def terminal_set(plant: Plant, gain: Array, inside: Array | None = None, quick: 
 
 def _capped_set(plant: Plant, gain: Array, loop: Loop, limits: Array, margin: float) -> Array | None:
     """Polynomial in the number of states: no vertex or sign pattern is enumerated."""
-    cap = outlook(plant, gain).cap
+    cap = small_gain(plant, gain).cap
     if cap is None:
         return None
     rows, error = _INSIDE * loop.stack / cap[:, None], plant.radius @ cap + plant.disturbance

@@ -13,7 +13,7 @@ from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
-from setarith.controller._failure import Stopped, listed
+from setarith.controller._failure import StageFailure, listed
 from setarith.problem._log import Transitions, transitions
 from setarith.problem._problem import Problem
 from setarith.verify._verdict import Verdict
@@ -65,13 +65,15 @@ def fingerprint(samples: Array) -> str:
 
 
 def identify(problem: Problem) -> Model:
-    """The model of a problem, proved by the checker. Raises `Stopped` if the log fits no plant, or bounds none."""
+    """The model of a problem, proved by the checker. Raises `StageFailure` if the log fits no plant, or bounds none."""
     model = _search(problem)
     try:
         ModelChecker(model.to_json()).model(model.source, model.evidence)
     except CertificateError as error:
         advice = "Check the log for columns that nearly repeat each other, or numbers of extreme size."
-        raise Stopped(Verdict("undecided", f"the model found in floats failed its proof ({error})"), advice) from None
+        raise StageFailure(
+            Verdict("undecided", f"the model found in floats failed its proof ({error})"), advice
+        ) from None
     return model
 
 
@@ -179,7 +181,7 @@ def _require_length(problem: Problem, count: int, needed: int) -> None:
     if count < needed:
         reason = f"{problem.logs[0].name}: the log gives {count} transitions, but the model needs at least {needed}"
         fewer = f", or lower every from {problem.every}" if problem.every > 1 else ""
-        raise Stopped(Verdict("undecided", reason), f"Log the plant for longer{fewer}.")
+        raise StageFailure(Verdict("undecided", reason), f"Log the plant for longer{fewer}.")
 
 
 def _affine_fit(samples: Array, n: int) -> Array:
@@ -229,7 +231,7 @@ def _require_excitation(problem: Problem, regression: Regression, rows: list[Row
             "so their effects cannot be told apart"
         )
         advice = "Add an independent signal to each input, also under feedback, or drop a column that repeats others."
-    raise Stopped(Verdict("undecided", reason), advice)
+    raise StageFailure(Verdict("undecided", reason), advice)
 
 
 def _explaining_plant(
@@ -248,7 +250,7 @@ def _explaining_plant(
             )
             enough = np.maximum(bound, 1.2 * np.array(smallest))
             places = ", ".join(log.place(t) for t in sorted(found)[:8]) + (", ..." if len(found) > 8 else "")
-            raise Stopped(
+            raise StageFailure(
                 Verdict("undecided", reason) if noisy else Verdict("refuted", reason, samples_of(log)[sorted(found)]),
                 f"The transitions that force the bound on {name} start at {places}. Check them for outliers.",
                 f'Raise the bound to {listed(enough, 3)}, or use bound = "estimate".',
@@ -265,7 +267,7 @@ def _bounded_row(problem: Problem, row: Row, i: int, inside: Array, bound: float
         cause = "the measurement noise is too large beside the log's excitation"
         cause = cause if problem.measurement_noise.any() else "the log is too badly conditioned"
         reason = f"no bound on the model's row for {problem.state_names[i]} was found: {cause}"
-        raise Stopped(Verdict("undecided", reason), "Excite the plant more strongly, or give a prior model.")
+        raise StageFailure(Verdict("undecided", reason), "Excite the plant more strongly, or give a prior model.")
     return box
 
 

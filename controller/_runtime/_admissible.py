@@ -14,7 +14,7 @@ def axis_bounds(H: Array, b: Array) -> tuple[Array, Array]:
     return -lower, upper
 
 
-class Admitted:
+class AdmissibleStates:
     """Exact: the measurements whose true state keeps the limits, and whose deviation is in the working range."""
 
     def __init__(self, design: Design) -> None:

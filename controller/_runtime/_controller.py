@@ -17,7 +17,7 @@ from setarith._numerics._kernel import AbsoluteRows, Array
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
-from ._admissible import Admitted, axis_bounds
+from ._admissible import AdmissibleStates, axis_bounds
 from ._initial_plans import stored_plan
 from ._planner import Plan, Planner
 from ._relaxation import SolverError
@@ -58,8 +58,8 @@ class Controller:
         self.design = design = certificate if isinstance(certificate, Design) else certificate.design
         self._initial = None if isinstance(certificate, Design) else certificate._initial_evidence()
         self._planner = Planner(design)
-        self._planner.rehearse(design.state_range)
-        self._admitted = Admitted(design)
+        self._planner.warm_start(design.state_range)
+        self._admissible = AdmissibleStates(design)
         self._predicted = _predicted_set(design)
         self._lowest, self._highest = axis_bounds(design.input_limits_H, design.input_limits_b)
         self._rest = Plan(_inputs.frozen(np.zeros((1, len(design.gain)))), 0.0)
@@ -141,7 +141,7 @@ class Controller:
         return plan, found.complete, min(steps - 1, self._steps(plan))
 
     def _fresh(self, measured: Array, deadline: float) -> tuple[Plan | None, bool]:
-        if measured not in self._admitted:
+        if measured not in self._admissible:
             return None, True
         state, planner, longest = measured - self.design.operating_state, self._planner, self.design.max_horizon
         stored = None
@@ -162,7 +162,7 @@ class Controller:
         plan, optimal = self._fresh(measured, deadline)
         if plan is None:
             cause = f"no plan of at most {self.design.max_horizon} steps keeps the limits and ends in the terminal set"
-            cause = cause if measured in self._admitted else "it is outside the limits or the working range"
+            cause = cause if measured in self._admissible else "it is outside the limits or the working range"
             raise InfeasibleError(f"the state {measured.tolist()} is infeasible: {cause}. {broken}".strip())
         return plan, optimal
 

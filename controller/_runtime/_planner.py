@@ -18,7 +18,7 @@ from ._tube import Rows, Tube
 
 MARGIN = 1e-8  # the share of each bound that the solver leaves unused, so that its plans pass the check
 _MAX_ROUNDS = 300
-_REHEARSALS = 3
+_WARM_START_RAYS = 3
 
 
 class Plan(NamedTuple):
@@ -67,9 +67,9 @@ class Planner:
         self._price, tube = float(size**2), Tube.of(design)
         self.horizons = [Horizon(tube.rows(N), root * size, N) for N in range(1, design.max_horizon + 1)]
 
-    def rehearse(self, extent: Array) -> None:
+    def warm_start(self, extent: Array) -> None:
         """Fill the pools from states near the edge of the domain, so that the first real step is quick too."""
-        for corner in np.random.default_rng(0).choice([-1.0, 1.0], (_REHEARSALS, len(extent))) * extent:
+        for corner in np.random.default_rng(0).choice([-1.0, 1.0], (_WARM_START_RAYS, len(extent))) * extent:
             for side in (corner, -corner):
                 share = 0.5
                 for step in (0.25, 0.125, 0.0625):

@@ -18,7 +18,7 @@ from setarith._polytope import Polytope
 from setarith._set import ConvexSet, Row, require_set
 from setarith._system import UncertainSystem, sizes
 
-from . import _pre_set as _preset
+from . import _pre_set
 from ._exit_run import find_escape
 
 MAX_UNCERTAIN_STATES = 6
@@ -28,7 +28,7 @@ _MARGINS = (1e-8, 1e-5)
 
 @dataclass(frozen=True)
 class _Loop:
-    """`_preset.Loop` in Fractions."""
+    """`_pre_set.Loop` in Fractions."""
 
     closed: Array
     stack: Array
@@ -46,11 +46,11 @@ class _Loop:
         """Centre and radius of the box of successors with no disturbance. Each of its points is a successor."""
         return _exact.product(self.closed, x), _exact.product(self.radius, np.abs(_exact.product(self.stack, x)))
 
-    def rounded(self, scale: Array) -> _preset.Loop:
+    def rounded(self, scale: Array) -> _pre_set.Loop:
         """In floats, for the state ``x / scale``."""
         closed, stack, radius, w = map(_exact.nearest, (self.closed, self.stack, self.radius, self.disturbance))
         parts = closed * (scale / scale[:, None]), stack * scale, radius / scale[:, None], w / scale
-        return _preset.Loop(*map(_finite, parts))
+        return _pre_set.Loop(*map(_finite, parts))
 
 
 def maximal_invariant_set(
@@ -100,7 +100,7 @@ def maximal_invariant_set(
     except OverflowError:
         raise UndecidedError("the numbers are too large or small for the search in floats: change the units") from None
     raise UndecidedError(
-        f"no invariant set was found within {max_rows} rows and {_preset.MAX_STEPS} steps, and none was ruled out. "
+        f"no invariant set was found within {max_rows} rows and {_pre_set.MAX_STEPS} steps, and none was ruled out. "
         "The loop may be barely stable, or the limits may leave no slack: widen them, or raise max_rows."
     )
 
@@ -146,9 +146,9 @@ def _candidates(H: Array, b: Array, loop: _Loop, max_rows: int) -> Iterator[Poly
     scaled, H = loop.rounded(scale), _finite(H * scale)
     for margin in _MARGINS:
         if n <= _FEW_STATES or loop.radius.any():
-            found = _preset.maximal_by_vertices(scaled, H, margin, max_rows)
+            found = _pre_set.maximal_by_vertices(scaled, H, margin, max_rows)
         else:
-            found = _preset.maximal_by_programs(scaled.closed, scaled.disturbance, H, margin, max_rows)
+            found = _pre_set.maximal_by_programs(scaled.closed, scaled.disturbance, H, margin, max_rows)
         if found is not None:
             yield Polytope(_finite(found / scale), np.ones(len(found)))
 

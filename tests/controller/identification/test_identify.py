@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
-from setarith.controller._failure import Stopped
+from setarith.controller._failure import StageFailure
 from setarith.controller._identification._identify import identify
 from setarith.problem._problem_file import read_problem
 
@@ -20,7 +20,7 @@ def regression(log):
 
 
 def stopped(problem):
-    with pytest.raises(Stopped) as caught:
+    with pytest.raises(StageFailure) as caught:
         identify(problem)
     return caught.value
 
