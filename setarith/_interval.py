@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ._intervals import _functions
 from ._numerics import _exact, _inputs
 from ._numerics import _kernel as kernel
 from ._numerics._inputs import frozen
@@ -288,11 +289,85 @@ class IntervalMatrix(ConvexSet):
             raise ValueError(f"no square root: an entry lies wholly below zero (upper bound {self.upper.min()})")
         return self._between(kernel.root(np.maximum(self.lower, 0.0))[0], kernel.root(self.upper)[1])
 
-    def __pow__(self, exponent: int) -> IntervalMatrix:
-        """Outer: an integer power of each entry. See `matrix_power` for repeated ``@``."""
-        if not hasattr(exponent, "__index__"):
-            raise TypeError(f"the exponent must be a whole number, not {exponent!r}: for a root, call sqrt()")
-        exponent = operator.index(exponent)
+    def exp(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the exponential of each entry. See `expm` for that of a matrix.
+
+        >>> IntervalMatrix.from_bounds(-math.inf, 0).exp()
+        IntervalMatrix.from_bounds(0.0, 1.0)
+        """
+        return self._between(*_functions.exp(self._bounds))
+
+    def log(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the natural logarithms of each entry's positive members.
+
+        Raises ValueError if an entry has none.
+
+        >>> IntervalMatrix.from_bounds(-1, 1).log()
+        IntervalMatrix.from_bounds(-inf, 0.0)
+        """
+        return self._between(*_functions.log(self._bounds))
+
+    def sin(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the sine of each entry, in radians.
+
+        >>> IntervalMatrix.from_bounds(0, 2).sin()
+        IntervalMatrix.from_bounds(0.0, 1.0)
+        """
+        return self._between(*_functions.sin(self._bounds))
+
+    def cos(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the cosine of each entry, in radians."""
+        return self._between(*_functions.sin(self._bounds, shift=1))
+
+    def tan(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the tangent of each entry, in radians. Across a pole it is the whole line."""
+        return self._between(*_functions.tan(self._bounds))
+
+    def tanh(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the hyperbolic tangent of each entry."""
+        return self._between(*_functions.tanh(self._bounds))
+
+    def arctan(self) -> IntervalMatrix:
+        """Outer, by at most 2 ulps: the inverse tangent of each entry, in radians."""
+        return self._between(*_functions.arctan(self._bounds))
+
+    def __pow__(self, exponent: Any) -> IntervalMatrix:
+        """Outer: a power of each entry. See `matrix_power` for repeated ``@``.
+
+        A whole number, of any type, raises every member. Any other exponent, and every interval, raises only the
+        members that are not negative, and it is a ValueError if an entry has none.
+
+        >>> x = IntervalMatrix.from_bounds(-9, 4)
+        >>> x**2.0, x**0.5
+        (IntervalMatrix.from_bounds(0.0, 81.0), IntervalMatrix.from_bounds(0.0, 2.0))
+        """
+        if _is_other_set(exponent):
+            return NotImplemented
+        if _has_intervals(exponent):
+            return self._between(*_functions.real_power(self._bounds, as_interval(exponent)._bounds))
+        exact = _inputs.rationals(exponent, "the exponent", (None,) * np.ndim(exponent))
+        if exact.ndim == 0:
+            return self._power(exact.item())
+        lower, upper, exact = _broadcast("the base and the exponent", self.lower, self.upper, exact)
+        low, high = np.empty(exact.shape), np.empty(exact.shape)
+        special = np.vectorize(lambda value: value.denominator <= 2, otypes=[bool])(exact)
+        low[~special], high[~special] = _functions.real_power(
+            (lower[~special], upper[~special]), as_interval(exact[~special])._bounds
+        )
+        for value in set(exact[special]):
+            chosen = exact == value
+            low[chosen], high[chosen] = self._between(lower[chosen], upper[chosen])._power(value)._bounds
+        return self._between(low, high)
+
+    def __rpow__(self, base: Any) -> IntervalMatrix:
+        return NotImplemented if _is_other_set(base) else as_interval(base) ** self
+
+    def _power(self, exponent: Fraction) -> IntervalMatrix:
+        if exponent.denominator == 1:
+            return self._whole_power(exponent.numerator)
+        return self.sqrt() if exponent == 0.5 else self ** IntervalMatrix(exponent)
+
+    def _whole_power(self, exponent: int) -> IntervalMatrix:
         if exponent == 0:
             return IntervalMatrix(np.ones(self.shape))
         base = self if exponent % 2 else abs(self)  # the power is now monotone, away from a pole at zero
@@ -361,8 +436,35 @@ class IntervalMatrix(ConvexSet):
     def _row_sums(self) -> IntervalMatrix:
         return self._between(0.0 - kernel.sum_up(-self.lower), kernel.sum_up(self.upper))
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+        """Let ``np.sin(x)``, ``array @ x`` and the like call the methods of the same meaning."""
+        name = ufunc.__name__
+        if name in ("equal", "not_equal") and not all(isinstance(part, ConvexSet) for part in inputs):
+            return name == "not_equal"  # an array is not a set
+        if method != "__call__" or options or name not in _UFUNCS:
+            raise TypeError(
+                f"np.{name} cannot take an interval in this way. These can, without `out`: {', '.join(_UFUNCS)}"
+            )
+        return _UFUNCS[name](as_interval(inputs[0]), *inputs[1:])
+
     def __repr__(self) -> str:
         return describe("IntervalMatrix" if self._is_ball else "IntervalMatrix.from_bounds", *self._defining)
+
+
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "matmul": operator.matmul,
+    "negative": operator.neg,
+    "absolute": abs,
+    **{
+        name: getattr(IntervalMatrix, name)
+        for name in ("square", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "arctan")
+    },
+}
 
 
 def as_interval(value: Any) -> IntervalMatrix:

@@ -1,0 +1,1 @@
+"""The parts of interval arithmetic, on pairs of endpoint arrays."""
