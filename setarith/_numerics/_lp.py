@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +33,9 @@ class Maximizer:
 
     It projects a far point onto the set with a kept DAQP workspace, and accepts the active rows if their
     multipliers also solve the linear program. Otherwise it asks HiGHS.
+
+    Threads may share one: DAQP releases the interpreter lock while it writes to the workspace, so calls take turns.
+    A copy or a pickle gets a workspace of its own.
     """
 
     def __init__(self, H: Array, b: Array, lower: Array | None = None, scale: Array | None = None) -> None:
@@ -45,7 +50,18 @@ class Maximizer:
         if len(b) > (_ALL_AT_ONCE if lower is None else 2 * near):  # slabs come from logs, where most rows never bind
             nearest = np.argpartition(np.minimum(self._upper, -self._lower), near)[:near] if len(b) > near else working
             working = np.union1d(nearest, working[:: len(b) // (200 if lower is None else 10)])
+        self._lock = threading.Lock()
         self._set_up(working)
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            state = {name: value for name, value in vars(self).items() if name not in ("_lock", "_model")}
+            return state | {"_upper": self._upper.copy()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._lock = threading.Lock()
+        self._set_up(self._working)
 
     def _set_up(self, working: Array) -> None:
         import daqp
@@ -65,15 +81,18 @@ class Maximizer:
 
     def set_bound(self, row: int, bound: float) -> None:
         """Move one upper bound; inf removes the row."""
-        self._upper[row] = min(bound / self._norms[row], ABSENT)
-        if self._usable:
-            self._model.update(bupper=self._upper[self._working], sense=self._cold())
+        with self._lock:
+            self._upper[row] = min(bound / self._norms[row], ABSENT)
+            if self._usable:
+                self._model.update(bupper=self._upper[self._working], sense=self._cold())
 
     def maximize(self, objective: Array) -> Optimum:
+        """The largest ``objective @ x``, with a point that attains it and the multipliers that bound it."""
         direction = objective * self._scale
         length = float(np.linalg.norm(direction)) or 1.0
         direction = direction / length
-        found = self._project(direction, 1e3) or self._project(direction, 1e6) or self._by_highs(direction)
+        with self._lock:
+            found = self._project(direction, 1e3) or self._project(direction, 1e6) or self._by_highs(direction)
         weights = found.weights * length / self._norms[found.rows]
         return Optimum(found.value * length, found.point * self._scale, found.rows, weights)
 
