@@ -14,7 +14,7 @@ from setarith._numerics._kernel import Array
 from ._log import JITTER, Log, transitions
 from ._problem import MAX_INPUTS, MAX_STATES
 from ._readers._files import InputError
-from ._readers._log_file import Column, read_table, table_log
+from ._readers._log_file import Column, choose_columns, read_table
 from ._readers._table import Table
 
 _TIME = {"time", "timestamp", "datetime", "date", "clock", "elapsed", "seconds", "zeit", "temps", "tiempo", "tout"}
@@ -89,7 +89,8 @@ def _problem_text(path: Path, folder: Path) -> str:
     table = read_table(path, path.name)
     time, states, inputs, unused = _guess(table)
     state_keys, input_keys = ([_key(table, index) for index in indices] for indices in (states, inputs))
-    log = table_log(table, state_keys, input_keys, None if time is None else _key(table, time))
+    clock = None if time is None else _key(table, time)
+    log = Log._from_columns(choose_columns([table], {"states": state_keys, "inputs": input_keys}, clock))
     roles = unused | dict.fromkeys(states, "state") | dict.fromkeys(inputs, "input")
     columns = (
         f"#   {i + 1}  {_string(name) if name else '(no name)'}{f' in {_string(unit)}' if unit else ''}: "

@@ -1,10 +1,11 @@
-"""A recorded experiment, and the transitions that can be read from it."""
+"""A recorded experiment."""
 
 from __future__ import annotations
 
-import numbers
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,34 +14,70 @@ from numpy.typing import NDArray
 from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 
+from ._log_arrays import as_columns, as_seconds, check_lengths, column_names, usual_step
+from ._readers._files import InputError
+from ._readers._log_file import Column, Columns, read_columns
+
 JITTER = 0.25  # a time step further than this from the usual one, relatively, splits the experiment
-_SAME_RATE = 0.05  # logs whose usual steps differ by more do not describe one discrete-time plant
+SAME_RATE = 0.05  # logs whose usual steps differ by more do not describe one discrete-time plant
 _LARGEST = 1e150  # so that sums and squares of samples cannot overflow
 _PLACES_SHOWN = 3
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+_File = str | os.PathLike[str]
 
 
 class Log:
-    """One experiment. Row t holds the state at time t and the input applied from then until the next row.
+    """One experiment. Row t holds what was read at time t, and the input applied from then until the next row.
 
-    A 1-D array is one column. The last input is never used, and may be left out. NaN is a missing value.
-    ``time`` holds numbers, dates or durations, and serves only to find gaps. ``units`` maps a name to its unit.
-    ``name`` and ``rows`` (a number for each row, from 1 by default) say where a sample came from, in messages.
-    ``notes`` are sentences on how the log was read, to be shown with the results.
+    Each table has a row for each of the T samples, and a vector is one column. NaN is a missing value.
+    `Log.read` and `Log.from_frame` take the columns from a file or a DataFrame.
 
+    Parameters
+    ----------
+    states : (T, n) array, optional
+        Signals that, with the input, determine the next row. Give these or ``outputs``.
+    inputs : (T, m) or (T - 1, m) array
+        What the controller will set. The last row acts after the log ends, and may be left out.
+    time : (T,) array of numbers, dates or durations, optional
+        Shows gaps, and gives the length of a step.
+    outputs : (T, n) array, optional
+        What the sensors read, when that is not the whole state.
+    measured : (T, k) array, optional
+        Signals that act on the plant and are read at each step, but cannot be set.
+    state_names, output_names, measured_names, input_names : sequences of str, optional
+        By default x1, ..., y1, ..., d1, ... and u1, ....
+    units : mapping from a name to its unit, optional
+    name, rows : str and (T,) whole numbers, optional
+        Where a sample came from, for messages. The rows count from 1 by default.
+    notes : sequence of str
+        Sentences on how the log was read, which are shown with the results.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the tables do not hold real numbers or do not fit together, or if the time does not advance.
+
+    Examples
+    --------
     >>> Log([1.0, 0.5, 1.25], [0.0, 1.0], state_names=["level"])
     <Log 'log': 3 rows of level; u1>
+    >>> Log(outputs=[20, 21, 23], inputs=[0, 50], measured=[18, 18, 19], time=[0, 2, 4])
+    <Log 'log': 3 rows of outputs y1; measured d1; inputs u1; time step 2>
     """
 
     def __init__(
         self,
-        states: Any,
-        inputs: Any,
+        states: Any = None,
+        inputs: Any = None,
         time: Any = None,
         *,
+        outputs: Any = None,
+        measured: Any = None,
         state_names: Sequence[str] | None = None,
+        output_names: Sequence[str] | None = None,
+        measured_names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         name: str = "log",
@@ -48,33 +85,133 @@ class Log:
         notes: Sequence[str] = (),
     ) -> None:
         self._name, self._notes = str(name), tuple(notes)
-        x, u = _columns(states, f"{name}: states"), _columns(inputs, f"{name}: inputs")
-        _check_lengths(x, u, self._name, named=state_names is not None)
-        self._states, self._inputs = frozen(x), frozen(u)
-        self._state_names = _names(state_names, "x", x.shape[1], f"{name}: state_names")
-        self._input_names = _names(input_names, "u", u.shape[1], f"{name}: input_names")
+        kind = _kind(states, outputs, inputs, self._name)
+        self._has_outputs = outputs is not None
+        if state_names is not None and output_names is not None:
+            raise TypeError(f"{name}: give state_names or output_names, not both")
+        given_names = state_names if output_names is None else output_names
+
+        x = as_columns(outputs if self._has_outputs else states, f"{name}: {kind}")
+        u = as_columns(inputs, f"{name}: inputs")
+        d = x[:, :0] if measured is None else as_columns(measured, f"{name}: measured")
+        check_lengths(x, u, self._name, kind, named=given_names is not None)
+        if len(d) != len(x):
+            raise ValueError(f"{name}: measured has shape {d.shape}, but the {kind} have {len(x)} rows")
+        self._states, self._inputs = frozen(x if measured is None else np.hstack([x, d])), frozen(u)
+
+        own_names = column_names(given_names, "y" if self._has_outputs else "x", x.shape[1], f"{name}: {kind[:-1]}_names")
+        self._measured_names = column_names(measured_names, "d", d.shape[1], f"{name}: measured_names")
+        self._state_names = own_names + self._measured_names
+        self._input_names = column_names(input_names, "u", u.shape[1], f"{name}: input_names")
         names = self._state_names + self._input_names
         if twice := [label for i, label in enumerate(names) if label in names[:i]]:
-            raise ValueError(f"{name}: {twice[0]} is used twice among the states and inputs")
+            raise ValueError(f"{name}: {twice[0]} is used twice among the {kind} and inputs")
         self._units = {str(key): str(unit) for key, unit in (units or {}).items()}
+
         self._rows: Indices = np.arange(1, len(x) + 1) if rows is None else np.array(rows, dtype=np.intp)
         self._rows.flags.writeable = False
-        self._time = None if time is None else frozen(_seconds(time, f"{name}: time"))
+        self._time = None if time is None else frozen(as_seconds(time, f"{name}: time"))
         for label, column in (("rows", self._rows), ("time", self._time)):
             if column is not None and column.shape != (len(x),):
-                raise ValueError(f"{name}: {label} has shape {column.shape}, but the states have {len(x)} rows")
-        self._check_size(x, self._state_names)
+                raise ValueError(f"{name}: {label} has shape {column.shape}, but the {kind} have {len(x)} rows")
+        self._check_size(self._states, self._state_names)
         self._check_size(u, self._input_names)
         if self._time is not None:
             self._check_size(self._time[:, None], ("the time",))
-        self._step = None if self._time is None else _usual_step(self._time, self._name)
+        self._step = None if self._time is None else usual_step(self._time, self._name)
 
     @classmethod
-    def from_frame(cls, frame: Any, states: Any, inputs: Any, time: Any = None, *, name: str = "log") -> Log:
+    def read(
+        cls,
+        path: _File | Sequence[_File],
+        states: Column | Sequence[Column] | None = None,
+        inputs: Column | Sequence[Column] | None = None,
+        time: Column | None = None,
+        *,
+        outputs: Column | Sequence[Column] | None = None,
+        measured: Column | Sequence[Column] | None = None,
+        name: str | None = None,
+    ) -> Log:
+        """The chosen columns of a file: delimited text, .xlsx, .mat, .npy, .npz or Parquet, also packed.
+
+        Parameters
+        ----------
+        path : path, or list of paths
+            Several files hold one experiment side by side.
+        states, outputs, inputs, measured : column or list of columns
+            A column is a name, or a number from 1. Give ``inputs``, and either ``states`` or ``outputs``.
+        time : column, optional
+        name : str, optional
+            What messages call the log. By default, the file's name.
+
+        Raises
+        ------
+        ValueError
+            With the row and the column, for anything that is unclear. docs/logs.md lists what is understood.
+
+        Examples
+        --------
+        >>> from importlib.resources import files
+        >>> log = Log.read(files("setarith.problem") / "example/log.csv", outputs="position", inputs="force")
+        >>> log.has_outputs, log.states.shape
+        (True, (201, 1))
+        """
+        paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(part) for part in path]
+        kind = _kind(states, outputs, inputs, name or "Log.read")
+        roles = {kind: states if outputs is None else outputs, "measured": measured, "inputs": inputs}
+        return cls._from_columns(read_columns(paths, {role: _listed(keys) for role, keys in roles.items()}, time, name))
+
+    @classmethod
+    def _from_columns(cls, columns: Columns) -> Log:
+        arguments: dict[str, Any] = dict(columns.values)
+        arguments |= {f"{role.removesuffix('s')}_names": names for role, names in columns.names.items()}
+        try:
+            return cls(
+                **arguments,
+                time=columns.time,
+                units=columns.units,
+                name=columns.name,
+                rows=columns.rows,
+                notes=columns.notes,
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        states: Any = None,
+        inputs: Any = None,
+        time: Any = None,
+        *,
+        outputs: Any = None,
+        measured: Any = None,
+        name: str = "log",
+    ) -> Log:
         """The named columns of a DataFrame, or of a mapping from names to columns.
 
-        ``time`` names a column or the index. Without it, an index of dates or durations is the time.
+        Parameters
+        ----------
+        frame : DataFrame or mapping
+        states, outputs, inputs, measured : label or list of labels
+            Give ``inputs``, and either ``states`` or ``outputs``.
+        time : label, optional
+            A column or the index. Without it, an index of dates or durations is the time.
+        name : str
+            What messages call the log.
+
+        Raises
+        ------
+        ValueError
+            If a label names no column or several, and as `Log` does.
+
+        Examples
+        --------
+        >>> Log.from_frame({"level": [1, 2, 4], "valve": [0, 1, 1]}, outputs="level", inputs="valve")
+        <Log 'log': 3 rows of outputs level; inputs valve>
         """
+        kind = _kind(states, outputs, inputs, name)
         labels = list(frame.columns if hasattr(frame, "columns") else frame)
         index = getattr(frame, "index", None)
 
@@ -85,24 +222,31 @@ class Log:
                 raise ValueError(f"{name}: there is no column {label!r}; the columns are {labels}")
             return frame[label]
 
-        def block(wanted: Any, role: str) -> tuple[Array, list[str]]:
-            wanted = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        def block(role: str, wanted: list[Any]) -> dict[str, Any]:
             if not wanted:
                 raise ValueError(f"{name}: {role} names no column")
-            values = [_columns(column(label), f"{name}: column {label!r}") for label in wanted]
+            values = [as_columns(column(label), f"{name}: column {label!r}") for label in wanted]
             if len({len(value) for value in values}) > 1:
                 raise ValueError(f"{name}: the columns {wanted} differ in length")
-            return np.hstack(values), [str(label) for label in wanted]
+            return {role: np.hstack(values), f"{role.removesuffix('s')}_names": [str(label) for label in wanted]}
 
         if time is None:
             stamps = index if getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m") else None
         else:
             stamps = index if time not in labels and time == getattr(index, "name", None) else column(time)
-        (x, state_names), (u, input_names) = block(states, "states"), block(inputs, "inputs")
-        return cls(x, u, stamps, state_names=state_names, input_names=input_names, name=name)
+        arguments = block(kind, _listed(states if outputs is None else outputs)) | block("inputs", _listed(inputs))
+        if measured := _listed(measured):
+            arguments |= block("measured", measured)
+        return cls(**arguments, time=stamps, name=name)
+
+    @property
+    def has_outputs(self) -> bool:
+        """Whether the log was given with ``outputs`` in place of ``states``."""
+        return self._has_outputs
 
     @property
     def states(self) -> Array:
+        """All that a step reads, a row for each sample: the states or outputs, then the measured signals."""
         return self._states
 
     @property
@@ -117,27 +261,47 @@ class Log:
 
     @property
     def state_names(self) -> tuple[str, ...]:
+        """A name for each column of `states`."""
         return self._state_names
 
     @property
+    def measured_names(self) -> tuple[str, ...]:
+        """The last of `state_names`, as many as there are measured signals."""
+        return self._measured_names
+
+    @property
     def input_names(self) -> tuple[str, ...]:
+        """A name for each column of `inputs`."""
         return self._input_names
 
     @property
     def units(self) -> dict[str, str]:
+        """The unit of each signal that has one, by name."""
         return dict(self._units)
 
     @property
     def name(self) -> str:
+        """What messages call the log."""
         return self._name
 
     @property
     def rows(self) -> Indices:
+        """The number by which messages call each row. In a text file it is the line."""
         return self._rows
 
+    @property
+    def _own_names(self) -> tuple[str, ...]:
+        """The states or outputs alone."""
+        return self._state_names[: len(self._state_names) - len(self._measured_names)]
+
     def __repr__(self) -> str:
-        columns = f"{', '.join(self._state_names)}; {', '.join(self._input_names)}"
-        return f"<Log {self._name!r}: {len(self._states)} rows of {columns}>"
+        kind = "outputs" if self._has_outputs else "states"
+        roles = {kind: self._own_names, "measured": self._measured_names, "inputs": self._input_names}
+        plain = not self._has_outputs and not self._measured_names
+        parts = [("" if plain else f"{role} ") + ", ".join(names) for role, names in roles.items() if names]
+        if self._step is not None:
+            parts.append(f"time step {self._step:.6g}")
+        return f"<Log {self._name!r}: {len(self._states)} rows of {'; '.join(parts)}>"
 
     def _check_size(self, values: Array, names: tuple[str, ...]) -> None:
         if (huge := np.abs(values) > _LARGEST).any():
@@ -148,92 +312,18 @@ class Log:
             )
 
 
-def _floats(values: Any, what: str) -> Array:
-    """A fresh array of doubles, with NaN for None, a masked entry or pandas' NA."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"{what} has rows of different lengths") from None
-    if array.dtype.kind in "cMm":
-        raise TypeError(f"{what} holds {array.dtype} values, but real numbers are needed")
-    if array.dtype.kind == "O" and hasattr(values, "isna"):
-        array = np.where(np.asarray(values.isna()), np.nan, array)
-    try:
-        result = np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{what} must hold numbers, with NaN for a missing one: {error}") from None
-    result += 0.0  # -0.0 becomes 0.0, so that equal logs have equal bytes
-    if isinstance(values, np.ma.MaskedArray):
-        result[np.ma.getmaskarray(values)] = np.nan
-    return result
+def _kind(states: Any, outputs: Any, inputs: Any, name: str) -> str:
+    if (states is None) == (outputs is None):
+        raise TypeError(f"{name}: give either states or outputs{'' if states is None else ', not both'}")
+    if inputs is None:
+        raise TypeError(f"{name}: the inputs are missing")
+    return "states" if outputs is None else "outputs"
 
 
-def _columns(values: Any, what: str) -> Array:
-    array = _floats(values, what)
-    if array.ndim not in (1, 2) or array.shape[1:] == (0,):
-        raise ValueError(f"{what} has shape {array.shape}, but needs a row for each sample and at least one column")
-    return array[:, None] if array.ndim == 1 else array
-
-
-def _check_lengths(x: Array, u: Array, name: str, *, named: bool) -> None:
-    rows, columns = x.shape
-    fits = rows - len(u) in (0, 1)
-    # Two transposed arrays can fit by accident: 2 states and 1 input look like 2 samples.
-    wide = not named and columns > max(rows, 6) and columns - u.shape[1] in (0, 1)
-    if wide or not fits:
-        turned = wide or any(a - b in (0, 1) for a in x.shape for b in u.shape if a > 2)
-        raise ValueError(
-            f"{name}: the states have shape {x.shape} and the inputs {u.shape}. Each needs a row for each sample, "
-            f"and the inputs may lack the last{': transpose what has a column for each sample' if turned else ''}."
-        )
-    if rows < 2:
-        raise ValueError(f"{name}: a transition takes two rows, but there {'is one' if rows else 'are none'}")
-
-
-def _names(given: Sequence[str] | None, letter: str, count: int, what: str) -> tuple[str, ...]:
-    if given is None:
-        return tuple(f"{letter}{i + 1}" for i in range(count))
-    names = (given,) if isinstance(given, str) else tuple(map(str, given))
-    if len(names) != count:
-        raise ValueError(f"{what} has {len(names)} names for {count} columns")
-    return names
-
-
-def _seconds(time: Any, what: str) -> Array:
-    array = np.asarray(time)
-    if array.ndim == 2 and 1 in array.shape:
-        time = array = array.ravel()
-    if array.dtype.kind not in "MmO" or array.ndim != 1:
-        return _floats(time, what)
-    present = array == array  # NaT and NaN are not equal to themselves
-    if array.dtype.kind == "O":
-        present &= np.not_equal(array, np.array(None))
-    stamps, result = array[present], np.full(len(array), np.nan)
-    if not len(stamps) or (array.dtype.kind == "O" and isinstance(stamps[0], numbers.Number | str)):
-        return _floats(time, what) if len(stamps) else result
-    if array.dtype.kind != "O":
-        result[present] = (stamps - stamps[0]) / np.timedelta64(1, "s")
-        return result
-    try:
-        result[present] = [(stamp - stamps[0]).total_seconds() for stamp in stamps]
-    except (TypeError, AttributeError):
-        raise TypeError(f"{what} must hold numbers, dates or durations, all of one kind") from None
-    return result
-
-
-def _usual_step(time: Array, name: str) -> float:
-    steps = np.diff(time)
-    steps = steps[~np.isnan(steps)]
-    if not len(steps):
-        raise ValueError(f"{name}: no two rows in succession have a time. Leave the time out if the rate is steady.")
-    if 2 * np.count_nonzero(steps < 0) > len(steps):
-        raise ValueError(f"{name}: the time runs backwards. Sort the rows from the oldest to the newest.")
-    if 2 * (still := np.count_nonzero(steps <= 0)) >= len(steps):
-        raise ValueError(
-            f"{name}: the time does not advance in {still} of {len(steps)} steps, so it cannot show gaps. "
-            "Record it with more digits, or leave the time out if the rate is steady."
-        )
-    return float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+def _listed(keys: Any) -> list[Any]:
+    if keys is None:
+        return []
+    return list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
 
 
 @dataclass(frozen=True, eq=False)
@@ -261,22 +351,6 @@ class Transitions:
                 return f"{name} row {rows[offset]}"
             offset -= len(rows)
         raise IndexError(t)
-
-
-def check_alike(logs: Sequence[Log]) -> None:
-    """Refuse logs that cannot be samples of one discrete-time plant."""
-    first = logs[0]
-    for log in logs[1:]:
-        for mine, theirs in ((log.state_names, first.state_names), (log.input_names, first.input_names)):
-            if len(mine) != len(theirs) or (mine != theirs and set(mine) == set(theirs)):
-                raise ValueError(f"{log.name} has the columns {mine}, but {first.name} has {theirs}: make them agree")
-    timed = sorted((log._step, log.name) for log in logs if log._step is not None)
-    if timed and timed[-1][0] > (1 + _SAME_RATE) * timed[0][0]:
-        (short, fast), (long, slow) = timed[0], timed[-1]
-        raise ValueError(
-            f"{fast} has a time step of {short:.6g}, but {slow} has {long:.6g}. "
-            "All logs need the same step, in the same unit: resample one, or leave it out."
-        )
 
 
 def transitions(logs: Log | Sequence[Log], every: int = 1) -> Transitions:
@@ -363,3 +437,21 @@ def _mean_inputs(inputs: Array, starts: Indices, every: int) -> Array:
     # A running sum has the same order on every machine, and the clip keeps a constant input exact.
     mean: Array = np.clip(np.cumsum(held, axis=1)[:, -1] / every, held.min(axis=1), held.max(axis=1))
     return mean
+
+
+def check_alike(logs: Sequence[Log]) -> None:
+    """Refuse logs that cannot be samples of one discrete-time plant."""
+    first = logs[0]
+    for log in logs[1:]:
+        for mine, theirs in ((log._own_names, first._own_names), (log.measured_names, first.measured_names), (log.input_names, first.input_names)):
+            if len(mine) != len(theirs) or (mine != theirs and set(mine) == set(theirs)):
+                raise ValueError(f"{log.name} has the columns {mine}, but {first.name} has {theirs}: make them agree")
+    timed = sorted((log._step, log.name) for log in logs if log._step is not None)
+    if timed and timed[-1][0] > (1 + SAME_RATE) * timed[0][0]:
+        (short, fast), (long, slow) = timed[0], timed[-1]
+        raise ValueError(
+            f"{fast} has a time step of {short:.6g}, but {slow} has {long:.6g}. "
+            "All logs need the same step, in the same unit: resample one, or leave it out."
+        )
+
+

@@ -1,92 +1,236 @@
-"""What the user asks for, checked once and put in one form."""
+"""What the user asks for, as one immutable record."""
 
 from __future__ import annotations
 
-import math
-import numbers
+import dataclasses
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _inputs
+from setarith._equations import Equations
 from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem, half_widths
 
 from ._log import Log
+from ._readers._files import InputError
+from ._sources import PlantSources, given_logs, read_sources
+from ._stretches import RowChoice, Split, Stretch, split
+from ._validation import MAX_HORIZON, MAX_INPUTS, MAX_PLAN, MAX_ROWS, MAX_STATES, validated
 
-MAX_STATES = 40
-MAX_INPUTS = 20
-MAX_HORIZON = 100
-MAX_PLAN = 1_000  # horizon times (states + inputs); memory grows with its cube
-MAX_ROWS = 5_000  # of the terminal set, and of each kind of limit
+__all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+class LimitRows(NamedTuple):
+    """Limits as ``H x <= b`` in the log's coordinates, with a name for each row."""
+
+    H: Array
+    b: Array
+    names: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Problem:
-    """A design task. The fields mirror the problem file, which docs/problem-file.md describes.
+    """A design task: what is known of a plant, and the limits to keep.
 
-    ``data`` is a `Log` or several. ``model`` is an `UncertainSystem` or an exact discrete-time python-control system.
-    ``disturbance`` is a bound per state or ``"estimate"``; if absent, it is the model's own.
-    Raises ValueError or TypeError, with the field's name, for anything that does not fit.
+    The keywords are the keys of the problem file, and docs/problem-file.md gives each one's meaning and default.
+    Below, n counts the states or outputs, k the measured signals and m the inputs. Each keyword becomes a read-only
+    attribute; ``dataclasses.replace(problem, every=5)`` makes a changed copy.
+
+    Parameters
+    ----------
+    data : Log or sequence of Log
+        Experiments on the plant. Give these, ``model`` or the equations; logs may stand with either of those.
+    outputs, measured : sequences of str
+        Pick these roles among the logs' columns. By default the columns keep the roles that the logs give them.
+    rows, skip_rows, input_shift
+        The range ``(first, last)`` to use, the rows and ranges to leave out, and how many rows late the input is logged.
+    every, max_every, order, delay, method, cross_check
+        How the logs become a model. With outputs, ``every``, ``order`` and ``delay`` are searched unless given.
+    model : UncertainSystem, or an exact discrete-time system of python-control or SciPy
+    sample_time, inputs, derivatives, next, parameters
+        The plant's equations: a formula for each state, and a number or ``(lower, upper)`` for each parameter.
+    disturbance : number, (n,) array or "estimate"
+        The bound per step. If absent it is the model's own, or 0 for equations.
+    margin, measurement_noise
+        The factor on an estimated bound, and a bound on the error of each state's sensor.
+    operating_state, operating_output : (n,) arrays
+        Where to hold the plant, with ``operating_input``, (m,). ``output`` is another name for ``operating_output``.
+    state_min, state_max, output_min, output_max : (n,) arrays
+        With inf for no limit. ``input_min`` and ``input_max`` are (m,), and ``measured_min`` and ``measured_max`` (k,).
+    state_H, state_b, input_H, input_b
+        Further limits ``H x <= b``.
+    input_rate_max, input_resolution, input_delay
+        The actuators: a number or an (m,) array each, and a whole number of steps.
+    gain, terminal_H, terminal_b, tube, max_horizon, gamma, weight, precision
+        The controller. What is not given is designed.
+    tracked, output_weight, input_weight, load_steps
+        Defaults for the tracker. No claim depends on them.
+    initial_state, initial_min, initial_max : (n,) arrays
+        A state, or a box of states, from which a plan must exist.
+
+    Raises
+    ------
+    ValueError, TypeError
+        With the keyword's name, for anything that does not fit.
+
+    Examples
+    --------
+    >>> log = Log(outputs=[20.0, 21.5, 22.0], inputs=[40, 60], output_names=["oven"], input_names=["heater"])
+    >>> problem = Problem(data=log, disturbance="estimate", output_max=[80], input_min=[0], input_max=[100])
+    >>> problem
+    <Problem from a log of 3 rows: outputs oven <= 80; inputs 0 <= heater <= 100; disturbance estimated>
+    >>> problem.limit_rows("input").names
+    ['heater <= 100', 'heater >= 0']
     """
 
     data: Log | Sequence[Log] = ()
-    every: int = 1
-    method: str = "set-membership"
+    outputs: Any = None
+    measured: Any = None
+    rows: Any = None
+    skip_rows: Any = ()
+    input_shift: int = 0
+    every: Any = None
+    max_every: int | None = None
+    order: Any = None
+    delay: Any = None
+    method: Any = None
+    cross_check: bool = True
+
     model: Any = None
+    sample_time: Any = None
+    inputs: Any = None
+    derivatives: Any = None
+    next: Any = None
+    parameters: Any = None
+
     disturbance: Any = None
     margin: float = 1.2
     measurement_noise: Any = 0.0
+
     operating_state: Any = None
+    operating_output: Any = None
+    output: InitVar[Any] = None
     operating_input: Any = None
+
     state_min: Any = None
     state_max: Any = None
+    output_min: Any = None
+    output_max: Any = None
+    measured_min: Any = None
+    measured_max: Any = None
     input_min: Any = None
     input_max: Any = None
+    input_rate_max: Any = None
     state_H: Any = None
     state_b: Any = None
     input_H: Any = None
     input_b: Any = None
+
     gain: Any = None
     terminal_H: Any = None
     terminal_b: Any = None
     tube: str = "zonotope"
-    max_horizon: int = 10
+    max_horizon: Any = None
     gamma: float = 1.0
     weight: Any = None
+    input_delay: int = 0
+    input_resolution: Any = None
+    precision: str = "double"
+
+    tracked: Any = None
+    output_weight: Any = None
+    input_weight: Any = None
+    load_steps: float | None = None
+
     initial_state: Any = None
     initial_min: Any = None
     initial_max: Any = None
 
-    def __post_init__(self) -> None:
-        self._read_plant()
-        n, m = len(self.state_names), len(self.input_names)
-        if not (1 <= n <= MAX_STATES and 1 <= m <= MAX_INPUTS):
-            raise ValueError(f"the plant has {n} states and {m} inputs; 1 to {MAX_STATES} and 1 to {MAX_INPUTS} work")
-        self._read_options()
-        self._read_disturbance(n)
-        shapes = {"operating_state": (n,), "operating_input": (m,), "gain": (m, n), "weight": (m, m)}
-        for name, shape in (shapes | dict.fromkeys(("initial_state", "initial_min", "initial_max"), (n,))).items():
-            self._read_array(name, shape)
-        for kind, size in (("state", n), ("input", m), ("terminal", n)):
-            self._read_rows(kind, size)
-        self._read_box("state", self.state_names)
-        self._read_box("input", self.input_names)
-        self._check_combinations()
+    if TYPE_CHECKING:
+        _plant: PlantSources = dataclasses.field(init=False)
+        _row_time: float | None = dataclasses.field(init=False)
+
+    def __post_init__(self, output: Any) -> None:
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        given["data"] = given_logs(self.data)
+        if output is not None:
+            given["operating_output"] = output
+        plant = read_sources(given)
+        fields = validated(given, plant)
+        vars(self).update(fields, _plant=plant, _row_time=plant.row_time(fields["every"]))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Problem:
+        """The problem in a TOML file, with the logs that it names.
+
+        Raises
+        ------
+        ValueError
+            With the file and the key, or the row and the column, for anything that cannot be read.
+
+        Examples
+        --------
+        >>> from importlib.resources import files
+        >>> Problem.load(files("setarith.problem") / "example/problem.toml").state_names
+        ('position', 'velocity')
+        """
+        from ._file_fields import in_file_terms, read_fields  # loads pydantic, which only a file needs
+
+        fields = read_fields(Path(path))
+        try:
+            return cls(**fields)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{path}: {in_file_terms(str(error))}") from None
 
     @property
     def logs(self) -> tuple[Log, ...]:
-        return (self.data,) if isinstance(self.data, Log) else tuple(self.data)
+        """The whole logs, with their columns in this problem's roles. `stretches` holds the rows that are used."""
+        return self._plant.logs
+
+    @property
+    def equations(self) -> Equations | None:
+        """The parsed equations, if the plant is given by them."""
+        return self._plant.equations
+
+    @property
+    def has_outputs(self) -> bool:
+        """Whether the plant is known through outputs, so that the controller needs a memory."""
+        return self._plant.has_outputs
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        return self.logs[0].state_names if self.logs else tuple(f"x{i + 1}" for i in range(len(self.model.A)))
+        """The states or outputs, without the measured signals."""
+        return self._plant.state_names
+
+    @property
+    def measured_names(self) -> tuple[str, ...]:
+        """The signals that are read at each step, act on the plant and cannot be set."""
+        return self._plant.measured_names
 
     @property
     def input_names(self) -> tuple[str, ...]:
-        return self.logs[0].input_names if self.logs else tuple(f"u{i + 1}" for i in range(self.model.B.shape[1]))
+        """What the controller sets."""
+        return self._plant.input_names
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each signal for which a log states one, by name."""
+        return {name: unit for log in reversed(self.logs) for name, unit in log.units.items()}
+
+    @property
+    def operating_signals(self) -> Array | None:
+        """``operating_state`` or ``operating_output``, whichever is given."""
+        point: Array | None = self.operating_output if self.has_outputs else self.operating_state
+        return point
+
+    @property
+    def signal_box(self) -> tuple[Array, Array]:
+        """The lowest and highest value of each state or output, with inf for no limit."""
+        return (self.output_min, self.output_max) if self.has_outputs else (self.state_min, self.state_max)
 
     @property
     def initial_box(self) -> tuple[Array, Array] | None:
@@ -95,102 +239,70 @@ class Problem:
             return self.initial_state, self.initial_state
         return None if self.initial_min is None else (self.initial_min, self.initial_max)
 
-    def _set(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
+    @property
+    def row_time(self) -> float | None:
+        """The usual time between rows of the log. Without a log, the sample time. None if nothing states it."""
+        return self._row_time
 
-    def _doubles(self, name: str) -> Array:
-        """Rounding either way would let a verdict be about another problem than the user's."""
-        values, _, exact = _inputs.enclose(getattr(self, name), name)
-        if exact is not None:
-            raise ValueError(f"{name} holds a number that is not a double: round it yourself, to the safe side")
-        return values
+    @property
+    def stretches(self) -> tuple[Stretch, ...]:
+        """The unbroken stretches of all logs, after ``rows``, ``skip_rows`` and ``input_shift``."""
+        return self._split.stretches
 
-    def _read_plant(self) -> None:
-        self._set("data", self.logs)
-        if not all(isinstance(log, Log) for log in self.logs):
-            raise TypeError("data must be a Log or a list of them: use Log(states, inputs) or Log.from_frame")
-        if self.model is not None and not isinstance(self.model, UncertainSystem):
-            self._set("model", UncertainSystem.from_control(self.model))
-        if self.model is None and not self.logs:
-            raise ValueError("nothing describes the plant: give data, a model, or both")
-        sizes = {log.name: (log.states.shape[1], log.inputs.shape[1]) for log in self.logs[:1]}
-        others = [(log.name, (log.states.shape[1], log.inputs.shape[1])) for log in self.logs[1:]]
-        for name, size in others + ([] if self.model is None else [("the model", self.model.B.shape)]):
-            for first, expected in sizes.items():
-                if size != expected:
-                    raise ValueError(f"{name} has (states, inputs) = {size}, but {first} has {expected}")
+    @property
+    def log_notes(self) -> tuple[str, ...]:
+        """Sentences on how the logs were read, and on where they are split."""
+        return self._split.notes
 
-    def _read_options(self) -> None:
-        for name, choices in (("method", ("set-membership", "data-driven")), ("tube", ("zonotope", "interval"))):
-            if getattr(self, name) not in choices:
-                raise ValueError(f'{name} must be "{choices[0]}" or "{choices[1]}", not {getattr(self, name)!r}')
-        for name, most in (("every", 10**9), ("max_horizon", MAX_HORIZON)):
-            value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
-                raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
-            self._set(name, int(value))
-        for name, least in (("gamma", 0), ("margin", 1)):
-            value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least < float(value) < math.inf:
-                raise ValueError(f"{name} must be a finite number above {least}, not {value!r}")
-            self._set(name, float(value))
+    @cached_property
+    def _split(self) -> Split:
+        return split(self.logs, RowChoice(self.rows, self.skip_rows, self.input_shift))
 
-    def _read_disturbance(self, n: int) -> None:
-        self._set("measurement_noise", half_widths(self._doubles("measurement_noise"), "measurement_noise", n))
-        bound = self.disturbance
-        if bound is None and self.model is None:
-            raise ValueError('disturbance is missing: give a bound for each state, or "estimate"')
-        if bound is None:
-            self._set("disturbance", self.model.disturbance)
-        elif not isinstance(bound, str):
-            self._set("disturbance", half_widths(self._doubles("disturbance"), "disturbance", n))
-        elif bound != "estimate":
-            raise ValueError(f'disturbance must be a bound for each state or "estimate", not {bound!r}')
-        elif not self.logs:
-            raise ValueError('disturbance is "estimate", but there is no log to estimate it from: give a bound')
+    def limit_rows(self, kind: str) -> LimitRows:
+        """The limits on the states or outputs (``"state"``), or on the inputs (``"input"``).
 
-    def _read_array(self, name: str, shape: tuple[int | None, ...]) -> None:
-        if getattr(self, name) is not None:
-            self._set(name, _inputs.doubles(getattr(self, name), name, shape))
+        The finite upper limits come first, then the lower ones, then the rows of ``state_H`` or ``input_H``.
+        """
+        if kind == "state":
+            signals, (lower, upper), general_H, general_b = self.state_names, self.signal_box, self.state_H, self.state_b
+        elif kind == "input":
+            signals, lower, upper = self.input_names, self.input_min, self.input_max
+            general_H, general_b = self.input_H, self.input_b
+        else:
+            raise ValueError(f'kind must be "state" or "input", not {kind!r}')
+        H, b, names = [], [], []
+        for sign, relation, ends in ((1, "<=", upper), (-1, ">=", lower)):
+            for signal, axis, end in zip(signals, np.eye(len(signals)), ends, strict=True):
+                if np.isfinite(end):
+                    H.append(sign * axis + 0.0)  # adding 0 turns -0.0 into 0.0
+                    b.append(sign * end + 0.0)
+                    names.append(f"{signal} {relation} {end:g}")
+        if general_H is not None:
+            for row in np.flatnonzero(general_H.any(axis=1)):
+                H.append(general_H[row])
+                b.append(general_b[row])
+                names.append(f"row {row + 1} of {kind}_H")
+        return LimitRows(np.array(H).reshape(-1, len(signals)), np.array(b), names)
 
-    def _read_rows(self, kind: str, size: int) -> None:
-        if (getattr(self, f"{kind}_H") is None) != (getattr(self, f"{kind}_b") is None):
-            raise ValueError(f"{kind}_H and {kind}_b go together, but only one is given")
-        self._read_array(f"{kind}_H", (None, size))
-        if (H := getattr(self, f"{kind}_H")) is not None:
-            self._read_array(f"{kind}_b", (len(H),))
-            if len(H) > MAX_ROWS:
-                raise ValueError(f"{kind}_H has {len(H)} rows, past the limit of {MAX_ROWS}: remove redundant ones")
-            if (void := ~H.any(axis=1) & (getattr(self, f"{kind}_b") <= 0)).any():
-                raise ValueError(f"row {void.argmax() + 1} of {kind}_H is all zero, and its bound is not positive")
-
-    def _read_box(self, kind: str, names: tuple[str, ...]) -> None:
-        ends = []
-        for name, absent in ((f"{kind}_min", -np.inf), (f"{kind}_max", np.inf)):
-            end = np.full(len(names), absent) if getattr(self, name) is None else self._doubles(name)
-            _inputs.require_shape(end, name, (len(names),))
-            self._set(name, _inputs.frozen(end))
-            ends.append(end)
-        for name, low, high in zip(names, *ends, strict=True):
-            if not low < high:
-                raise ValueError(f"{kind}_min is {low} and {kind}_max is {high} for {name}, which leaves no room")
-
-    def _check_combinations(self) -> None:
-        if self.max_horizon > (most := MAX_PLAN // len(self.state_names + self.input_names)):
-            raise ValueError(f"max_horizon is {self.max_horizon}, past the limit of {most} for a plant of this size")
-        if self.terminal_H is not None and self.gain is None:
-            raise ValueError("terminal_H is given without gain: a terminal set is invariant only under its own gain")
-        if self.weight is not None and not (np.array_equal(self.weight, self.weight.T) and _is_definite(self.weight)):
-            raise ValueError("weight must be symmetric and positive definite")
-        box = [end is not None for end in (self.initial_min, self.initial_max)]
-        if any(box) and (not all(box) or self.initial_state is not None):
-            raise ValueError("give either initial_state, or both initial_min and initial_max")
-        if all(box) and (self.initial_min > self.initial_max).any():
-            name = self.state_names[int(np.argmax(self.initial_min > self.initial_max))]
-            raise ValueError(f"initial_min is above initial_max for {name}")
+    def __repr__(self) -> str:
+        sources = ["equations"] if self.equations is not None else ["a model"] if self.model is not None else []
+        if self.logs:
+            count = "a log" if len(self.logs) == 1 else f"{len(self.logs)} logs"
+            sources.append(f"{count} of {sum(len(log.rows) for log in self.logs)} rows")
+        roles = {
+            "outputs" if self.has_outputs else "states": _ranges(self.state_names, *self.signal_box),
+            "measured": _ranges(self.measured_names, self.measured_min, self.measured_max),
+            "inputs": _ranges(self.input_names, self.input_min, self.input_max),
+            "disturbance": "estimated"
+            if isinstance(self.disturbance, str)
+            else "within " + ", ".join(f"{bound:g}" for bound in self.disturbance),
+        }
+        parts = "; ".join(f"{role} {text}" for role, text in roles.items() if text)
+        return f"<Problem from {' and '.join(sources)}: {parts}>"
 
 
-def _is_definite(weight: Array) -> bool:
-    """With room to spare, in any units."""
-    sizes = np.diag(weight)
-    return bool(sizes.min() > 0 and np.linalg.eigvalsh(weight / np.outer(sizes**0.5, sizes**0.5)).min() > 1e-12)
+def _ranges(names: Sequence[str], lower: Array, upper: Array) -> str:
+    return ", ".join(
+        (f"{low:g} <= " if np.isfinite(low) else "") + name + (f" <= {high:g}" if np.isfinite(high) else "")
+        for name, low, high in zip(names, lower, upper, strict=True)
+    )

@@ -1,15 +1,18 @@
-"""A `Log` from the chosen columns of a file of any supported format."""
+"""The chosen columns of a file of any supported format, or of several that lie side by side."""
 
-from collections.abc import Sequence
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setarith._numerics._kernel import Array
-from setarith.problem._log import Log
 
 from ._binary_table import read_archive, read_mat, read_npy
-from ._files import InputError, read_bytes
+from ._files import InputError, quoted, read_bytes
 from ._table import MAX_LOG_BYTES, Table
 from ._text_table import read_text_table
 
@@ -22,6 +25,25 @@ _UNREADABLE = {
     b"PAR1": "a Parquet file. Export the log as CSV, or pass the DataFrame to Log.from_frame",
     b"TDSm": "a TDMS file. Export the log as CSV",
 }
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One experiment as plain arrays. ``values`` and ``names`` are by role, such as "outputs" or "inputs"."""
+
+    name: str
+    values: dict[str, Array]
+    names: dict[str, list[str]]
+    time: NDArray[Any] | None
+    units: dict[str, str]
+    rows: NDArray[np.intp]
+    notes: list[str]
+
+
+class _Chosen(NamedTuple):
+    table: Table
+    column: int
+    label: str
 
 
 def read_table(path: Path, name: str, expected: Sequence[str] = ()) -> Table:
@@ -47,62 +69,136 @@ def read_table(path: Path, name: str, expected: Sequence[str] = ()) -> Table:
     return table
 
 
-def read_log(
-    path: Path,
-    states: Sequence[Column],
-    inputs: Sequence[Column],
-    time: Column | None = None,
-    *,
-    name: str | None = None,
-) -> Log:
+def read_columns(
+    paths: Sequence[Path], roles: Mapping[str, Sequence[Column]], time: Column | None, name: str | None = None
+) -> Columns:
     """One experiment. Raises InputError, naming the row and column, for anything that is unclear."""
-    keys = [*states, *inputs] + ([] if time is None else [time])
-    table = read_table(path, name or path.name, [key for key in keys if isinstance(key, str)])
-    return table_log(table, states, inputs, time)
-
-
-def table_log(table: Table, states: Sequence[Column], inputs: Sequence[Column], time: Column | None) -> Log:
-    x, u, t = (_select(table, keys) for keys in (states, inputs, [] if time is None else [time]))
-    used = [index for index, _ in x + u + t]
-    if twice := [index for i, index in enumerate(used) if index in used[:i]]:
-        raise InputError(f"{table.name}: {table.label(twice[0])} is given twice among the states, inputs and time.")
-    if len(t) > 1:
-        raise InputError(f"{table.name}: the time must be one column, but {time} has {len(t)}.")
-    values = [table.numbers(index) for index, _ in x + u]
-    length = len(values[0])
-    for k, ((_, label), column) in enumerate(zip(x + u, values, strict=True)):
-        if k >= len(x) and len(column) == length - 1:
-            values[k] = np.append(column, np.nan)
-        elif len(column) != length:
-            raise InputError(f"{table.name}: {label} has {len(column)} samples, but {x[0][1]} has {length}.")
-    samples = np.column_stack(values)
-    del values
-    if table.last_row_cells is not None and max(index for index, _ in u) < table.last_row_cells:
-        samples[-1] = np.nan  # what the short last row lacks is not its input, so its cells may have slipped
-    _refuse_totals(samples, table)
-    try:
-        return Log(
-            samples[:, : len(x)],
-            samples[:, len(x) :],
-            table.times(t[0][0]) if t else None,
-            state_names=[label for _, label in x],
-            input_names=[label for _, label in u],
-            units={label: table.units[index] for index, label in x + u if table.units[index]},
-            name=table.name,
-            rows=table.rows[:length],
-            notes=_notes(table, timed=bool(t)),
-        )
-    except ValueError as error:
-        raise InputError(str(error)) from None
-
-
-def _select(table: Table, keys: Sequence[Column]) -> list[tuple[int, str]]:
-    """Each column's index and name. A name keeps the caller's spelling, so that it is the same for every file."""
-    chosen = []
+    if not paths:
+        raise InputError("no file is given.")
+    keys = [key for listed in (*roles.values(), [] if time is None else [time]) for key in listed]
     for key in keys:
-        found = table.find(key)
-        chosen += [(i, key.strip() if isinstance(key, str) and len(found) == 1 else table.label(i)) for i in found]
-    return chosen
+        if isinstance(key, bool) or not (isinstance(key, str) or (isinstance(key, numbers.Integral) and key >= 1)):
+            raise InputError(f"{paths[0].name}: {key!r} is no column. Give a name, or a number from 1.")
+    expected = [key for key in keys if isinstance(key, str)]
+    if len(paths) == 1:
+        tables = [read_table(paths[0], name or paths[0].name, expected)]
+    else:
+        tables = [_named_by_file(read_table(path, path.name, expected), path) for path in paths]
+    return choose_columns(tables, roles, time, name)
+
+
+def choose_columns(
+    tables: Sequence[Table], roles: Mapping[str, Sequence[Column]], time: Column | None, name: str | None = None
+) -> Columns:
+    """The columns of tables that lie side by side. The first role's first column gives the length and the rows."""
+    name = name or " + ".join(table.name for table in tables)
+    for role, keys in roles.items():
+        if not keys and role != "measured":
+            raise InputError(f"{name}: {role} names no column.")
+    chosen = {role: [one for key in keys for one in _signal(tables, key)] for role, keys in roles.items() if keys}
+    signals = [one for listed in chosen.values() for one in listed]
+    clocks = [] if time is None else _clocks(tables, time)
+    used = [(id(one.table), one.column) for one in signals + clocks]
+    for position, one in enumerate(signals + clocks):
+        if used[position] in used[:position]:
+            among = ", ".join(chosen)
+            raise InputError(f"{name}: {one.table.label(one.column)} is given twice among the {among} and time.")
+
+    samples = _samples(signals, chosen["inputs"], name)
+    _refuse_totals(samples, signals[0].table)
+    ends = np.cumsum([len(listed) for listed in chosen.values()])
+    return Columns(
+        name=name,
+        values=dict(zip(chosen, np.hsplit(samples, ends[:-1]), strict=True)),
+        names={role: [one.label for one in listed] for role, listed in chosen.items()},
+        time=_common_time(clocks) if clocks else None,
+        units={one.label: unit for one in signals if (unit := one.table.units[one.column])},
+        rows=signals[0].table.rows[: len(samples)],
+        notes=[note for table in tables for note in _notes(table, timed=bool(clocks))],
+    )
+
+
+def _named_by_file(table: Table, path: Path) -> Table:
+    """Beside other files, the file's name stands for its last column, which is its only signal as a rule."""
+    stem = path.name.partition(".")[0]
+    return table if table.has(stem) else replace(table, groups=table.groups | {stem: [len(table.columns) - 1]})
+
+
+def _matches(tables: Sequence[Table], key: Column) -> list[list[_Chosen]]:
+    """The key's columns in each table that has it. Numbers count on through the tables."""
+    if not isinstance(key, str):
+        number = int(key)
+        for table in tables[:-1]:
+            if number <= len(table.columns):
+                break
+            number -= len(table.columns)
+        else:
+            table = tables[-1]
+        (index,) = table.find(number)
+        label = table.label(index) if len(tables) == 1 or table.header[index] else f"column {key}"
+        return [[_Chosen(table, index, label)]]
+    holders = [table for table in tables if len(tables) == 1 or table.has(key)]
+    if not holders:
+        names = ", ".join(quoted(name) for table in tables for name in (*table.header, *table.groups) if name)
+        files = " + ".join(table.name for table in tables)
+        raise InputError(f"{files}: there is no column {quoted(key)}. The columns are {names}.")
+    # A name keeps the caller's spelling, so that it is the same for every file.
+    found = [(table, table.find(key)) for table in holders]
+    return [[_Chosen(table, i, key.strip() if len(at) == 1 else table.label(i)) for i in at] for table, at in found]
+
+
+def _signal(tables: Sequence[Table], key: Column) -> list[_Chosen]:
+    first, *others = _matches(tables, key)
+    if others:
+        raise InputError(
+            f"{first[0].table.name} and {others[0][0].table.name} both have a column {quoted(str(key))}. "
+            "Give the file's name without its ending, or the column's number, counted on through the files."
+        )
+    return first
+
+
+def _clocks(tables: Sequence[Table], key: Column) -> list[_Chosen]:
+    matches = _matches(tables, key)
+    for columns in matches:
+        if len(columns) > 1:
+            raise InputError(f"{columns[0].table.name}: the time must be one column, but {key} has {len(columns)}.")
+    return [columns[0] for columns in matches]
+
+
+def _common_time(clocks: Sequence[_Chosen]) -> NDArray[Any]:
+    """The longest clock. Files side by side are matched row by row, so their clocks must agree."""
+    times = [clock.table.times(clock.column) for clock in clocks]
+    longest = max(range(len(times)), key=lambda i: len(times[i]))
+    for clock, time in zip(clocks, times, strict=True):
+        reference = times[longest][: len(time)]
+        if time is times[longest] or len(time) < 2:
+            continue
+        differs = np.ones(len(time), dtype=bool)
+        if time.dtype.kind == reference.dtype.kind:
+            differs = np.abs(time - reference) > np.nanmedian(np.abs(np.diff(reference))) / 2
+        if differs.any():
+            raise InputError(
+                f"{clock.table.name} row {clock.table.rows[differs.argmax()]}: the time differs from that in "
+                f"{clocks[longest].table.name}. Files side by side need the same samples: resample them to one clock."
+            )
+    return times[longest]
+
+
+def _samples(signals: Sequence[_Chosen], inputs: Sequence[_Chosen], name: str) -> Array:
+    """A column for each signal. The inputs come last, and may lack their last sample."""
+    first = signals[0].table.numbers(signals[0].column)
+    samples = np.full((len(first), len(signals)), np.nan)
+    for k, one in enumerate(signals):
+        values = one.table.numbers(one.column) if k else first
+        may_lack = int(k >= len(signals) - len(inputs))
+        if not len(first) - may_lack <= len(values) <= len(first):
+            raise InputError(f"{name}: {one.label} has {len(values)} samples, but {signals[0].label} has {len(first)}.")
+        samples[: len(values), k] = values
+    for table in {id(one.table): one.table for one in signals}.values():
+        last_input = max((one.column for one in inputs if one.table is table), default=-1)
+        if table.last_row_cells is not None and last_input < table.last_row_cells:
+            samples[-1] = np.nan  # what the short last row lacks is not its input, so its cells may have slipped
+    return samples
 
 
 def _refuse_totals(samples: Array, table: Table) -> None:

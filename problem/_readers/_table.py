@@ -41,6 +41,10 @@ class Table:
             return name
         return f"{name} (column {index + 1})" if name else f"column {index + 1}"
 
+    def has(self, key: str) -> bool:
+        """Whether some column or matrix variable has this name."""
+        return any(name and fold(name) == fold(key) for name in (*self.header, *self.groups))
+
     def find(self, key: str | int) -> list[int]:
         """The column with this name or number from 1, or all the columns of a matrix variable."""
         if isinstance(key, int):

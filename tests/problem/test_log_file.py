@@ -12,10 +12,9 @@ import openpyxl
 import pytest
 import scipy.io
 
-from setarith.problem._log import transitions
+from setarith.problem._log import Log, transitions
 from setarith.problem._readers import _binary_table, _log_file
 from setarith.problem._readers._files import InputError
-from setarith.problem._readers._log_file import read_log
 
 COUNT = 12
 NAMES = ["time", "level", "flow", "valve"]
@@ -48,7 +47,7 @@ def with_line(index, line):
 def read(tmp_path):
     def read(content, columns=BY_NAME, name="log.csv"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_log(tmp_path / name, *columns)
+        return Log.read(tmp_path / name, *columns)
 
     return read
 

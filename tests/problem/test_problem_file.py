@@ -8,7 +8,8 @@ import pytest
 
 from setarith.problem._log import transitions
 from setarith.problem._problem import Problem
-from setarith.problem._problem_file import _PLACES, read_problem
+from setarith.problem._problem_file import read_problem
+from setarith.problem._schema import PLACES
 from setarith.problem._readers._files import InputError
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
@@ -88,7 +89,7 @@ def read(tmp_path):
 
 
 def test_every_field_of_a_problem_has_a_key():
-    assert {field.name for field in dataclasses.fields(Problem)} == {*_PLACES, "data", "model"}
+    assert {field.name for field in dataclasses.fields(Problem)} == {*PLACES, "data", "model"}
 
 
 @pytest.mark.parametrize(
