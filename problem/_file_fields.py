@@ -119,4 +119,6 @@ def in_file_terms(message: str) -> str:
             return "[{}] {}".format(*PLACES[match[0]])
         return match[0]
 
+    if re.match(r"(derivatives|next|parameters)\.", message):  # the rest quotes the user's own names
+        return f"[equations] {message}"
     return re.sub(r"\w+", rename, message)

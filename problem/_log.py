@@ -99,7 +99,9 @@ class Log:
             raise ValueError(f"{name}: measured has shape {d.shape}, but the {kind} have {len(x)} rows")
         self._states, self._inputs = frozen(x if measured is None else np.hstack([x, d])), frozen(u)
 
-        own_names = column_names(given_names, "y" if self._has_outputs else "x", x.shape[1], f"{name}: {kind[:-1]}_names")
+        own_names = column_names(
+            given_names, "y" if self._has_outputs else "x", x.shape[1], f"{name}: {kind[:-1]}_names"
+        )
         self._measured_names = column_names(measured_names, "d", d.shape[1], f"{name}: measured_names")
         self._state_names = own_names + self._measured_names
         self._input_names = column_names(input_names, "u", u.shape[1], f"{name}: input_names")
@@ -443,7 +445,11 @@ def check_alike(logs: Sequence[Log]) -> None:
     """Refuse logs that cannot be samples of one discrete-time plant."""
     first = logs[0]
     for log in logs[1:]:
-        for mine, theirs in ((log._own_names, first._own_names), (log.measured_names, first.measured_names), (log.input_names, first.input_names)):
+        for mine, theirs in (
+            (log._own_names, first._own_names),
+            (log.measured_names, first.measured_names),
+            (log.input_names, first.input_names),
+        ):
             if len(mine) != len(theirs) or (mine != theirs and set(mine) == set(theirs)):
                 raise ValueError(f"{log.name} has the columns {mine}, but {first.name} has {theirs}: make them agree")
     timed = sorted((log._step, log.name) for log in logs if log._step is not None)
@@ -453,5 +459,3 @@ def check_alike(logs: Sequence[Log]) -> None:
             f"{fast} has a time step of {short:.6g}, but {slow} has {long:.6g}. "
             "All logs need the same step, in the same unit: resample one, or leave it out."
         )
-
-

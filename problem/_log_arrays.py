@@ -38,7 +38,7 @@ def as_columns(values: Any, what: str) -> Array:
 
 
 def check_lengths(x: Array, u: Array, name: str, kind: str, *, named: bool) -> None:
-    """Refuse signals ``x`` (the ``kind``: states or outputs) and inputs ``u`` that do not have a row for each sample."""
+    """Refuse signals ``x`` (the ``kind``: states or outputs) and inputs ``u`` without a row for each sample."""
     rows, columns = x.shape
     fits = rows - len(u) in (0, 1)
     # Two transposed arrays can fit by accident: 2 states and 1 input look like 2 samples.

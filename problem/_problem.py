@@ -47,7 +47,7 @@ class Problem:
     outputs, measured : sequences of str
         Pick these roles among the logs' columns. By default the columns keep the roles that the logs give them.
     rows, skip_rows, input_shift
-        The range ``(first, last)`` to use, the rows and ranges to leave out, and how many rows late the input is logged.
+        The range ``(first, last)`` to use, rows and ranges to leave out, and how many rows late the input is logged.
     every, max_every, order, delay, method, cross_check
         How the logs become a model. With outputs, ``every``, ``order`` and ``delay`` are searched unless given.
     model : UncertainSystem, or an exact discrete-time system of python-control or SciPy
@@ -264,7 +264,12 @@ class Problem:
         The finite upper limits come first, then the lower ones, then the rows of ``state_H`` or ``input_H``.
         """
         if kind == "state":
-            signals, (lower, upper), general_H, general_b = self.state_names, self.signal_box, self.state_H, self.state_b
+            signals, (lower, upper), general_H, general_b = (
+                self.state_names,
+                self.signal_box,
+                self.state_H,
+                self.state_b,
+            )
         elif kind == "input":
             signals, lower, upper = self.input_names, self.input_min, self.input_max
             general_H, general_b = self.input_H, self.input_b

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +75,9 @@ def read_sources(fields: Mapping[str, Any]) -> PlantSources:
             names = (first._own_names, first.measured_names, first.input_names)
             return PlantSources(logs, model, None, first.has_outputs, *names)
     if equations is not None:
-        return PlantSources(logs, None, equations, False, tuple(equations.state_names), (), tuple(equations.input_names))
+        return PlantSources(
+            logs, None, equations, False, tuple(equations.state_names), (), tuple(equations.input_names)
+        )
     if model is None:
         raise ValueError("nothing describes the plant: give data, a model or equations")
     n, m = model.B.shape
@@ -108,7 +109,7 @@ def _model(model: Any) -> UncertainSystem | None:
     if model is None or isinstance(model, UncertainSystem):
         return model
     system = _SampledSystem.from_control(model)
-    if isinstance(system, _SampledSystem) and isinstance(model.dt, numbers.Real) and model.dt is not True:
+    if isinstance(system, _SampledSystem) and model.dt is not True:  # True means a step of unstated length
         system.dt = float(model.dt)
     return system
 

@@ -80,7 +80,7 @@ def rows_within(rows: Indices, ranges: Sequence[int | RowRange]) -> Mask:
 def _split_one(log: Log, name: str, choice: RowChoice) -> Split:
     kept, notes = _kept_rows(log, choice)
     adjacent = kept[:-1] & kept[1:]
-    readable = ~np.isnan(log.states).any(axis=1)
+    readable = np.asarray(~np.isnan(log.states).any(axis=1))
     notes += _missing_values(log, kept, uses_last_input=choice.input_shift > 0)
     on_time, time_notes = _regular_steps(log, adjacent)
     notes += time_notes

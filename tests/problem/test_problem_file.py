@@ -9,8 +9,8 @@ import pytest
 from setarith.problem._log import transitions
 from setarith.problem._problem import Problem
 from setarith.problem._problem_file import read_problem
-from setarith.problem._schema import PLACES
 from setarith.problem._readers._files import InputError
+from setarith.problem._schema import PLACES
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 DATA = '[data]\nfiles = ["log.csv"]\nstates = ["x1", "x2"]\ninputs = ["u1"]\n'
