@@ -17,6 +17,7 @@ _TAYLOR_TERMS = 18  # at norm 1/2, the remainder is below 1e-22
 
 
 def square_matrix(value: Any, name: str = "the matrix") -> IntervalMatrix:
+    """The value as an interval matrix. Raises a ValueError with this name unless it is square."""
     matrix = as_interval(value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, not of shape {matrix.shape}")
@@ -53,6 +54,24 @@ def matrix_power(matrix: Any, exponent: int) -> IntervalMatrix:
 
     Costs about ``2 log2(exponent)`` products.
 
+    Parameters
+    ----------
+    matrix
+        A square matrix or interval matrix.
+    exponent
+        A whole number.
+
+    Returns
+    -------
+    An interval matrix of the same shape.
+
+    Raises
+    ------
+    UndecidedError
+        If the exponent is negative and some member may be singular.
+
+    Examples
+    --------
     >>> [[1.0, 10.0], [0.0, 1.0]] in matrix_power([[1.0, 1.0], [0.0, 1.0]], 10)
     True
     """
@@ -89,8 +108,24 @@ def fixed_point_above(growth: Array, start: Array) -> Array | None:
 def solve(matrix: Any, right_side: Any) -> IntervalMatrix:
     """Outer: all x with ``A @ x = b`` for members A and b. Success proves that every A is invertible.
 
-    Raises `UndecidedError` otherwise.
+    Parameters
+    ----------
+    matrix
+        A matrix or interval matrix of shape (n, n).
+    right_side
+        Numbers or intervals of shape (n,) or (n, columns).
 
+    Returns
+    -------
+    An interval matrix with the shape of the right side.
+
+    Raises
+    ------
+    UndecidedError
+        If some member of the matrix may be singular.
+
+    Examples
+    --------
     >>> from fractions import Fraction
     >>> [Fraction(1, 3)] in solve([[3.0]], [1.0])
     True
@@ -114,13 +149,21 @@ def solve(matrix: Any, right_side: Any) -> IntervalMatrix:
 
 
 def inverse(matrix: Any) -> IntervalMatrix:
-    """Outer: the inverses of all members. Raises `UndecidedError` unless all are provably invertible."""
+    """Outer: the inverses of all members of a square matrix or interval matrix.
+
+    Raises `UndecidedError` unless all are provably invertible.
+
+    >>> [[0.5, -0.25], [0.0, 0.5]] in inverse([[2.0, 1.0], [0.0, 2.0]])
+    True
+    """
     A = square_matrix(matrix)
     return solve(A, np.eye(len(A)))
 
 
 def expm(matrix: Any) -> IntervalMatrix:
     """Outer: the matrix exponentials of all members, by scaling, a Taylor series with its remainder, and squaring.
+
+    The matrix is square, and the result has its shape. For a small, wide matrix `discretize` is tighter.
 
     >>> e = expm([[1.0]])[0, 0]
     >>> bool(e.lower < 2.718281828459045 < e.upper)
@@ -131,6 +174,8 @@ def expm(matrix: Any) -> IntervalMatrix:
     if math.isinf(size):
         return IntervalMatrix(np.zeros(A.shape), math.inf)
     halvings = max(0, math.frexp(size)[1] + 1)
+    if A.radius.max(initial=0.0) > 1e-9 * size:
+        halvings += 5  # the series widens a radius in proportion to the norm; rounding matters less here
     small = A * Fraction(1, 2**halvings)
     norm = Fraction(float(small.norm(math.inf).upper))
     result = identity = IntervalMatrix(np.eye(len(A)))

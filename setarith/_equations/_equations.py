@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import _inputs
+from setarith._numerics import _inputs
+
 from ._formula import Term, names_in, subterms
 from ._parser import NAME, parse
 from ._symbolic import from_sympy, is_sympy, name_of

@@ -1,12 +1,15 @@
 """Between terms and SymPy, which is imported only when it is needed and never sees text."""
 
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
-from ._formula import FUNCTIONS, Term, number
+from ._formula import FUNCTIONS, Term, names_in, number, rational_value
 
 _SYMPY_NAMES = {"atan": "arctan", "Abs": "abs", "Min": "min", "Max": "max"}
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
 
 
 def is_sympy(value: Any) -> bool:
@@ -19,8 +22,11 @@ def name_of(key: Any) -> Any:
     return key.name if is_sympy(key) and getattr(key, "is_Symbol", False) else key
 
 
-def from_sympy(expression: Any, place: str) -> Term:
-    """The term of a SymPy expression. A Float stands for the shortest decimal that rounds to it."""
+def from_sympy(expression: Any, place: str, known: Mapping[Any, Term] | None = None) -> Term:
+    """The term of a SymPy expression. A Float stands for the shortest decimal that rounds to it.
+
+    ``known`` gives the terms that some symbols stand for.
+    """
     import sympy
 
     def product(factors: list[Any]) -> Term:
@@ -28,7 +34,7 @@ def from_sympy(expression: Any, place: str) -> Term:
 
     def convert(part: Any) -> Term:
         if part.is_Symbol:
-            return Term("name", text=part.name)
+            return (known or {}).get(part) or Term("name", text=part.name)
         if part is sympy.pi:
             return Term("pi", text="pi")
         if part is sympy.E:
@@ -53,6 +59,8 @@ def from_sympy(expression: Any, place: str) -> Term:
             return _chain("/", [top, *(power(factor.base, -factor.exp) for factor in filter(_is_divisor, factors))])
         if part.is_Pow:
             return power(part.base, part.exp)
+        if hasattr(part, "operation"):
+            return Term(part.operation, (convert(part.args[0]),))
         function = _SYMPY_NAMES.get(type(part).__name__, type(part).__name__)
         if function in ("min", "max"):
             return _chain(function, [convert(argument) for argument in part.args])
@@ -76,3 +84,71 @@ def _is_divisor(factor: Any) -> bool:
 
 def _chain(operation: str, terms: list[Term]) -> Term:
     return reduce(lambda left, right: Term(operation, (left, right)), terms)
+
+
+def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
+    """The partial derivatives, valid wherever the formula itself is regular. That of ``abs`` is the term "sign".
+
+    SymPy may cancel a singularity, as in ``x / x``, so the caller checks the formula as it was written.
+    It does no arithmetic on floats or large numbers: it sees each constant part as one symbol.
+    """
+    import sympy
+
+    symbols = {name: sympy.Symbol(f"variable_{k}") for k, name in enumerate(variables)}
+    constants: dict[Term, Any] = {}
+    functions = _opaque_functions()
+
+    def constant(term: Term, is_exponent: bool) -> Any:
+        value = rational_value(term)
+        if value is not None and (is_exponent or (value.denominator == 1 and abs(value) <= 100)):
+            return sympy.Rational(value.numerator, value.denominator)
+        return constants.setdefault(term, sympy.Symbol(f"constant_{len(constants)}"))
+
+    def convert(term: Term, is_exponent: bool = False) -> Any:
+        if names_in(term).isdisjoint(symbols):
+            return constant(term, is_exponent)
+        if term.operation == "name":
+            return symbols[term.text]
+        first = convert(term.operands[0])
+        if len(term.operands) == 1:
+            if term.operation == "negative":
+                return -first
+            return sympy.sqrt(first) if term.operation == "sqrt" else functions[term.operation](first)
+        second = convert(term.operands[1], term.operation == "**")
+        if term.operation in ("min", "max"):
+            return (first + second + (1 if term.operation == "max" else -1) * functions["abs"](first - second)) / 2
+        if term.operation == "**" and not second.is_Rational:
+            return functions["exp"](second * functions["log"](first))
+        return _OPERATORS[term.operation](first, second)
+
+    expression = convert(formula)
+    known = {symbol: term for term, symbol in constants.items()}
+    known |= {symbol: Term("name", text=name) for name, symbol in symbols.items()}
+    return [from_sympy(expression.diff(symbol), str(formula), known) for symbol in symbols.values()]
+
+
+@cache
+def _opaque_functions() -> dict[str, Any]:
+    """Functions of which SymPy knows the derivative and nothing else, so that it rewrites none of them."""
+    import sympy
+
+    f: dict[str, Any] = {}
+    derivatives: dict[str, Callable[[Any], Any]] = {
+        "exp": lambda x: f["exp"](x),
+        "log": lambda x: 1 / x,
+        "sin": lambda x: f["cos"](x),
+        "cos": lambda x: -f["sin"](x),
+        "tan": lambda x: 1 + f["tan"](x) ** 2,
+        "arctan": lambda x: 1 / (1 + x**2),
+        "sinh": lambda x: f["cosh"](x),
+        "cosh": lambda x: f["sinh"](x),
+        "tanh": lambda x: 1 - f["tanh"](x) ** 2,
+        "abs": lambda x: f["sign"](x),
+    }
+
+    def fdiff(self: Any, argindex: int = 1) -> Any:
+        return derivatives[self.operation](self.args[0])
+
+    for name in [*derivatives, "sign"]:
+        f[name] = type(f"opaque_{name}", (sympy.Function,), {"operation": name, "fdiff": fdiff})
+    return f

@@ -1,0 +1,78 @@
+"""Intervals that enclose a plant's equations over a box of states and inputs.
+
+Let F be one step of the plant, ξ its state and input, and ξ₀ = (x₀, u₀) the operating point. Then
+
+    F(ξ, p) - x₀ = S(ξ, p) (ξ - ξ₀) + (F(ξ₀, p) - x₀),    S(ξ, p) = ∫₀¹ F'(ξ₀ + t (ξ - ξ₀), p) dt.
+
+The slope S is a mean of Jacobians, so its hull is narrower than theirs. The last term is the offset.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from setarith._interval import IntervalMatrix
+from setarith._numerics import _kernel as kernel
+from setarith._numerics._kernel import Array
+from setarith._numerics._subdivision import Bounds
+
+from ._equations import Equations
+from ._hull import Hull
+from ._quantities import Offset, Slope, ranges_of
+from ._regularity import require_regular
+from ._structure import Structure
+
+_SLOPE_WORK, _OFFSET_WORK = 8e6, 2e6  # see `Encloser`
+_MARGIN = 0.002  # of each width, so that a machine whose floats differ can prove the same intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """``F(ξ, p) - x₀ ∈ (center ± radius) (ξ - ξ₀) ± offset``, for every ξ in the box and all parameters."""
+
+    center: Array  # (states, states + inputs)
+    radius: Array
+    offset: Array  # (states,)
+
+    @property
+    def slopes(self) -> IntervalMatrix:
+        return IntervalMatrix(self.center, self.radius)
+
+
+def enclose(equations: Equations, box: Bounds, point: Array) -> Enclosure:
+    """Outer: the equations over a box of states and inputs, about a point in it. The box may be unbounded.
+
+    Raises ValueError for a singularity within the box, and `UndecidedError` if the flow from it cannot be enclosed.
+    """
+    with np.errstate(all="ignore"):
+        slope, offset = _quantities(equations, box, point)
+        lower, upper = Hull(slope, _SLOPE_WORK).tightest()
+        offset.compare_with(Bounds(lower, upper))
+        size = np.abs(Hull(offset, _OFFSET_WORK).tightest()).max(axis=0)[:, 0]
+    spare = np.where(lower == upper, 0.0, _MARGIN * (upper - lower) + 1e-12 * np.abs(lower))
+    slopes = IntervalMatrix.from_bounds(lower - spare, upper + spare)
+    return Enclosure(slopes.center, slopes.radius, size * (1 + _MARGIN) + offset.rounding)
+
+
+def unproved_part(enclosure: Enclosure, equations: Equations, box: Bounds, point: Array) -> str | None:
+    """None proves that the enclosure holds. Otherwise, the part that could not be proved. Raises as `enclose` does."""
+    center, radius, size = enclosure.center, enclosure.radius, enclosure.offset[:, None]
+    within = Bounds(kernel.add_up(center, -radius), kernel.add_down(center, radius))
+    with np.errstate(all="ignore"):
+        slope, offset = _quantities(equations, box, point)
+        if (entry := Hull(slope, _SLOPE_WORK).entry_outside(within)) is not None:
+            return f"the slope of {equations.state_names[entry[0]]} in {equations.names[entry[1]]}"
+        offset.compare_with(within)
+        if (entry := Hull(offset, _OFFSET_WORK).entry_outside(Bounds(-size, size))) is not None:
+            return f"the offset of {equations.state_names[entry[0]]}"
+    return None
+
+
+def _quantities(equations: Equations, box: Bounds, point: Array) -> tuple[Slope, Offset]:
+    for name, lower, value, upper in zip(equations.names, box.lower, point, box.upper, strict=False):
+        if not lower <= value <= upper:
+            raise ValueError(f"the operating point has {name} = {value:g}, outside its limits [{lower:g}, {upper:g}]")
+    structure = Structure(equations)
+    ranges = ranges_of(equations, box)
+    require_regular(structure, ranges)
+    return Slope(structure, ranges, point), Offset(structure, ranges, point)

@@ -1,0 +1,144 @@
+"""The hull of a slope or an offset: how finely to cut time and the ray, and when to stop splitting."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from setarith._numerics._errors import UndecidedError
+from setarith._numerics._kernel import Array
+from setarith._numerics._subdivision import Bounds, Subdivision, sample_shares
+
+from ._quantities import Quantity, Resolution, Slope
+from ._regularity import describe
+
+_TOLERANCE = 0.02  # on each side of an entry, as a share of its width
+_RESOLUTION_LOSS = 0.025  # the same, for what no splitting of cells can remove
+_SAMPLES = 40
+_FEWEST_CELLS, _FEWEST_CALLS = 400, 12  # that the work must pay for, at the chosen resolution
+
+
+class _Trial(NamedTuple):
+    """What a resolution loses on sampled points, where the cells' size plays no part."""
+
+    resolution: Resolution
+    floor: Array
+    overshoot: Array  # of each entry's bounds past its values
+    loss: Array  # the same, as a share of its width; infinite if some point failed
+
+    @property
+    def worst(self) -> float:
+        return float(self.loss.max())
+
+
+class Hull:
+    """Bounds on a quantity over its whole box, within a budget of work."""
+
+    def __init__(self, quantity: Quantity, work: float) -> None:
+        self._quantity, self._work = quantity, work
+        self._trial = self._chosen_resolution()
+
+    def tightest(self) -> Bounds:
+        """Outer. Raises `UndecidedError` if some entry stays unbounded."""
+        return self._outer(self._subdivided())
+
+    def entry_outside(self, target: Bounds) -> tuple[int, int] | None:
+        """None proves that the quantity lies within the target. Otherwise, an entry for which that was not shown."""
+        is_open = np.isnan(self._quantity.exact)
+        goal = Bounds(np.where(is_open, target.lower, -np.inf), np.where(is_open, target.upper, np.inf))
+        # First the very search that made the target. Where rounding sent that another way, more cells close the gap.
+        cells = self._subdivided()
+        for finer in (False, True):
+            if finer:
+                cells = Subdivision(self._quantity.encloser(self._finer(self._trial.resolution)), self._quantity.box)
+            if not _outside(cells.inner, goal).any():  # or else no splitting can help
+                cells.refine(lambda: goal, self._trial.floor, (1 + 2 * finer) * self._work)
+            outside = _outside(self._outer(cells), target)
+            if not outside.any():
+                return None
+            if (sampled := _outside(cells.inner, goal)).any():
+                outside = sampled
+                break
+        row, column = np.argwhere(outside)[0].tolist()
+        return row, column
+
+    def _subdivided(self) -> Subdivision:
+        # The sampled points may have missed a corner that needs a finer resolution.
+        for resolution in (self._trial.resolution, self._finer(self._finer(self._trial.resolution), ray=False)):
+            cells = Subdivision(self._quantity.encloser(resolution), self._quantity.box)
+            cells.tighten(self._trial.floor, _TOLERANCE, 1.2 * self._trial.overshoot, self._work)
+            if not np.isfinite(cells.outer).all():
+                cells.tighten(self._trial.floor, _TOLERANCE, 1.2 * self._trial.overshoot, self._work / 2)
+            if np.isfinite(cells.outer).all():
+                return cells
+        self._give_up()
+
+    def _outer(self, cells: Subdivision) -> Bounds:
+        exact = self._quantity.exact
+        return Bounds(*(np.where(np.isnan(exact) | np.isinf(end), end, exact) for end in cells.outer))
+
+    def _finer(self, resolution: Resolution, time: bool = True, ray: bool = True) -> Resolution:
+        substeps, slices = resolution
+        return Resolution(
+            substeps << (time and self._quantity.has_substeps), slices << (ray and self._quantity.has_ray)
+        )
+
+    def _is_affordable(self, resolution: Resolution, work: float) -> bool:
+        cost = self._quantity.encloser(resolution)
+        if not self._quantity.coordinates:
+            return 2 * cost.work_per_call <= work
+        return _FEWEST_CELLS * cost.work_per_cell + _FEWEST_CALLS * cost.work_per_call <= work
+
+    def _chosen_resolution(self) -> _Trial:
+        """Double the substeps or the slices, whichever gains more, while that is needed and affordable."""
+        best = self._try(Resolution())
+        while best.worst > _RESOLUTION_LOSS:
+            if np.isinf(best.worst):
+                options = {self._finer(best.resolution), self._finer(best.resolution, ray=False)}
+            else:
+                options = {self._finer(best.resolution, time=False), self._finer(best.resolution, ray=False)}
+            work = self._work * (4 if best.worst > 0.5 else 1)
+            options = {option for option in options - {best.resolution} if self._is_affordable(option, work)}
+            trials = [self._try(option) for option in sorted(options, reverse=True)]
+            better = min(trials, key=lambda trial: float(trial.loss.sum()), default=None)
+            if better is None or better.worst > 0.95 * best.worst:
+                break
+            best = better
+        if np.isinf(best.worst):
+            self._give_up()
+        return best
+
+    def _try(self, resolution: Resolution) -> _Trial:
+        box = self._quantity.box
+        points = box.points(sample_shares(len(box.lower), _SAMPLES if len(box.lower) else 1))
+        values = self._quantity.encloser(resolution).enclose(points)
+        outer, inner = Bounds(*values.bounds()).hull(), Bounds(values.center, values.center).hull()
+        floor = self._quantity.floor(inner)
+        overshoot = np.maximum(outer.upper - inner.upper, inner.lower - outer.lower)
+        loss = overshoot / (inner.upper - inner.lower + floor)
+        return _Trial(resolution, floor, overshoot, np.where(np.isfinite(loss), loss, np.inf))
+
+    def _give_up(self) -> NoReturn:
+        quantity, structure = self._quantity, self._quantity.structure
+        if isinstance(quantity, Slope) and quantity.free:
+            names = " and ".join(quantity.free)
+            raise UndecidedError(
+                f"the slopes of the equations depend on {names}, and cannot be bounded without limits there. "
+                f"Give {names} a lower and an upper limit."
+            )
+        term = next((term for term in quantity.faults if term in structure.guarded), None)
+        if term is not None and structure.equations.is_continuous:
+            problem = "is regular within the limits, but the flow may come too near its singularity between samples"
+            advice = "Move the limits further from the singularity, or shorten sample_time."
+            raise UndecidedError(describe(structure, term, problem, advice))
+        if structure.equations.is_continuous:
+            raise UndecidedError(
+                "the flow from the limits could not be enclosed over one step: it may grow too fast, or without bound. "
+                "Shorten sample_time, or narrow the limits."
+            )
+        raise UndecidedError("the slopes of the equations could not be bounded over the limits. Narrow the limits.")
+
+
+def _outside(found: Bounds, target: Bounds) -> Array:
+    return ~((target.lower <= found.lower) & (found.upper <= target.upper))

@@ -1,0 +1,82 @@
+"""Proves that no formula is singular within a box, or points at the term that is."""
+
+from collections.abc import Mapping
+from typing import NoReturn
+
+import numpy as np
+
+from setarith._numerics._subdivision import Bounds
+
+from ._evaluation import Evaluation, whole_number
+from ._formula import Term, names_in
+from ._parser import pointing_at
+from ._structure import Structure
+
+_BATCH = 512
+_MOST_ROUNDS = 400
+_FINEST = 2.0**-30  # of a name's range
+
+
+def require_regular(structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> None:
+    """Raise a ValueError that points at the term, unless each formula has a finite slope on these ranges of names."""
+    for term in structure.guarded:  # each comes after the terms within it
+        argument = term.operands[1] if term.operation == "/" else term.operands[0]
+        names = sorted(names_in(argument), key=structure.equations.names.index)
+        guard = term._replace(operands=(Term("number", text="1"), argument)) if term.operation == "/" else term
+        if term.operation == "**" and whole_number(term.operands[1]) is None:
+            guard = Term("log", (argument,))
+        ends = np.array([ranges[name] for name in names]).reshape(-1, 2)
+        cell = _singular_cell(guard, names, Bounds(ends[:, :1], ends[:, 1:]))
+        if cell is not None:
+            _refuse(structure, term, names, cell)
+
+
+def _singular_cell(guard: Term, names: list[str], box: Bounds) -> Bounds | None:
+    """A small cell on which the term cannot be shown regular, by a depth-first search. None if it is on all."""
+    bounded = np.isfinite(box.upper - box.lower)
+    full = np.where(bounded & (box.upper > box.lower), box.upper - box.lower, np.inf)
+    waiting = box
+    for _ in range(_MOST_ROUNDS):
+        cells, waiting = waiting.take(slice(_BATCH)), waiting.take(slice(_BATCH, None))
+        evaluate = Evaluation(dict(zip(names, cells.symbols(), strict=True)), len(names))
+        evaluate(guard)
+        failed = np.zeros(cells.lower.shape[1], dtype=bool)
+        for where in evaluate.faults.values():
+            failed |= where
+        cells = cells.take(failed)
+        if failed.any():
+            sizes = np.where(bounded, cells.upper - cells.lower, 0.0) / full
+            largest = sizes.max(axis=0, initial=0.0)
+            if largest.min() <= _FINEST:
+                return cells.take(largest.argmin(keepdims=True))
+            waiting = cells.halved(sizes.argmax(axis=0)).joined(waiting)
+        if not waiting.lower.shape[1]:
+            return None
+    return waiting.take(slice(1))
+
+
+def _refuse(structure: Structure, term: Term, names: list[str], cell: Bounds) -> NoReturn:
+    lower, upper = cell.lower[:, 0], cell.upper[:, 0]
+    free = [name for name, width in zip(names, upper - lower, strict=True) if not np.isfinite(width)]
+    if free:
+        where = f"may be singular, since {free[0]} is not limited on both sides"
+        raise ValueError(describe(structure, term, where, f"Give {free[0]} a lower and an upper limit."))
+    middle = np.where(np.abs(lower + upper) <= 100 * (upper - lower), 0.0, (lower + upper) / 2)
+    point = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, middle, strict=True))
+    where = f"is singular, or too nearly so, at {point}" if names else "is not defined"
+    advice = "Narrow the limits or the parameters' ranges, or rewrite the term." if names else "Correct the term."
+    raise ValueError(describe(structure, term, where, advice))
+
+
+def describe(structure: Structure, term: Term, problem: str, advice: str) -> str:
+    """A message that names a term that may be singular, says what it needs, and marks it in its formula."""
+    row = structure.guarded[term]
+    if term.operation == "tan":
+        needs = f"cos({term.operands[0]}) must not be zero"
+    elif term.operation == "/" or (term.operation == "**" and whole_number(term.operands[1]) is not None):
+        needs = f"{term.operands[term.operation == '/']} must not be zero"
+    else:
+        needs = f"{term.operands[0]} must be above zero"
+    text = str(structure.formulas[row])
+    mark = pointing_at(text, text.find(str(term)), len(str(term)))
+    return f"{structure.equations.place(row)}: {term} {problem}: {needs}. {advice}{mark}"
