@@ -90,7 +90,7 @@ def _subdivided(generator: IntervalMatrix, step: IntervalMatrix) -> Bounds | Non
         forms = Affine.between(lower, upper, len(wide))
         forms.slopes[np.arange(len(wide)), wide], forms.radius[wide] = forms.radius[wide], 0.0
         matrix = forms.rearranged(lambda part: part[..., :-1, :].reshape(*part.shape[:-2], n, p, -1))
-        return transition(matrix * forms.rearranged(lambda part: part[..., -1:, None, :]), 1e-12, rate=1 / 64)
+        return transition(matrix * forms.rearranged(lambda part: part[..., -1:, None, :]), 1e-12)
 
     encloser = Encloser(
         lambda cells: in_batches(enclose, cells, (len(wide) + 2) * n * p), 3000, (len(wide) + 6) * work_per_symbol

@@ -24,12 +24,9 @@ class _Series(NamedTuple):
     doublings: int
 
 
-def transition(generator: Affine, accuracy: float, rate: float = _RATE) -> Affine:
-    """Outer: ``[Φ Ψ]`` over unit time, for the generator ``[A B]``, to about this relative accuracy at a point.
-
-    A lower ``rate`` takes more doublings, and widens the generator's own radius less.
-    """
-    series = _series(generator, accuracy, rate)
+def transition(generator: Affine, accuracy: float) -> Affine:
+    """Outer: ``[Φ Ψ]`` over unit time, for the generator ``[A B]``, to about this relative accuracy at a point."""
+    series = _series(generator, accuracy)
     result = _sum(series)
     for _ in range(series.doublings):
         result = compose(result, result)
@@ -48,7 +45,7 @@ def excursion(generator: Affine, start: Array) -> tuple[Array, Array]:
 
     The generator is ``[A b]``. The start and both results are columns, of shape (states, 1, cells).
     """
-    series, n = _series(generator.box(), 1e-3, _RATE), len(start)
+    series, n = _series(generator.box(), 1e-3), len(start)
     point = Affine.around(np.zeros(start.shape), start, 0)
 
     def applied(matrix: Affine, column: Affine) -> Affine:
@@ -68,7 +65,7 @@ def excursion(generator: Affine, start: Array) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _series(generator: Affine, accuracy: float, most: float) -> _Series:
+def _series(generator: Affine, accuracy: float) -> _Series:
     """The terms of the transition over a time ``2^-doublings``.
 
     The term of order k is a mean of products ``A(t₁) ... A(tₖ₋₁) [A B](tₖ)``, times ``time^k / k!``. Each order has
@@ -79,8 +76,8 @@ def _series(generator: Affine, accuracy: float, most: float) -> _Series:
     usable = (sizes < 2.0**200).all(axis=(0, 1))
     largest = sizes.max(axis=-1, where=usable, initial=0.0)
     rate = float(np.abs(np.linalg.eigvals(largest)).max())  # it only chooses the step; the tail is proved below
-    doublings = min(max(0, math.frexp(rate / most)[1]), _MOST_DOUBLINGS)
-    rate = min(max(rate / 2**doublings, most / 8), most)
+    doublings = min(max(0, math.frexp(rate / _RATE)[1]), _MOST_DOUBLINGS)
+    rate = min(max(rate / 2**doublings, _RATE / 8), _RATE)
     order = next(k for k in range(2, 20) if rate**k / math.factorial(k + 1) <= accuracy)
     if not doublings:
         order = max(order, min(n, 6))  # an input reaches the end of a chain of integrators only at this order
