@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from setarith._dynamics._small_gain import spectral_radius
+from setarith._dynamics._terminal_set import FEW_STATES
 from setarith._numerics._kernel import Array
 from setarith.problem._problem import MAX_HORIZON, MAX_PLAN, Problem
 
 from ._attempt import Progress, attempt
 from ._design._limits import Limits
-from ._design._terminal import FEW_STATES, small_gain, spectral_radius, terminal_set
+from ._design._terminal import small_gain, terminal_set
 from ._failure import listed
-from ._identification._identify import Model
+from ._identification._model import Model
 from ._result import Result
 from ._runtime._plant import Plant
 
@@ -41,13 +43,13 @@ def with_diagnosis(result: Result, progress: Progress) -> Result:
     else:
         plant, scaled_gain = limits.scaled(gain)
         factor = _largest_factor(plant, scaled_gain, with_model=False)
-        facts += [*_obstacles(problem, limits, plant, scaled_gain), *_room(model, plant, scaled_gain, factor)]
+        facts += [*_obstacles(problem, model, limits, plant, scaled_gain), *_room(model, plant, scaled_gain, factor)]
         facts += _memory(problem, model)
         kinds = [_own_gain(problem), _other_method(problem), _strides(problem), _wider_limits(problem, model, factor)]
     suggestion: dict[str, Any] = {}
     for remedies in kinds:
         for changes, text in remedies:
-            known = None if _MODEL_FIELDS & set(changes) else model
+            known = None if _MODEL_FIELDS & set(changes) or problem.equations is not None else model
             tried = attempt(replace(problem, **changes), lambda _: None, known, explain=False)
             if tried.certificate is not None:
                 facts.append(text)
@@ -56,7 +58,7 @@ def with_diagnosis(result: Result, progress: Progress) -> Result:
     return replace(result, advice=(*result.advice, *facts), suggestion=suggestion)
 
 
-def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> Iterator[str]:
+def _obstacles(problem: Problem, model: Model, limits: Limits, plant: Plant, gain: Array) -> Iterator[str]:
     view, loop = small_gain(plant, gain), plant.loop(gain)
     which = "the best gain found" if problem.gain is None else "this gain"
     if math.isinf(view.growth):
@@ -82,7 +84,8 @@ def _obstacles(problem: Problem, limits: Limits, plant: Plant, gain: Array) -> I
             for w, v in map(np.linalg.eig, ((plant.radius @ sums).T, sums @ plant.radius))
         )
         shares = left[:, None] * plant.radius * right
-        names, ranked = problem.state_names + problem.input_names, np.argsort(-shares, axis=None)[:3]
+        shares = shares if plant.axes is None else shares @ (plant.axes**2 / (plant.axes**2).sum(axis=1)[:, None])
+        names, ranked = model.layout.names + problem.input_names, np.argsort(-shares, axis=None)[:3]
         parts = [
             f"{names[k]} on {names[i]} ({shares[i, k] / shares.sum():.0%})"
             for i, k in zip(*np.unravel_index(ranked, shares.shape), strict=True)
@@ -120,7 +123,8 @@ def _room(model: Model, plant: Plant, gain: Array, factor: float | None) -> Iter
     if factor is not None:
         yield (
             f"By an estimate in floats, a terminal set exists up to {factor:.4g} times the disturbance, which is "
-            f"{listed(factor * model.disturbance, 5)}, or with all limits {1 / factor:.4g} times as wide."
+            f"{listed(factor * model.disturbance[: model.layout.modelled], 5)}, "
+            f"or with all limits {1 / factor:.4g} times as wide."
         )
     elif (factor := _largest_factor(plant, gain, with_model=True)) is not None:
         yield (
@@ -130,9 +134,9 @@ def _room(model: Model, plant: Plant, gain: Array, factor: float | None) -> Iter
 
 
 def _memory(problem: Problem, model: Model) -> Iterator[str]:
-    if model.residuals is None or len(model.residuals) < 20:
+    if model.residuals is None or len(model.residuals) < 20 * model.layout.structure.every:
         return
-    errors = model.residuals - model.residuals.mean(axis=0)
+    errors = (model.residuals - model.residuals.mean(axis=0))[:: model.layout.structure.every]
     correlation = (errors[1:] * errors[:-1]).sum(axis=0) / np.maximum((errors**2).sum(axis=0), 1e-300)
     k = int(correlation.argmax())
     if correlation[k] > max(0.4, 3 / math.sqrt(len(errors))):
@@ -177,7 +181,7 @@ def _strides(problem: Problem) -> Iterator[Remedy]:
 def _wider_limits(problem: Problem, model: Model, factor: float | None) -> Iterator[Remedy]:
     for spare in () if factor is None else (1.1 / factor, 1.6 / factor):
         widening, changes = float(f"{spare:.2g}"), {}
-        for kind, origin in (("state", model.operating_state), ("input", model.operating_input)):
+        for kind, origin in (("state", model.origin[: model.layout.modelled]), ("input", model.operating_input)):
             for name in (f"{kind}_min", f"{kind}_max"):
                 if np.isfinite(end := getattr(problem, name)).any():
                     changes[name] = origin + widening * (end - origin)
@@ -216,6 +220,6 @@ def _longer_horizon(problem: Problem) -> Iterator[Remedy]:
 def _nearer_start(problem: Problem, model: Model) -> Iterator[Remedy]:
     given = [name for name in ("initial_state", "initial_min", "initial_max") if getattr(problem, name) is not None]
     for share in (0.9, 0.7, 0.5, 0.25) if len(problem.state_names) <= FEW_STATES else (0.5,):
-        origin = model.operating_state
+        origin = model.origin[: model.layout.modelled]
         changes = {name: origin + share * (getattr(problem, name) - origin) for name in given}
         yield changes, f"All is proved with the initial states {share:g} times as far from the operating point."

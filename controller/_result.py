@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
+from setarith.controller._runtime._holdable import HoldableRange, holdable_range
+from setarith.controller._runtime._steady import tracked_signals
 from setarith.problem._problem import Problem
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 from setarith.verify._verdict import Status, Verdict, worst
-from setarith.verify.checker import assumptions
 
-from ._identification._identify import Model
+from ._identification._model import Model
 from ._runtime._controller import Controller
 
 
@@ -54,12 +56,30 @@ class Result:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the verdicts rest on, in plain words."""
-        return () if self._model is None else tuple(assumptions(self._model.to_json(), self._model.source))
+        return () if self._model is None else self._model.assumptions
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was found in the log: gaps, jitter, and how an estimated bound holds on a part that was held out."""
         return () if self._model is None else self._model.notes
+
+    @property
+    def holdable_share(self) -> float | None:
+        """The least share of the way to a limit at which a set point can be held: an estimate, not a claim.
+
+        None without a certificate, or if the inputs can hold no signal.
+        """
+        return None if self._holdable is None else self._holdable.share
+
+    @property
+    def set_point_range(self) -> dict[str, tuple[float, float]]:
+        """For each tracked signal, the lowest and highest set point that can be held while the others stay put."""
+        return {} if self._holdable is None else dict(self._holdable.ranges)
+
+    @cached_property
+    def _holdable(self) -> HoldableRange | None:
+        design = None if self.certificate is None else self.certificate.design
+        return None if design is None else holdable_range(design, tracked_signals(design))
 
     def controller(self) -> Controller:
         """A new controller for the certified design."""

@@ -3,33 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem._log import transitions
 from setarith.problem._problem import Problem
 from setarith.verify._certificate import Certificate
 from setarith.verify.checker import ModelChecker, Unproved
 
-from ._design._limits import limit_rows
 from ._failure import StageFailure, listed
-from ._identification._identify import fingerprint, least_estimate, model_bound, samples_of
+from ._identification._given import _bound_with_offset
+from ._identification._identify import regression_of, samples_of
+from ._identification._layout import Layout, Structure
 
 
 def require_match(certificate: Certificate, problem: Problem) -> None:
     """Raise `Unproved` unless the certificate is about this problem, and its stored plant explains every transition."""
-    document, point = certificate.to_json(), (certificate.design.operating_state, certificate.design.operating_input)
+    document, point = certificate._document, (certificate.design.operating_state, certificate.design.operating_input)
     for name, stored, given in _settings(document, problem):
         if (stored is None) != (given is None) or np.asarray(stored).tolist() != np.asarray(given).tolist():
             raise Unproved(f"the certificate is not about this problem: they differ in {name}")
     source = document["source"]
     if not problem.logs:
-        _require_bound(source["bound"], model_bound(problem, *point))
+        _require_bound(source["bound"], _bound_with_offset(problem, *point))
     else:
-        samples = samples_of(transitions(problem.logs, problem.every))
-        if (source["log"].get("sha256"), source["log"].get("transitions")) != (fingerprint(samples), len(samples)):
+        found = samples_of(problem, Structure(problem.every or 1))
+        samples = found.values
+        if (source["log"].get("sha256"), source["log"].get("transitions")) != (found.sha256, len(samples)):
             raise Unproved("the certificate is not about this log: their hashes differ")
         stored = np.array(source["samples"], dtype=np.float64).reshape(-1, samples.shape[1]) + 0.0
         if not np.isin(_as_keys(stored), _as_keys(samples)).all():
@@ -68,7 +70,7 @@ def _settings(document: dict[str, Any], problem: Problem) -> Iterator[tuple[str,
         yield "the operating point", any(design["operating_state"] + design["operating_input"]), False
         yield "having an offset", source["offset"] is not None, False
     for kind in ("state", "input"):
-        for part, given in zip("Hb", limit_rows(problem, kind), strict=False):
+        for part, given in zip("Hb", problem.limit_rows(kind), strict=False):
             yield f"the {kind} limits", design[f"{kind}_limits_{part}"], given
     estimated = isinstance(problem.disturbance, str)
     if problem.logs:
@@ -83,3 +85,11 @@ def _settings(document: dict[str, Any], problem: Problem) -> Iterator[tuple[str,
             problem.model and getattr(problem.model.model, part),
         )
     yield "the initial states", initial and (initial["lower"], initial["upper"]), problem.initial_box
+
+
+def least_estimate(problem: Problem, samples: Array, state: Array, held: Array) -> Array:
+    layout = Layout(replace(problem, input_delay=0), Structure())
+    regression = regression_of(problem, layout, samples, np.concatenate([state, held]))
+    rows = [regression.row(i) for i in range(len(state))]
+    smallest = [(1 - 1e-6) * row.smallest_bound(with_noise=False).bound - row.resolution for row in rows]
+    return np.asarray(problem.margin * np.array(smallest))

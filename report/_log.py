@@ -8,8 +8,9 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.controller._identification._identify import regression_of, samples_of
+from setarith.controller._identification._layout import Layout, Structure
+from setarith.controller._identification._operating_point import fitted_point
 from setarith.controller._result import Result
-from setarith.problem._log import transitions
 from setarith.problem._problem import Problem
 
 from ._figures import legend, series, svg
@@ -20,13 +21,18 @@ def log_section(result: Result) -> Iterator[str]:
     problem, logs = result.problem, result.problem.logs
     if not logs:
         return
-    found, names = transitions(logs, problem.every), labels(problem)
+    structure = Structure(problem.every or 1) if result._model is None else result._model.layout.structure
+    found, names = samples_of(problem, structure), labels(problem)
     yield tag("h2", "The log")
     sizes = ", ".join(f"{log.name} ({len(log.states):,} rows)" for log in logs)
-    stride = f" of {problem.every} rows each" if problem.every > 1 else ""
-    step = "" if found.sample_time is None else f" One step lasts {number(found.sample_time)} in the log's time."
+    stride = f" of {structure.every} rows each" if structure.every > 1 else ""
+    step = (
+        ""
+        if problem.row_time is None
+        else f" One step lasts {number(problem.row_time * structure.every)} in the log's time."
+    )
     yield tag("p", f"{len(found):,} transitions{stride} were read from {sizes}.{step}")
-    yield bullets(result.notes or found.notes)
+    yield bullets(result.notes or problem.log_notes)
     offsets = np.cumsum([0, *(log.rows.max() for log in logs[:-1])])
     along = "row" if len(logs) == 1 else "row, one log after another"
     columns = [[*log.states.T, *log.inputs.T] for log in logs]
@@ -45,8 +51,9 @@ def log_section(result: Result) -> Iterator[str]:
         " A long log is drawn by the extremes of each short stretch." * any(len(log.rows) > 1000 for log in logs),
     )
     if len(found):
-        rows = np.concatenate([at + starts for at, (_, starts) in zip(offsets, found._sources, strict=True)])
-        yield from guarded("the residuals", _residuals(result, samples_of(found), rows, along))
+        at = {log.name: offset for log, offset in zip(logs, offsets, strict=True)}
+        rows = np.concatenate([at.get(name, 0) + starts for name, starts in found.sources])
+        yield from guarded("the residuals", _residuals(result, found.values, rows, along))
 
 
 def _residuals(result: Result, samples: Array, rows: Array, along: str) -> Iterator[str]:
@@ -54,7 +61,7 @@ def _residuals(result: Result, samples: Array, rows: Array, along: str) -> Itera
     n, bound, estimated = len(noise), None, isinstance(problem.disturbance, str)
     if model is not None and model.residuals is not None:
         residuals, plant = model.residuals, "a plant that explains the log"
-        bound, slopes = np.array(model.source["bound"]), np.abs(model.center) + model.radius
+        bound, slopes = model.source.bound, np.abs(model.intervals.center) + model.intervals.radius
     else:
         residuals, slopes, plant = _best_fit(problem, samples)
         bound = None if estimated else problem.disturbance
@@ -97,7 +104,8 @@ def _rounding(samples: Array, slopes: Array) -> Array:
 
 def _best_fit(problem: Problem, samples: Array) -> tuple[Array, Array, str]:
     """Residuals, [A B] and a description of the fit, for a log that gave no model."""
-    n, regression = len(problem.state_names), regression_of(problem, samples)
+    n, layout = len(problem.state_names), Layout(problem, Structure(problem.every or 1))
+    regression = regression_of(problem, layout, samples, fitted_point(problem, layout, samples))
     rows = [regression.row(i) for i in range(n)]
     if len(samples) > regression.regressors.shape[1] and all(row.unexcited() is None for row in rows):
         plant = np.array([row.smallest_bound(with_noise=True).theta for row in rows])

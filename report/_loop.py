@@ -11,7 +11,6 @@ import numpy as np
 from setarith._dynamics._reach import limit_set
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
-from setarith.controller._design._limits import limit_rows
 from setarith.controller._result import Result
 from setarith.controller._runtime._controller import Controller
 from setarith.verify._design import Design
@@ -72,16 +71,16 @@ class _Scene:
         assert model is not None
         self._result, self._names, self._origin = result, labels(problem), model.operating_state
         n = self._n = len(self._origin)
-        H, b, _ = limit_rows(problem, "state")
+        H, b, _ = problem.limit_rows("state")
         self._limits = H, b - H @ self._origin
-        self._state_ranges, self._input_ranges = sets.ranges(H, b), sets.ranges(*limit_rows(problem, "input")[:2])
+        self._state_ranges, self._input_ranges = sets.ranges(H, b), sets.ranges(*problem.limit_rows("input")[:2])
         try:
             self._generators, self._unbounded = limit_set(model.system, result._gain).generators, ""
         except UndecidedError as error:
             self._generators, self._unbounded = np.zeros((n, 0)), str(error)
         self._reach = np.abs(self._generators).sum(axis=1)
         self._initial = np.reshape(problem.initial_box or [], (-1, n)) - self._origin
-        limited = any(len(limit_rows(problem, kind)[1]) for kind in ("state", "input"))
+        limited = any(len(problem.limit_rows(kind)[1]) for kind in ("state", "input"))
         self._limit_key = {"limit": "limits"} if limited else {}
         self._terminal_ranges = None if design is None else sets.ranges(design.terminal_H, design.terminal_b)
         widths = np.ptp(self._state_ranges if self._terminal_ranges is None else self._terminal_ranges, axis=0)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from setarith._numerics import _exact
-from setarith.controller._design._limits import limit_rows
 from setarith.controller._result import Result
 from setarith.problem._problem_file import as_toml
 from setarith.verify._verdict import Escape
@@ -204,10 +203,10 @@ def _model(result: Result) -> Iterator[str]:
     cells = [list(map(interval, *row)) for row in zip(model.center.tolist(), model.radius.tolist(), strict=True)]
     yield matrix("Next", names[:n], names, cells)
     estimated = isinstance(problem.disturbance, str)
-    columns = {"Disturbance bound" + " (estimated)" * estimated: np.array(model.source["bound"])}
+    columns = {"Disturbance bound" + " (estimated)" * estimated: model.source.bound}
     if model.measurement_noise.any():
         columns["Measurement noise"] = model.measurement_noise
-    if model.measurement_noise.any() or model.source["offset"] is not None:
+    if model.measurement_noise.any() or model.source.offset is not None:
         columns["In all, with noise and offset"] = model.disturbance
     yield matrix("State", names[:n], list(columns), numbers(np.column_stack(list(columns.values()))))
 
@@ -261,7 +260,7 @@ def _controller(result: Result) -> Iterator[str]:
             f"{design.tube} tube and a cost of {design.gamma:g} for each step. Each plan ends in the terminal "
             f"set, which was {made} and has {len(design.terminal_b):,} rows.",
         )
-        ends = np.hstack([ranges(*limit_rows(problem, kind)[:2]) for kind in ("state", "input")])
+        ends = np.hstack([ranges(*problem.limit_rows(kind)[:2]) for kind in ("state", "input")])
         reach = np.concatenate([design.state_range, design.input_range])
         if free := [f"{number(reach[k], 4)} in {names[k]}" for k in np.flatnonzero(np.isinf(ends).any(axis=0))]:
             yield tag(
@@ -294,7 +293,7 @@ def _recheck(result: Result, path: str) -> Iterator[str]:
         "installed. Alone, it checks the certificate's own numbers, and not their tie to those files:",
     )
     yield tag("pre", "python checker.py certificate.json")
-    if result._model is not None and (log := result._model.source["log"]) is not None:
+    if result._model is not None and (log := result._model.source.log) is not None:
         yield tag(
-            "p", "The certificate names the log's transitions by the SHA-256 hash ", tag("code", log["sha256"]), "."
+            "p", "The certificate names the log's transitions by the SHA-256 hash ", tag("code", str(log.sha256)), "."
         )

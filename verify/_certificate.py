@@ -11,6 +11,7 @@ from setarith._numerics._atomic import write_atomically
 
 from . import checker
 from ._design import Design
+from ._source import Source
 
 
 class Certificate:
@@ -23,7 +24,7 @@ class Certificate:
         self.claims = tuple(checker.check(document))
         with checker.exactly("its JSON", checker.Unreadable):
             self._text = json.dumps(document, separators=(",", ":"))
-            self._document = self.to_json()
+            self._document = checker.upgraded(self.to_json())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:
@@ -38,13 +39,17 @@ class Certificate:
         write_atomically(path, self._text + "\n")
 
     def to_json(self) -> dict[str, Any]:
-        """A fresh copy of the document."""
+        """A fresh copy of the document, in the format in which it was stored."""
         document: dict[str, Any] = json.loads(self._text)
         return document
 
     @cached_property
     def design(self) -> Design:
         return Design.from_json(self._document["design"])
+
+    @cached_property
+    def _source(self) -> Source:
+        return Source.from_json(self._document["source"])
 
     @property
     def assumptions(self) -> tuple[str, ...]:

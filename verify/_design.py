@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,23 @@ from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
 
 
+class Stage(NamedTuple):
+    """One state of the controller's memory: ``next = pole * this + (1 - pole) * (x, u)[source]``."""
+
+    source: int
+    pole: float
+
+
+def _nothing() -> Array:
+    return frozen(np.zeros(0))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design:
     """The numbers of a design, in the user's units. docs/certificate.md describes each.
 
     The limits are in the log's coordinates. All else is measured from the operating point.
+    The state holds the ``modelled`` signals, then the measured signals that cannot be set, then the ``memory``.
     """
 
     center: Array  # of [A B]
@@ -51,26 +63,79 @@ class Design:
     max_horizon: int
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
+    # Correlated uncertainty: the model's error is within axis_radius |axes (x, u)|, which ``radius`` encloses.
+    axes: Array | None = None
+    axis_radius: Array | None = None
+    # Rows on (x, u) together, such as limits on the input's rate: the user's, then those that are planned with.
+    joint_limits_H: Array = field(default_factory=_nothing)
+    joint_limits_b: Array = field(default_factory=_nothing)
+    joint_H: Array = field(default_factory=_nothing)
+    joint_b: Array = field(default_factory=_nothing)
+    outputs: bool = False  # whether the modelled signals are outputs, and not a whole state
+    measured_min: Array = field(default_factory=_nothing)
+    measured_max: Array = field(default_factory=_nothing)
+    memory: tuple[Stage, ...] = ()
+    warm_up: int = 0  # steps to observe before the memory has forgotten how it started
+    every: int = 1  # rows of the log in a step
+    sample_time: float | None = None
+    input_delay: int = 0
+    input_resolution: Array = field(default_factory=_nothing)  # 0 where an input takes any value
+    precision: str = "double"
+    units: dict[str, str] = field(default_factory=dict)
+    tracking: dict[str, Any] = field(default_factory=dict)  # the tracker's defaults, on which no claim depends
+
+    def __post_init__(self) -> None:
+        n, p = np.shape(self.center)
+        for name in ("joint_limits_H", "joint_H"):  # JSON has no shape for a matrix without rows
+            object.__setattr__(self, name, getattr(self, name).reshape(-1, p))
+        if not len(self.input_resolution):
+            object.__setattr__(self, "input_resolution", frozen(np.zeros(p - n)))
 
     @classmethod
     def from_json(cls, entries: dict[str, Any]) -> Design:
         """The design in a certificate that the checker has read."""
-        values = {field.name: entries[field.name] for field in fields(cls)}
-        for field in fields(cls):
-            if field.type == "Array":
-                values[field.name] = frozen(np.array(values[field.name], dtype=np.float64))
-            elif field.name.endswith("_names"):
-                values[field.name] = tuple(values[field.name])
-        for kind in ("state", "input"):  # JSON has no shape for a matrix without rows
+        values = {each.name: entries[each.name] for each in fields(cls) if each.name in entries}
+        for each in fields(cls):
+            if str(each.type).startswith("Array") and values.get(each.name) is not None:
+                values[each.name] = frozen(np.array(values[each.name], dtype=np.float64))
+        for kind in ("state", "input"):
+            values[f"{kind}_names"] = tuple(values[f"{kind}_names"])
             values[f"{kind}_limits_H"] = values[f"{kind}_limits_H"].reshape(-1, len(values[f"{kind}_names"]))
+        values["memory"] = tuple(Stage(source, float(pole)) for source, pole in values.get("memory", ()))
+        for name in ("units", "tracking"):
+            values[name] = dict(values[name]) if isinstance(values.get(name), dict) else {}
         return cls(**values)
 
     def to_json(self) -> dict[str, Any]:
-        return {field.name: np.asarray(getattr(self, field.name), dtype=object).tolist() for field in fields(self)}
+        """The fields as lists, numbers and text."""
+        return {each.name: np.asarray(getattr(self, each.name), dtype=object).tolist() for each in fields(self)}
+
+    @property
+    def signals(self) -> int:
+        """How many states a step reads: the modelled signals, then the measured ones."""
+        return len(self.center) - len(self.memory)
+
+    @property
+    def modelled(self) -> int:
+        """How many states the model predicts: the plant's states, or its outputs."""
+        return self.signals - len(self.measured_min)
+
+    @property
+    def uncertainty(self) -> tuple[Array, Array]:
+        """Δ and W: the model's error is within ``Δ |W (x, u)|``. Without axes, W is the identity."""
+        if self.axes is None or self.axis_radius is None:
+            return self.radius, np.eye(self.center.shape[1])
+        return self.axis_radius, self.axes
+
+    @property
+    def pair_rows(self) -> tuple[Array, Array]:
+        """The planned rows that involve the input, as ``H (x, u) <= b``: the input's, then the joint ones."""
+        on_input = np.hstack([np.zeros((len(self.input_H), len(self.center))), self.input_H])
+        return np.vstack([on_input, self.joint_H]), np.concatenate([self.input_b, self.joint_b])
 
     @cached_property
     def system(self) -> UncertainSystem:
-        """The plants that the design covers, as the measured state sees them."""
+        """Outer: the plants that the design covers, entry by entry, as the measured state sees them."""
         n = len(self.center)
         model = IntervalMatrix(self.center, self.radius)
         return UncertainSystem(model[:, :n], model[:, n:], self.disturbance)

@@ -4,7 +4,9 @@ This file uses the standard library alone, and is all that a reviewer has to tru
 decimal that equals it. Sums and products keep every digit, nothing is divided, and any rounding would raise.
 Every obligation is derived from the design. The evidence only supplies multipliers, case splits and plans.
 
-The plant is x+ = A x + B u + w, with [A B] in center ± radius. M is [I; K] and Phi is center M.
+The plant is x+ = center xi + e, where xi = (x, u) and |e| <= Delta |W xi| + w. Without axes, W is the identity and
+Delta is the radius of the intervals of [A B]. M is [I; K] and Phi is center M. The state holds the modelled signals,
+then the measured signals that cannot be set, then the controller's memory.
 """
 
 from __future__ import annotations
@@ -19,11 +21,13 @@ from functools import cached_property
 from operator import mul
 from typing import Any
 
-FORMAT = 1
-MAX_BYTES = 200_000_000
+FORMAT = 2
+MAX_BYTES, MAX_ROWS, MAX_PLAN = 200_000_000, 5_200, 1_000
 EXACT = decimal.Context(decimal.MAX_PREC, None, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[decimal.Inexact])
 UPWARD = decimal.Context(40, decimal.ROUND_CEILING, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[])  # shortens a bound
-EPSILON, TINY, ZERO = Decimal(2.0**-52), Decimal(2.0**-1022), Decimal(0)
+ZERO, HALF = Decimal(0), Decimal("0.5")
+# For each precision: twice the error of one operation, and a bound on what a sum loses to underflow.
+ROUNDING = {"double": (Decimal(2.0**-52), Decimal(2.0**-1022)), "single": (Decimal(2.0**-23), Decimal(2.0**-118))}
 SPARE = Decimal(1 - 2.0**-32)  # a stored plan leaves room for the controller's own test of it, which rounds outward
 
 Vector = list[Decimal]
@@ -104,8 +108,31 @@ def least(vectors: Iterable[Vector]) -> Decimal:
 
 
 def read_rows(design: dict[str, Any], name: str, length: int) -> list[tuple[Vector, Decimal]]:
-    H = read(design[f"{name}_H"], None, length)
+    H = read(design[f"{name}_H"], whole(len(design[f"{name}_H"]), 0, MAX_ROWS), length)
     return list(zip(H, read(design[f"{name}_b"], len(H)), strict=True))
+
+
+def upgraded(certificate: Any) -> dict[str, Any]:
+    """The certificate in today's format. Format 1 is the case with no axes, memory or actuator, in doubles."""
+    version = certificate.get("format") if isinstance(certificate, dict) else None
+    if type(version) is not int or not 1 <= version <= FORMAT:
+        raise Unreadable(f"its format is {version!r:.40}, but this checker reads certificates of format 1 to {FORMAT}")
+    if version == FORMAT:
+        return dict(certificate)
+    with exactly("the design", Unreadable):
+        design = certificate["design"]
+        n, p = len(design["center"]), len(design["center"][0])
+        design = design | dict.fromkeys(("axes", "axis_radius", "sample_time"))
+        design |= {name: [] for name in ("memory", "measured_min", "measured_max")}
+        design |= {f"joint{kind}_{part}": [] for kind in ("", "_limits") for part in "Hb"}
+        design |= {"outputs": False, "warm_up": 0, "precision": "double", "units": {}, "tracking": {}}
+        design |= {"input_delay": 0, "input_resolution": [0.0] * (p - n)}
+    with exactly("the source"):
+        log = certificate["source"]["log"]
+        design["every"] = 1 if log is None else log["every"]
+        source = certificate["source"] | {"columns": list(range(p)), "inverse_axes": None, "equations": None}
+        source["log"] = log and log | {"held_only": False, "cross_check": None}
+    return dict(certificate, design=design, source=source)
 
 
 class Box:
@@ -117,7 +144,15 @@ class Box:
             self.m = m = whole(len(design["center"][0]) - n, 0, 1000)
             self.center, self.radius = read(design["center"], n, n + m), read(design["radius"], n, n + m)
             self.largest = [plus(size(c), r) for c, r in zip(self.center, self.radius, strict=True)]
-        require(least(self.radius) >= 0, "no radius is negative")
+            self.W: Matrix | None = None
+            self.Delta: Matrix = self.radius
+            if design.get("axes") is not None:
+                self.W = read(design["axes"], whole(len(design["axes"]), 1, n + m), n + m)
+                self.Delta = read(design["axis_radius"], n, len(design["axes"]))
+                hull = (times(row, [size(axis) for axis in self.W or ()]) for row in self.Delta)
+                spare = (plus(row, needed, -1) for row, needed in zip(self.radius, hull, strict=True))
+                require(least(spare) >= 0, "the radius encloses the correlated uncertainty")
+        require(least(self.radius + self.Delta) >= 0, "no radius is negative")
 
 
 class ModelChecker(Box):
@@ -125,73 +160,126 @@ class ModelChecker(Box):
 
     def __init__(self, design: dict[str, Any]) -> None:
         super().__init__(design)
+        n, m = self.n, self.m
         with exactly("the design", Unreadable):
             names = "process_disturbance", "measurement_noise", "disturbance"
-            self.process, self.noise, self.disturbance = (read(design[name], self.n) for name in names)
-            self.origin = read(design["operating_state"], self.n) + read(design["operating_input"], self.m)
+            self.process, self.noise, self.disturbance = (read(design[name], n) for name in names)
+            self.origin = read(design["operating_state"], n) + read(design["operating_input"], m)
+            self.stages = [(whole(source, 0, n + m - 1), read(pole)) for source, pole in design["memory"]]
+            lowest = read(design["measured_min"], None)
+            self.measured = list(zip(lowest, read(design["measured_max"], len(lowest)), strict=True))
+            self.signals = n - len(self.stages)  # what the controller reads
+            self.modelled = whole(self.signals - len(self.measured), 1, n)
+            self.delay = whole(design["input_delay"], 0, len(self.stages) // max(m, 1))
         require(min(self.noise) >= 0, "the measurement noise is not negative")
 
+    def known_rows(self, columns: list[int]) -> None:
+        """The rows that need no log: a measured signal may jump anywhere in its range, and a stage is a filter."""
+        n, m = self.n, self.m
+        require(not any(self.noise[self.modelled :]), "only a modelled signal has noise")
+        require(least([self.process, plus(self.disturbance, self.process, -1)]) >= 0, "no disturbance is negative")
+        for i, (lowest, highest) in enumerate(self.measured, self.modelled):
+            covered = self.process[i] >= max(highest - self.origin[i], self.origin[i] - lowest)
+            require(covered and not any(self.center[i]), f"state {i + 1} may lie anywhere in its range")
+        for i, (source, pole) in enumerate(self.stages, self.signals):
+            require(0 <= pole < 1 and pole * 256 % 1 == 0, f"the pole of state {i + 1} is a number of 256ths")
+            earlier = source >= n or (source < i and not self.noise[source])
+            same = self.center[i] == plus([pole * x for x in unit(i, n + m)], unit(source, n + m), 1 - pole)
+            require(earlier and same and self.origin[i] == self.origin[source], f"state {i + 1} filters its source")
+        # The first stages hold each input back by `delay` steps, and the plant sees only the last of them.
+        held = self.delay * m
+        pending = [*range(n, n + m), *range(self.signals, self.signals + held)][:held]
+        used = {*columns, *(source for source, _ in self.stages[held:])}
+        require(self.stages[:held] == [(k, 0) for k in pending] and used.isdisjoint(pending), "the inputs are delayed")
+
     def model(self, source: dict[str, Any], evidence: list[Any]) -> None:
-        """Every plant that explains the samples, and lies in the prior, is in the box."""
-        n, p = self.n, self.n + self.m
+        """Every plant that explains the samples, and lies in the prior, is in the model."""
+        with exactly("the offset", Unreadable):
+            offset = source["offset"] and [read(source["offset"][part], self.modelled) for part in ("center", "radius")]
         with exactly("the model's evidence"):
-            bound, offset, prior = read(source["bound"], n), source["offset"], source["prior"]
-            samples = [self._transition(row, offset is not None) for row in source["samples"]]
+            bound, prior, columns = read(source["bound"], self.modelled), source["prior"], self._columns(source)
+            samples = [self._transition(row, source) for row in source["samples"]]
             require(min(bound) >= 0, "the disturbance bound is not negative")
             if (log := source["log"]) is None:
                 require(not samples and offset is None, "samples and an offset come from a log")
+            elif source["equations"] is not None:
+                require(False, "a model comes from equations or from a log, not from both")
             elif log["margin"] is not None:
                 require(read(log["margin"]) > 1, "an estimated bound has a margin")
             elif offset is None:
                 require(not any(self.origin), "the operating point's offset is bounded")
-            for i in range(n):
-                center, radius = list(self.center[i]), list(self.radius[i])
+            self.known_rows(columns)
+            turned = self._along_axes([f for f, _ in samples], source)
+            for i in range(self.modelled):
+                center = [self.center[i][k] for k in columns]
+                radius = [self.radius[i][k] for k in columns] if self.W is None else list(self.Delta[i])
+                require(sum(size(center)) == sum(size(self.center[i])), "only the regressors act on the plant")
+                needed = bound[i]
                 if offset is not None:  # one more entry, whose regressor is 1
-                    center, radius = [*center, read(offset["center"][i])], [*radius, read(offset["radius"][i])]
-                needed = bound[i] + sum(size(center[p:] + radius[p:]))
+                    center, radius = [*center, offset[0][i]], [*radius, offset[1][i]]
+                    needed += abs(center[-1]) + abs(radius[-1])
                 require(self.process[i] >= needed, f"process_disturbance[{i}] covers the bound and the offset")
-                needed = self.process[i] + self.noise[i] + dot(self.largest[i][:n], self.noise)
+                needed = self.process[i] + self.noise[i] + dot(self.largest[i][: self.n], self.noise)
                 require(self.disturbance[i] >= needed, f"disturbance[{i}] covers the measurement noise")
-                # Each fact (f, y, e, g) says |y - f theta| <= e + t g, if |theta - center| <= t radius.
-                error = bound[i] + self.noise[i] + dot(size(center[:n]), self.noise)
-                facts = [(f, y[i], error, dot(radius[:n], self.noise)) for f, y in samples]
-                known = [] if prior is None else self._prior(prior, i)
-                facts += [(unit(k, len(center)), y, e, ZERO) for k, (y, e) in enumerate(known)]
+                # The plant's row is center + d W. Each fact (f, y, e, g) says |y - f d| <= e + t g if |d| <= t radius.
+                error = bound[i] + self.noise[i] + dot(size(self.center[i][: self.n]), self.noise)
+                growth = dot(self.radius[i][: self.n], self.noise)
+                facts = [(g, y[i] - dot(f, center), error, growth) for (f, y), g in zip(samples, turned, strict=True)]
+                known = [] if prior is None else self._prior(source, i)
+                facts += [(unit(k, len(center)), y - center[k], e, ZERO) for k, (y, e) in enumerate(known)]
                 for k in range(len(center)):
                     for side, sign in enumerate((1, -1)):
                         if k >= len(known) or sign * (known[k][0] - center[k]) + known[k][1] > radius[k]:
                             indices, weights = evidence[i][k][side][0], read(evidence[i][k][side][1], None)
                             f, y, e, g = zip(*(facts[whole(j, 0, len(facts) - 1)] for j in indices), strict=True)
-                            combined = times(weights, f)
-                            fixed = dot(weights, y) - dot(combined, center) + dot(size(weights), e)
-                            rest = plus(unit(k, len(center), sign), combined, -1)
+                            fixed = dot(weights, y) + dot(size(weights), e)
+                            rest = plus(unit(k, len(center), sign), times(weights, f), -1)
                             # At the entry that sets t, t radius <= fixed + t growing. The two tests give t <= 1.
                             growing = dot(size(weights), g) + dot(size(rest), radius)
                             holds = fixed + growing <= radius[k] and 0 <= growing < radius[k] and min(radius) >= 0
                             require(holds, f"entry ({i + 1}, {k + 1}) of the plant lies in its interval")
 
     def explains(self, source: dict[str, Any], rows: Iterable[list[float]]) -> None:
-        """The stored plant lies in the prior, and explains each row (state, input, next state) within the bound."""
-        n = self.n
+        """The stored plant lies in the prior, and explains each row (regressors, next signals) within the bound."""
         with exactly("the plant that explains the log"):
-            bound, plant = read(source["bound"], n), []
-            for i in range(n):
+            bound, plant = read(source["bound"], self.modelled), []
+            noise = [(self.noise + [ZERO] * self.m)[k] for k in self._columns(source)]
+            for i in range(self.modelled):
                 *theta, scale = read(source["log"]["plant"][i], None, double=False)  # the row is theta / scale
-                known = [] if source["prior"] is None else self._prior(source["prior"], i)
+                known = [] if source["prior"] is None else self._prior(source, i)
                 inside = all(abs(theta[k] - scale * y) <= scale * e for k, (y, e) in enumerate(known))
                 require(scale > 0 and inside, "the plant that explains the log lies in the prior")
-                plant.append((theta, scale, scale * (bound[i] + self.noise[i]) + dot(size(theta[:n]), self.noise)))
+                plant.append((theta, scale, scale * (bound[i] + self.noise[i]) + dot(size(theta[: len(noise)]), noise)))
             for t, row in enumerate(rows):
-                f, y = self._transition(row, source["offset"] is not None)
+                f, y = self._transition(row, source)
                 fits = all(abs(scale * y[i] - dot(theta, f)) <= error for i, (theta, scale, error) in enumerate(plant))
                 require(fits, f"the stored plant explains transition {t + 1}")
 
-    def _transition(self, row: list[float], offset: bool) -> tuple[Vector, Vector]:
-        values = plus(read(row, 2 * self.n + self.m), self.origin + self.origin[: self.n], -1)
-        return values[: -self.n] + [Decimal(1)] * offset, values[-self.n :]
+    def _columns(self, source: dict[str, Any]) -> list[int]:
+        """The entries of (x, u) that are regressors."""
+        columns = [whole(k, 0, self.n + self.m - 1) for k in source["columns"]]
+        require(0 < len(columns) == len(set(columns)), "no regressor is listed twice")
+        return columns
 
-    def _prior(self, prior: dict[str, Any], i: int) -> list[tuple[Decimal, Decimal]]:
-        center, radius = (read(prior[name], self.n, self.n + self.m)[i] for name in ("center", "radius"))
+    def _along_axes(self, regressors: Matrix, source: dict[str, Any]) -> Matrix:
+        """W f for each f. As |I - W V| has row sums below 1, W is invertible, and any row is center + d W."""
+        if self.W is None:
+            return regressors
+        W, r = [[axis[k] for k in source["columns"]] for axis in self.W], len(source["columns"])
+        V = read(source["inverse_axes"], r, r)
+        require(len(W) == r and source["prior"] is None, "there is an axis for each regressor, and no prior")
+        require(sum(map(sum, map(size, W))) == sum(map(sum, map(size, self.W))), "the axes mix only the regressors")
+        require(all(sum(size(plus(unit(k, r), times(W[k], V), -1))) < 1 for k in range(r)), "the axes are independent")
+        return [[dot(axis, f[:r]) for axis in W] + f[r:] for f in regressors]
+
+    def _transition(self, row: list[float], source: dict[str, Any]) -> tuple[Vector, Vector]:
+        origin = [self.origin[k] for k in source["columns"]] + self.origin[: self.modelled]
+        values = plus(read(row, len(origin)), origin, -1)
+        return values[: -self.modelled] + [Decimal(1)] * (source["offset"] is not None), values[-self.modelled :]
+
+    def _prior(self, source: dict[str, Any], i: int) -> list[tuple[Decimal, Decimal]]:
+        shape = self.modelled, len(source["columns"])
+        center, radius = (read(source["prior"][name], *shape)[i] for name in ("center", "radius"))
         require(min(radius) >= 0, "the prior is not empty")
         return list(zip(center, radius, strict=True))
 
@@ -206,6 +294,7 @@ class LoopChecker(Box):
             self.rows = {"terminal": read_rows(design, "terminal", self.n)}
             self.M = [unit(k, self.n) for k in range(self.n)] + self.gain
             self.Phi = [times(row, self.M) for row in self.center]
+            self.WM = self.M if self.W is None else [times(axis, self.M) for axis in self.W]
 
     def _excess(self, direction: Vector, bound: Decimal, leaf: list[Any], extent: Vector) -> Decimal:
         """A number that is positive unless ``direction x <= bound`` on the set, where ``|x| <= extent``."""
@@ -217,12 +306,13 @@ class LoopChecker(Box):
         return dot(weights, [b for _, b in rows]) + dot(size(rest), extent[: self.n]) - scale * bound
 
     def extent(self, evidence: dict[str, Any]) -> Vector:
-        """Proved bounds on ``|M x|`` over the terminal set, which holds the origin."""
+        """Proved bounds on ``|M x|``, then with axes on ``|W M x|``, over the terminal set, which holds the origin."""
         with exactly("the evidence that the terminal set is bounded"):
-            extent: Vector = read(evidence["extent"], self.n + self.m)
+            rows = self.M if self.W is None else self.M + self.WM
+            extent: Vector = read(evidence["extent"], len(rows))
             require(all(b >= 0 for _, b in self.rows["terminal"]), "the terminal set holds the operating point")
             require(min(extent) > 0, "each extent is positive")
-            for k, row in enumerate(self.M):
+            for k, row in enumerate(rows):
                 for side, direction in enumerate((row, [-x for x in row])):
                     # As this is strict, |x| <= t extent gives t < 1: the bound on |x| proves itself.
                     excess = self._excess(direction, extent[k], evidence["extent_leaves"][k][side], extent)
@@ -230,22 +320,22 @@ class LoopChecker(Box):
             return extent
 
     def invariance(self, evidence: dict[str, Any], disturbance: Vector) -> None:
-        """Each row obeys h Phi x + |h| (radius |M x| + disturbance) <= b on the terminal set."""
+        """Each row obeys h Phi x + |h| (Delta |W M x| + disturbance) <= b on the terminal set."""
         extent = self.extent(evidence)
 
         def holds(direction: Vector, spread: Vector, room: Decimal, node: Any) -> bool:
-            """Whether ``direction x + spread |M x| <= room``. A node splits on a sign; a leaf uses the extents."""
+            """Whether ``direction x + spread |W M x| <= room``. A node splits on a sign; a leaf uses extents."""
             if not isinstance(node, dict):
-                return self._excess(direction, room - dot(spread, extent), node, extent) <= 0
+                return self._excess(direction, room - dot(spread, extent[-len(spread) :]), node, extent) <= 0
             k = whole(node["split"], 0, len(spread) - 1)
             rest = [*spread[:k], ZERO, *spread[k + 1 :]]
             cases = zip((spread[k], -spread[k]), node["cases"], strict=True)
-            return all(holds(plus(direction, self.M[k], factor), rest, room, case) for factor, case in cases)
+            return all(holds(plus(direction, self.WM[k], factor), rest, room, case) for factor, case in cases)
 
         with exactly("the evidence of invariance"):
             for i, (h, b) in enumerate(self.rows["terminal"]):
                 room = b - dot(size(h), disturbance)
-                shown = holds(times(h, self.Phi), times(size(h), self.radius), room, evidence["invariance"][i])
+                shown = holds(times(h, self.Phi), times(size(h), self.Delta), room, evidence["invariance"][i])
                 require(shown, f"row {i + 1} of the terminal set is kept by every plant and disturbance")
 
 
@@ -263,19 +353,27 @@ class Checker(ModelChecker, LoopChecker):
                 raise ValueError("it needs a name for each state and input")
             self.weight, self.gamma = read(design["weight"], m, m), read(design["gamma"])
             self.boxed = {"zonotope": False, "interval": True}[design["tube"]]
-            self.max_horizon = whole(design["max_horizon"], 1, 100)
-            for name in ("state", "state_limits", "input", "input_limits"):
-                self.rows[name] = read_rows(design, name, m if "input" in name else n)
+            self.max_horizon = whole(design["max_horizon"], 1, min(100, MAX_PLAN // (n + m)))
+            for kind, length in (("state", n), ("input", m), ("joint", n + m)):
+                self.rows |= {name: read_rows(design, name, length) for name in (kind, f"{kind}_limits")}
+            self.rows["pair"] = [([ZERO] * n + h, b) for h, b in self.rows["input"]] + self.rows["joint"]
             self.planning = read(design["planning_disturbance"], n)
             self.range = read(design["state_range"], n) + read(design["input_range"], m)
             self.allowance = read(design["state_allowance"], n) + read(design["input_allowance"], m)
-        require(least([self.disturbance, self.range]) >= 0, "no bound is negative")
+            self.resolution = read(design["input_resolution"], m)
+            self.single, (self.epsilon, self.tiny) = design["precision"] == "single", ROUNDING[design["precision"]]
+            whole(design["warm_up"], 0, 10**6)
+            if type(design["outputs"]) is not bool or not (
+                design["sample_time"] is None or read(design["sample_time"]) > 0
+            ):
+                raise ValueError("outputs must be true or false, and a sample time positive")
+        require(least([self.disturbance, self.range, self.resolution]) >= 0, "no bound is negative")
 
     def admissibility(self, evidence: dict[str, Any]) -> None:
-        """X_f lies within X, and K X_f within U, both as the controller tightens them."""
+        """Each x in X_f, with the input K x, keeps the limits as the controller tightens them."""
         extent = self.extent(evidence)
         with exactly("the evidence that the terminal set keeps the limits"):
-            rows = self.rows["state"] + [(times(h, self.gain), b) for h, b in self.rows["input"]]
+            rows = self.rows["state"] + [(times(h, self.M), b) for h, b in self.rows["pair"]]
             for i, (h, b) in enumerate(rows):
                 require(self._excess(h, b, evidence["limits"][i], extent) <= 0, f"the terminal set keeps limit {i + 1}")
 
@@ -283,27 +381,53 @@ class Checker(ModelChecker, LoopChecker):
         """The controller's limits and disturbance cover its own rounding, and its cost is positive."""
         n, m = self.n, self.m
         with exactly("the design"):
-            for kind, part, noise in (("state", slice(n), self.noise), ("input", slice(n, None), [ZERO] * m)):
+            noise = self.noise + [ZERO] * m
+            for kind, part in (("state", slice(n)), ("input", slice(n, None)), ("joint", slice(None))):
                 rows = self.rows[kind]
                 for i, (h, b) in enumerate(self.rows[f"{kind}_limits"]):
                     clipped = kind == "input" and sum(map(bool, h)) == 1 and max(size(h)) == 1  # exact after clipping
-                    lost = dot(h, self.origin[part]) + dot(size(h), plus(noise, self.allowance[part], 1 - clipped))
+                    lost = dot(h, self.origin[part]) + dot(size(h), plus(noise, self.allowance, 1 - clipped)[part])
                     require(rows[i][0] == h and rows[i][1] <= b - lost, f"{kind} limit {i + 1} is tightened enough")
-                for k, bound in enumerate(self.range[part]):
-                    for h in (unit(k, len(noise)), unit(k, len(noise), -1)):
-                        require(any(g == h and b <= bound for g, b in rows), f"{kind} {k + 1} stays in its range")
-            for k in range(n):  # x - x0 rounds once
-                needed = EPSILON * self.range[k] if self.origin[k] else ZERO
-                require(self.allowance[k] >= needed, f"the allowance covers the rounding of state {k + 1}")
-            for k, row in enumerate(self.gain, n):  # K x + c + u0 has n + 2 terms, and |c| <= range + |K| range
-                needed = (n + 3) * EPSILON * (2 * dot(size(row), self.range[:n]) + self.range[k] + abs(self.origin[k]))
-                require(self.allowance[k] >= needed + TINY, f"the allowance covers the rounding of input {k - n + 1}")
-            for i in range(n):
-                needed = self.disturbance[i] + self.allowance[i] + dot(self.largest[i], self.allowance)
-                require(self.planning[i] >= needed + TINY, f"planning_disturbance[{i}] covers the allowances")
-            rooms = [b for name in ("state", "input", "terminal") for _, b in self.rows[name]]
+            for kind, length, first in (("state", n, 0), ("input", m, n)):
+                for k, bound in enumerate(self.range[first : first + length]):
+                    sides = unit(k, length), unit(k, length, -1)
+                    kept = all(any(g == h and b <= bound for g, b in self.rows[kind]) for h in sides)
+                    if kind == "state" and k >= self.modelled:  # it may stay there by its own dynamics
+                        kept = kept or dot(self.largest[k], self.range) + self.planning[k] <= bound
+                    require(kept, f"{kind} {k + 1} stays in its range")
+            self._rounding()
+            rooms = [b for name in ("state", "pair", "terminal") for _, b in self.rows[name]]
             require(min(rooms) > 0, "every row leaves room around the operating point")
             require(self.gamma > 0 and _is_positive_definite(self.weight), "the cost is positive")
+
+    def _rounding(self) -> None:
+        n, epsilon, tiny, allowance = self.n, self.epsilon, self.tiny, self.allowance
+        sizes = plus(self.range, size(self.origin))
+        if self.single:  # such a target may flush any small factor to zero, and must stay far from overflow
+            factors = sum(sizes) + sum(map(sum, self.largest)) + sum(map(sum, map(size, self.gain)))
+            require(factors < 2**50, "the design is within the range of single precision")
+            tiny *= 1 + factors
+        for k in range(n):
+            needed = epsilon * self.range[k] if self.origin[k] else ZERO  # x - x0 rounds once
+            needed = 2 * epsilon * sizes[k] + tiny if self.single else needed  # and there x and x0 round too
+            if k >= self.signals:  # a stage inherits its source's error, and forgets its own at the rate 1 - pole
+                source, pole = self.stages[k - self.signals]
+                spare = allowance[k] - needed - (allowance[source] if source < n else 0)
+                own = 3 * epsilon * max(sizes[k], sizes[source]) + tiny if pole else ZERO
+                require((1 - pole) * spare >= own, f"the allowance covers the drift of state {k + 1}")
+            require(allowance[k] >= needed, f"the allowance covers the rounding of state {k + 1}")
+        for k, (row, step) in enumerate(zip(self.gain, self.resolution, strict=True), n):
+            terms = n + (6 if self.single or step else 3)  # K x + c + u0 has n + 2, and |c| <= range + |K| range
+            needed = terms * epsilon * (2 * dot(size(row), self.range[:n]) + sizes[k] + step) + step * HALF
+            require(allowance[k] >= needed + tiny, f"the allowance covers the rounding of input {k - n + 1}")
+        for i in range(n):
+            needed = self.disturbance[i] + allowance[i] + dot(self.largest[i], allowance) + tiny
+            if self.single:  # room for the target's own test of each new state, so that a true plant always passes
+                reach = self.range[:n] + [2 * dot(size(row), self.range[:n]) for row in self.gain]
+                needed += (
+                    2 * (n + self.m + 4) * epsilon * (dot(self.largest[i], plus(reach, self.range)) + self.range[i])
+                )
+            require(self.planning[i] >= needed, f"planning_disturbance[{i}] covers the allowances")
 
     def initial(self, claim: dict[str, Any], tree: Any) -> None:
         """Each measurement of a state in the box has a plan, whose cost is below ``gamma * settling_steps``."""
@@ -319,7 +443,7 @@ class Checker(ModelChecker, LoopChecker):
             pending = [(plus(low, self.allowance[:n], -1), plus(high, self.allowance[:n]), tree)]
             while pending:
                 low, high, node = pending.pop()
-                middle = [(a + b) * Decimal("0.5") for a, b in zip(low, high, strict=True)]
+                middle = [(a + b) * HALF for a, b in zip(low, high, strict=True)]
                 if isinstance(node, dict):
                     k, (below, above) = whole(node["split"], 0, n - 1), node["cases"]
                     pending.append((low, [*high[:k], middle[k], *high[k + 1 :]], below))
@@ -331,10 +455,10 @@ class Checker(ModelChecker, LoopChecker):
                     require(cost < self.gamma * whole(claim["settling_steps"], 1, 2**1100), "the settling bound")
 
     @cached_property
-    def _stages(self) -> dict[str, Matrix]:
+    def _bounded(self) -> dict[str, Matrix]:
         """The rows whose error the tube bounds, acting on the state."""
         rows = {name: [h for h, _ in self.rows[name]] for name in ("state", "terminal")}
-        return rows | {"M": self.M, "input": [times(h, self.gain) for h, _ in self.rows["input"]]}
+        return rows | {"WM": self.WM, "pair": [times(h, self.M) for h, _ in self.rows["pair"]]}
 
     @cached_property
     def _responses(self) -> dict[str, list[Matrix]]:
@@ -346,7 +470,7 @@ class Checker(ModelChecker, LoopChecker):
         powers = [[first(row) for row in power] for power in powers]
         return {
             name: [[[UPWARD.abs(x) for x in times(first(h), power)] for h in rows] for power in powers]
-            for name, rows in self._stages.items()
+            for name, rows in self._bounded.items()
         }
 
     def _plan(self, states: Matrix, plans: list[Matrix]) -> Decimal:
@@ -356,7 +480,7 @@ class Checker(ModelChecker, LoopChecker):
 
         def tube(name: str) -> Vector:
             past = list(zip(self._responses[name], reversed(errors), strict=False))
-            return [sum((dot(rows[i], d) for rows, d in past), ZERO) for i in range(len(self._stages[name]))]
+            return [sum((dot(rows[i], d) for rows, d in past), ZERO) for i in range(len(self._bounded[name]))]
 
         def keep(name: str, points: Matrix) -> None:
             for (h, b), error in zip(self.rows[name], tube(name), strict=True):
@@ -367,10 +491,11 @@ class Checker(ModelChecker, LoopChecker):
             inputs = [plus([dot(row, x) for row in self.gain], c) for x, c in zip(states, corrections, strict=True)]
             if errors:
                 keep("state", states)
-            keep("input", inputs)
             pairs = [x + v for x, v in zip(states, inputs, strict=True)]
-            reach = plus([sum(map(abs, column), ZERO) for column in zip(*pairs, strict=True)], tube("M"))
-            errors.append([UPWARD.plus(dot(row, reach) + w) for row, w in zip(self.radius, self.planning, strict=True)])
+            keep("pair", pairs)
+            turned = pairs if self.W is None else [[dot(axis, pair) for axis in self.W] for pair in pairs]
+            reach = plus([sum(map(abs, column), ZERO) for column in zip(*turned, strict=True)], tube("WM"))
+            errors.append([UPWARD.plus(dot(row, reach) + w) for row, w in zip(self.Delta, self.planning, strict=True)])
             states = [[dot(row, pair) for row in self.center] for pair in pairs]
             cost += sum(abs(dot(times(a, self.weight), b)) for a in corrections for b in corrections)
         keep("terminal", states)
@@ -391,13 +516,13 @@ def _is_positive_definite(matrix: Matrix) -> bool:
 
 def check(certificate: Any) -> list[str]:
     """The claims that the certificate proves. Raises `Unreadable` or `Unproved`."""
-    version = certificate.get("format") if isinstance(certificate, dict) else None
-    if type(version) is not int or version != FORMAT:
-        raise Unreadable(f"its format is {version!r:.40}, but this checker reads certificates of format {FORMAT}")
+    certificate = upgraded(certificate)
     checker = Checker(certificate.get("design"))
     with exactly("the evidence"):
         source, evidence = certificate["source"], certificate["evidence"]
         checker.model(source, evidence["model"])
+        every = whole(certificate["design"]["every"], 1, 10**9)
+        require(every == (1 if source["log"] is None else source["log"]["every"]), "the step is that of the model")
         if source["log"] is not None:
             checker.explains(source, source["samples"])
         checker.invariance(evidence["terminal"], checker.planning)
@@ -425,34 +550,76 @@ def unchecked(source: dict[str, Any]) -> list[str]:
     found = ["That the limits, the model and the bounds in the certificate are the ones that you mean."]
     if source["log"] is not None:
         found.append("That the stored samples come from the log, and that some plant explains every row of it.")
+    if source.get("equations") is not None:
+        found.append("That the model's intervals and bound enclose the equations.")
     return found
 
 
 def assumptions(design: dict[str, Any], source: dict[str, Any]) -> list[str]:
     """What no arithmetic can show, in plain words."""
-    log, bounds = source["log"], _rounded_down(source["bound"])
-    found = [f"The plant is x+ = A x + B u + w about the operating point, with |w| <= ({bounds}) at every step."]
+    return [*_about_the_plant(design, source), *_about_operation(design)]
+
+
+def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator[str]:
+    log, bounds = source["log"], _rounded_down((source["equations"] or source)["bound"])
+    if source["equations"] is not None:
+        yield f"The plant obeys the equations, and then a disturbance of at most ({bounds}) is added at every step."
+        yield "Each parameter is an unknown constant within its interval. The limits are kept at the steps only."
+        return
+    if design["outputs"]:
+        yield (
+            "Each next output is a linear function of the newest signals, the input and the controller's memory of "
+            f"them, about the operating point, to within ({bounds}) at every step."
+        )
+    else:
+        yield f"The plant is x+ = A x + B u + w about the operating point, with |w| <= ({bounds}) at every step."
     if source["offset"] is not None:
-        found.append("The operating point misses an equilibrium by a constant offset, which is bounded from the log.")
+        yield "The operating point misses an equilibrium by a constant offset, which is bounded from the log."
     elif log is None and any(design["operating_state"] + design["operating_input"]):
-        found.append("That bound covers the operating point's offset from an equilibrium.")
+        yield "That bound covers the operating point's offset from an equilibrium."
     if log is not None:
-        found.append("The log comes from this plant, with the same A and B throughout.")
+        same = "function" if design["outputs"] else "A and B"
+        yield f"The log comes from this plant, with the same {same} throughout."
         if log["margin"] is not None:
-            found.append(
+            yield (
                 f"The disturbance bound is ESTIMATED, not known: it is {log['margin']:g} times the smallest that "
                 "explains the log. It must hold in operation too, and cover the operating point's offset."
             )
         if log["every"] != 1:
-            found.append(
-                f"One step is {whole(log['every'], 2, 10**9)} samples of the log. Their mean input acts like that "
-                "input held, and the limits are kept at those steps only."
+            held = (
+                "Only steps with a held input count"
+                if log["held_only"]
+                else "Their mean input acts like that input held"
             )
+            yield (
+                f"One step is {whole(log['every'], 2, 10**9)} samples of the log. {held}, "
+                "and the limits are kept at those steps only."
+            )
+        if log["cross_check"] is False:
+            yield "cross_check = false: NOTHING has tested whether this model describes the plant or only its log."
     if source["prior"] is not None:
-        found.append("A and B lie in the intervals of the given model.")
-    noise = design["measurement_noise"]
-    found.append("Every state is measured " + (f"to within ({_rounded_down(noise)})." if any(noise) else "exactly."))
-    return [*found, "The controller has a plan at its first state, and each input is applied as returned, at once."]
+        yield "A and B lie in the intervals of the given model."
+
+
+def _about_operation(design: dict[str, Any]) -> Iterator[str]:
+    signals, delay = len(design["center"]) - len(design["memory"]), design["input_delay"]
+    modelled, noise = signals - len(design["measured_min"]), design["measurement_noise"]
+    if design["outputs"]:
+        yield "The limits are kept on the outputs as they are measured, at the steps."
+    else:
+        yield "Every state is measured " + (
+            f"to within ({_rounded_down(noise[:modelled])})." if any(noise) else "exactly."
+        )
+    for k, ends in enumerate(zip(design["measured_min"], design["measured_max"], strict=True), modelled):
+        yield f"The measured signal {design['state_names'][k]!r} stays between {ends[0]!r} and {ends[1]!r}."
+    if design["warm_up"]:
+        yield f"The controller has observed the plant for {design['warm_up']} steps before its first own step."
+    elif design["memory"]:
+        yield "Before the first step the input was that of the operating point, or the one last observed."
+    if design["precision"] == "single":
+        yield "The controller computes in IEEE 754 single precision or better."
+    when = f"{delay} step{'s' * (delay > 1)} later" if delay else "at once"
+    yield f"The controller has a plan at its first state, and each input is applied as returned, {when}."
 
 
 def load(path: Any) -> Any:
@@ -475,8 +642,8 @@ def main(arguments: list[str]) -> int:
     try:
         if len(arguments) != 1:
             raise Unreadable("usage: python checker.py certificate.json")
-        certificate = load(arguments[0])
-        claims = check(certificate)
+        stored = load(arguments[0])
+        claims, certificate = check(stored), upgraded(stored)
     except (OSError, CertificateError) as error:
         print(f"Not accepted: {error}", file=sys.stderr)
         return 1 if isinstance(error, Unproved) else 2

@@ -11,12 +11,14 @@ from functools import cache
 import numpy as np
 
 from setarith._dynamics._pre_set import vertices
+from setarith._dynamics._small_gain import spectral_radius
+from setarith._dynamics._terminal_set import FEW_STATES
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
 from setarith.controller._runtime._tube import Tube
 
-from ._terminal import FEW_STATES, small_gain, spectral_radius, terminal_set
+from ._terminal import small_gain, terminal_set
 
 # Beside the feasible domain's log volume, the weight of the terminal set's log volume and of the loop's log speed.
 # It is small, so that they decide between gains whose domains are about the same.
@@ -106,7 +108,7 @@ def _sizes(gain: Array) -> Array:
 
 
 def _nearby(plant: Plant, gain: Array) -> Array | None:
-    """A gain near this one that leaves a terminal set. `small_gain` is cautious, so its best can miss a narrow window."""
+    """A gain near this one that leaves a terminal set. `small_gain` is cautious, and can miss a narrow window."""
     trials = gain + 0.1 * _sizes(gain) * np.random.default_rng(0).normal(size=(40, *gain.shape))
     return next((trial for trial in trials if terminal_set(plant, trial, quick=True) is not None), None)
 
@@ -124,14 +126,15 @@ def _robust_gain(plant: Plant) -> Array | None:
     """A gain with one Lyapunov function for the whole model, from an LMI that needs no vertices."""
     import cvxpy as cp
 
-    n, p = plant.center.shape
-    X, Y, slack = cp.Variable((n, n), symmetric=True), cp.Variable((p - n, n)), cp.Variable()
+    n, p = plant.radius.shape
+    X, Y, slack = cp.Variable((n, n), symmetric=True), cp.Variable((plant.m, n)), cp.Variable()
     shares = cp.Variable((n, p), nonneg=True)  # one multiplier for each uncertain entry
-    stacked, present = cp.vstack([X, Y]), plant.radius > 0
+    pair, present = cp.vstack([X, Y]), plant.radius > 0
+    stacked = pair if plant.axes is None else plant.axes @ pair
     # By Cauchy and Schwarz each entry's term splits between its row and its column.
     rows = cp.diag(cp.sum(cp.multiply(shares, plant.radius), axis=1))
     columns = cp.Variable(p, nonneg=True)
-    moved = plant.center @ stacked
+    moved = plant.center @ pair
     matrix = cp.bmat(
         [[X, moved.T, stacked.T], [moved, X - rows, np.zeros((n, p))], [stacked, np.zeros((p, n)), cp.diag(columns)]]
     )
@@ -172,9 +175,9 @@ def _region(plant: Plant, gain: Array, kind: str, horizon: int) -> float:
     tube, points, nothing = Tube(plant, gain, (H, np.ones(len(H))), kind, horizon), [found[1]], np.zeros(0)
     for length in sorted({horizon, (horizon + 1) // 2}):
         rows, size = tube.rows(length), plant.n + plant.m * length
-        L = np.vstack([rows.L, plant.state_H @ np.eye(plant.n, size)])
-        S = np.vstack([rows.S, np.zeros((len(plant.state_b), len(rows.G)))])
-        program = Relaxation(L, S, rows.G, np.concatenate([rows.b, plant.state_b]), 0, 1e-3)
+        L = np.vstack([rows.L, plant.state_rows @ np.eye(plant.n, size)])
+        S = np.vstack([rows.S, np.zeros((len(plant.state_rows), len(rows.G)))])
+        program = Relaxation(L, S, rows.G, np.concatenate([rows.b, np.ones(len(plant.state_rows))]), 0, 1e-3)
         for direction in _directions(plant.n):
             with suppress(SolverError):
                 point = program.optimum(nothing, 200 * direction @ np.eye(plant.n, size))

@@ -143,7 +143,8 @@ def _contradiction(design: Design, horizon: Horizon, state: Array) -> Contradict
     """The multipliers of the program that makes the worst violation least, over corrections and ``t >= |G z|``."""
     rows, n, length = horizon.rows, len(state), horizon.length
     sizes = np.concatenate([design.state_range, design.input_range])
-    uncertain, count = design.radius.any(axis=0), len(rows.G)
+    (radius, axes), count = design.uncertainty, len(rows.G)
+    uncertain, reach = radius.any(axis=0), np.abs(axes) @ sizes
     lifted = np.hstack([-np.eye(count), np.zeros((count, 1))])
     H = np.vstack(
         [
@@ -152,11 +153,13 @@ def _contradiction(design: Design, horizon: Horizon, state: Array) -> Contradict
         ]
     )
     b = np.concatenate([rows.b - rows.L[:, :n] @ state, -rows.G[:, :n] @ state, rows.G[:, :n] @ state])
-    scale = np.concatenate([np.tile(sizes[n:], length), np.tile(sizes[uncertain], length), [1.0]])
+    scale = np.concatenate([np.tile(sizes[n:], length), np.tile(reach[uncertain], length), [1.0]])
     best, weights = Maximizer(H, b, scale=scale).maximize(-np.eye(len(scale))[-1]), np.zeros(len(H))
     weights[best.rows] = best.weights
-    ends = np.cumsum([(length - 1) * len(design.state_b), length * len(design.input_b), len(design.terminal_b), count])
+    ends = np.cumsum(
+        [(length - 1) * len(design.state_b), length * len(design.pair_rows[1]), len(design.terminal_b), count]
+    )
     on_state, on_input, on_terminal, above, below = np.split(weights, ends)
-    signs = np.zeros((length, len(sizes)))
+    signs = np.zeros((length, len(reach)))
     signs[:, uncertain] = ((above - below) / np.maximum(above + below, 1e-300)).reshape(length, -1)
     return Contradiction(on_state.reshape(-1, len(design.state_b)), on_input.reshape(length, -1), on_terminal, signs)

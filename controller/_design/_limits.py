@@ -7,46 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import StageFailure
-from setarith.controller._identification._identify import Model
+from setarith.controller._identification._model import Model
 from setarith.controller._runtime._admissible import axis_bounds
 from setarith.controller._runtime._plant import Plant
 from setarith.problem._problem import Problem
 from setarith.verify._design import Design
 from setarith.verify._verdict import Verdict
 
+from ._actuator import on_the_grid, rate_rows
+from ._allowances import allowances
 from ._scaling import natural_scale
 
-_UNLIMITED = 1e3  # times its natural size: the range of a coordinate that has no limit
-# Beside the sizes involved, this is far more than the rounding of a plant that is simulated in floats, and of the
-# test that its state was predicted. Soundness does not rest on it, but a smaller value would raise false alarms.
-_SIMULATION_SLACK = 2.0**-38
-
-
-def limit_rows(problem: Problem, kind: str) -> tuple[Array, Array, list[str]]:
-    """The limits on states or inputs as ``H x <= b`` in the log's coordinates, with a name for each row."""
-    names, rows = getattr(problem, f"{kind}_names"), []
-    for sign, relation, ends in (
-        (1, "<=", getattr(problem, f"{kind}_max")),
-        (-1, ">=", getattr(problem, f"{kind}_min")),
-    ):
-        for name, axis, end in zip(names, np.eye(len(names)), ends, strict=True):
-            if np.isfinite(end):
-                rows.append((sign * axis + 0.0, sign * end + 0.0, f"{name} {relation} {end:g}"))
-    if getattr(problem, f"{kind}_H") is not None:
-        general = zip(getattr(problem, f"{kind}_H"), getattr(problem, f"{kind}_b"), strict=True)
-        rows += [(h, b, f"row {i + 1} of {kind}_H") for i, (h, b) in enumerate(general) if h.any()]
-    H = np.array([row[0] for row in rows]).reshape(-1, len(names))
-    return H, np.array([row[1] for row in rows]), [row[2] for row in rows]
+# Times its natural size: the range of a coordinate that has no limit. Rounding grows with it.
+_UNLIMITED = {"double": 1e3, "single": 30.0}
+_STAGE_GROWTH = 1.0625  # a stage's range is so much wider than its source's, so that rounding cannot take it outside
 
 
 @dataclass(frozen=True)
 class _Side:
-    """The limits on the states, or on the inputs."""
+    """The limits on the states, on the inputs, or on both together."""
 
     H: Array
     b: Array
@@ -72,35 +55,50 @@ class _Side:
         up, down = kernel.add_up(upper, -self.origin), kernel.add_up(self.origin, -lower)
         return np.maximum(*(np.where(np.isfinite(end), end, unlimited) for end in (up, down)))
 
-    def planning(self, extent: Array, allowance: Array) -> tuple[Array, Array]:
-        """The tightened rows, and then rows that keep the range where no limit does."""
+    def open_ends(self, count: int) -> tuple[Array, Array]:
+        """Which of the first ``count`` coordinates have no upper limit, and which no lower one."""
         lower, upper = axis_bounds(self.H, self.b)
-        axes, open_above, open_below = np.eye(len(extent)), np.isinf(upper), np.isinf(lower)
+        return np.flatnonzero(np.isinf(upper[:count])), np.flatnonzero(np.isinf(lower[:count]))
+
+    def planning(self, extent: Array, allowance: Array, count: int) -> tuple[Array, Array]:
+        """The tightened rows, and then rows that keep the first ``count`` ranges where no limit does."""
+        axes, (open_above, open_below) = np.eye(len(extent)), self.open_ends(count)
         H = np.vstack([self.H, axes[open_above], 0.0 - axes[open_below]])
         return H, np.concatenate([_exact.below(self.room(allowance)), extent[open_above], extent[open_below]])
 
 
 class Limits:
-    """A problem's limits about a model's operating point. Raises `StageFailure` unless that point is strictly inside."""
+    """A problem's limits about a model's operating point. Raises `StageFailure` unless that point is inside them."""
 
     def __init__(self, problem: Problem, model: Model) -> None:
-        self._problem, self._model = problem, model
-        n, m = len(model.operating_state), len(model.operating_input)
-        self._states = _Side(*limit_rows(problem, "state"), model.operating_state, problem.measurement_noise)
-        self._inputs = _Side(*limit_rows(problem, "input"), model.operating_input, np.zeros(m))
+        self._problem, self._model, layout = problem, model, model.layout
+        n, m, modelled = layout.n, len(model.operating_input), layout.modelled
+        H, b, names = problem.limit_rows("state")
+        self._states = _Side(H @ np.eye(modelled, n), b, list(names), model.operating_state, model.measurement_noise)
+        H, b, names = problem.limit_rows("input")
+        self._resolution = problem.input_resolution
+        self._inputs = _Side(H, on_the_grid(H, b, self._resolution), list(names), model.operating_input, np.zeros(m))
+        noise = np.concatenate([model.measurement_noise, np.zeros(m)])
+        self._joint = _Side(*rate_rows(problem, model), model.origin, noise)
         for side in (self._states, self._inputs):
             self._require_inside(side, side.room())
         limited = np.concatenate([self._states.size(), self._inputs.size()])
-        self.scale = natural_scale(model.center, model.disturbance, limited)
-        unlimited = _UNLIMITED * self.scale
+        limited[modelled : layout.signals] = model.disturbance[modelled : layout.signals]
+        roots = np.array([*range(layout.signals), *range(n, n + m)])[layout.roots]
+        self.scale = natural_scale(model.center, model.disturbance, limited[roots])[roots]
+        unlimited = _UNLIMITED[problem.precision] * self.scale
         self.gain_unit = self.scale[n:, None] / self.scale[:n]
         for end in problem.initial_box or ():
-            unlimited[:n] = np.maximum(unlimited[:n], 10 * np.abs(end - model.operating_state))
-        self._state_range, self._input_range = self._states.range(unlimited[:n]), self._inputs.range(unlimited[n:])
+            unlimited[:modelled] = np.maximum(unlimited[:modelled], 10 * np.abs(end - model.origin[:modelled]))
+        self._range = np.concatenate([self._states.range(unlimited[:n]), self._inputs.range(unlimited[n:])])
+        self._range[modelled : layout.signals] = _STAGE_GROWTH * self.scale[modelled : layout.signals]
+        for k, (source, _) in enumerate(layout.memory, layout.signals):
+            self._range[k] = _STAGE_GROWTH * self._range[source] + (self._resolution[source - n] if source >= n else 0)
 
     def _require_inside(self, side: _Side, room: Array) -> None:
         if (room <= 0).any():
-            point = ", ".join(f"{value:.6g}" for value in side.origin)
+            shown = side.origin[: self._model.layout.modelled] if side is self._states else side.origin
+            point = ", ".join(f"{value:.6g}" for value in shown)
             noise = ", once measurement noise is allowed for" if side.noise.any() else ""
             name = side.names[int(np.argmax(room <= 0))]
             raise StageFailure(
@@ -111,33 +109,41 @@ class Limits:
     @property
     def names(self) -> list[str]:
         """A name for each row of `Plant.limits`."""
-        names = []
-        for side, labels in ((self._states, self._problem.state_names), (self._inputs, self._problem.input_names)):
-            open_ends = np.flatnonzero(np.isinf(axis_bounds(side.H, side.b)[::-1])) % len(labels)
-            names += side.names + [f"the working range of {labels[k]}" for k in open_ends]
-        return names
-
-    def _allowances(self, gain: Array) -> tuple[Array, Array]:
-        """Four times what the checker asks for, so that rounding in these sums does not matter."""
-        state = 4 * kernel.EPSILON * self._state_range * (self._states.origin != 0)
-        sizes = 2 * np.abs(gain) @ self._state_range + self._input_range + np.abs(self._inputs.origin)
-        return state, 4 * (len(state) + 3) * kernel.EPSILON * sizes
+        layout, inputs = self._model.layout, self._problem.input_names
+        states = [*np.concatenate(self._states.open_ends(layout.modelled)), *2 * [*range(layout.modelled, layout.n)]]
+        return [
+            *self._states.names,
+            *(f"the working range of {layout.names[k]}" for k in states),
+            *self._inputs.names,
+            *(f"the working range of {inputs[k]}" for k in np.concatenate(self._inputs.open_ends(len(inputs)))),
+            *self._joint.names,
+        ]
 
     def plant(self, gain: Array | None = None) -> Plant:
         """What the controller plans with. Only the rounding of the input depends on the gain."""
-        model, inputs, n = self._model, self._inputs, len(self._state_range)
-        for_state, for_input = self._allowances(np.zeros((len(inputs.origin), n)) if gain is None else gain)
-        largest = IntervalMatrix(model.center, model.radius).magnitude
-        sizes = np.concatenate([self._state_range, self._input_range]) + np.abs([*self._states.origin, *inputs.origin])
-        slack = _SIMULATION_SLACK * (largest @ sizes + sizes[:n])
-        rounding = 2 * (for_state + largest @ np.concatenate([for_state, for_input])) + slack
+        model, inputs, layout = self._model, self._inputs, self._model.layout
+        n, m = layout.n, len(inputs.origin)
+        allowance, disturbance = self._allowances(np.zeros((m, n)) if gain is None else gain)
         clipped = (np.count_nonzero(inputs.H, axis=1) == 1) & (np.abs(inputs.H).max(axis=1) == 1)
-        state_H, state_b = self._states.planning(self._state_range, for_state)
-        input_H, input_b = inputs.planning(self._input_range, np.outer(~clipped, for_input))
+        state_H, state_b = self._states.planning(self._range[:n], allowance[:n], layout.modelled)
+        input_H, input_b = inputs.planning(self._range[n:], np.outer(~clipped, allowance[n:]), m)
+        joint_b = _exact.below(self._joint.room(allowance))
         self._require_inside(self._states, state_b)
         self._require_inside(inputs, input_b)
-        disturbance = kernel.add_up(model.disturbance, rounding)
-        return Plant(model.center, model.radius, disturbance, state_H, state_b, input_H, input_b)
+        if (joint_b <= 0).any():
+            reason = (
+                f"{self._joint.names[int(np.argmax(joint_b <= 0))]} leaves no room for rounding to input_resolution"
+            )
+            raise StageFailure(Verdict("undecided", reason), "Take a longer step, or allow a faster rate.")
+        radius, axes = model.uncertainty
+        ranges = (np.eye(n) / self._range[:n])[layout.modelled :]
+        limits = state_H, state_b, input_H, input_b
+        return Plant(
+            model.center, radius, disturbance, *limits, axes, self._joint.H, joint_b, np.vstack([ranges, -ranges])
+        )
+
+    def _allowances(self, gain: Array) -> tuple[Array, Array]:
+        return allowances(self._model, self._range, gain, self._resolution)
 
     def scaled(self, gain: Array) -> tuple[Plant, Array]:
         """The plant and the gain in the units of the search."""
@@ -149,11 +155,13 @@ class Limits:
         H = np.vstack([_exact.fractions(states.H), _exact.fractions(inputs.H) @ _exact.fractions(gain)])
         return H, np.concatenate([states.room(-states.noise), inputs.room()]), states.names + inputs.names
 
-    def design(self, gain: Array, terminal_H: Array, terminal_b: Array) -> Design:
-        problem, model, plant = self._problem, self._model, self.plant(gain)
-        for_state, for_input = self._allowances(gain)
+    def design(self, gain: Array, terminal_H: Array, terminal_b: Array, max_horizon: int | None = None) -> Design:
+        """The design with this gain and terminal set. ``max_horizon`` serves where the problem leaves it open."""
+        problem, plant, n = self._problem, self.plant(gain), self._model.layout.n
+        allowance = self._allowances(gain)[0]
+        tracking = {name: getattr(problem, name) for name in ("tracked", "output_weight", "input_weight", "load_steps")}
         return Design(
-            **model.numbers(),
+            **self._model.design_fields(),
             gain=gain,
             terminal_H=terminal_H,
             terminal_b=terminal_b,
@@ -161,19 +169,24 @@ class Limits:
             state_limits_b=self._states.b,
             input_limits_H=self._inputs.H,
             input_limits_b=self._inputs.b,
+            joint_limits_H=self._joint.H,
+            joint_limits_b=self._joint.b,
             state_H=plant.state_H,
             state_b=plant.state_b,
             input_H=plant.input_H,
             input_b=plant.input_b,
+            joint_H=self._joint.H,
+            joint_b=plant.pair_rows[1][len(plant.input_b) :],
             planning_disturbance=plant.disturbance,
-            state_range=self._state_range,
-            input_range=self._input_range,
-            state_allowance=for_state,
-            input_allowance=for_input,
-            weight=np.diag(self.scale[plant.n :] ** -2.0) if problem.weight is None else problem.weight,
+            state_range=self._range[:n],
+            input_range=self._range[n:],
+            state_allowance=allowance[:n],
+            input_allowance=allowance[n:],
+            input_resolution=self._resolution,
+            weight=np.diag(self.scale[n:] ** -2.0) if problem.weight is None else problem.weight,
             gamma=problem.gamma,
             tube=problem.tube,
-            max_horizon=problem.max_horizon,
-            state_names=problem.state_names,
-            input_names=problem.input_names,
+            max_horizon=problem.max_horizon or max_horizon or 10,
+            units=dict(problem.units),
+            tracking={name: np.asarray(value).tolist() for name, value in tracking.items() if value is not None},
         )

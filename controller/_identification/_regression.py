@@ -22,7 +22,8 @@ RANK_TOLERANCE = 1e-10
 class Regression:
     """``successor = theta @ regressor + w``, in deviations from the operating point.
 
-    A row of ``samples`` is a state, an input and the next state. With an offset, the last regressor is 1.
+    A row of ``samples`` holds the regressors, then the n modelled signals one step later. With an offset, one more
+    regressor is 1. ``noise`` is on the first n regressors, which must then be those signals.
     """
 
     samples: Array
@@ -79,7 +80,7 @@ class Row:
         self.free = self.prior_radius > 0
         self.bounded = np.flatnonzero(self.free & np.isfinite(self.prior_radius))
         self.own_noise = float(regression.noise[i])
-        self.noise = np.concatenate([regression.noise, np.zeros(size - regression.n)])
+        self.noise = np.concatenate([regression.noise, np.zeros(size)])[:size]
         self._lengths = np.linalg.norm(regression.triangle, axis=0)
         self._lengths[self._lengths == 0] = 1.0
         self._normal = regression.triangle / self._lengths
@@ -129,10 +130,15 @@ class Row:
         signed, own = (np.sign(start) * self.noise, self.own_noise) if with_noise else (0 * start, 0.0)
         steps = self.whitening(size)
         moves, absorbed, slack = self.regressors @ steps, signed @ steps, own + signed @ start
-        room = self.prior_center[self.bounded] - start[self.bounded], self.prior_radius[self.bounded]
+        # Over theta = start + steps z and t, minimise t subject to these blocks of rows:
+        #   ±(residuals - moves z) <= size t + slack + absorbed z      each transition is explained
+        #   ±(steps z - to_prior) <= prior radius                      the plant lies in the prior
+        #   -size t <= own                                             only the signal's own noise can make t negative
+        to_prior, prior_radius = self.prior_center[self.bounded] - start[self.bounded], self.prior_radius[self.bounded]
         H = np.vstack([moves - absorbed, -moves - absorbed, steps[self.bounded], -steps[self.bounded], 0 * absorbed])
         last = np.concatenate([np.full(2 * count, -size), np.zeros(2 * len(self.bounded)), [-size]])
-        b = np.concatenate([slack + residuals, slack - residuals, room[1] + room[0], room[1] - room[0], [own]])
+        explained, in_prior = [slack + residuals, slack - residuals], [prior_radius + to_prior, prior_radius - to_prior]
+        b = np.concatenate([*explained, *in_prior, [own]])
         program = Maximizer(np.column_stack([H, last]), b, scale=np.ones(H.shape[1] + 1))
         best = program.maximize(-np.eye(H.shape[1] + 1)[-1])
         theta = self._inside_prior(start + steps @ best.point[:-1])

@@ -1,7 +1,7 @@
 """The control problem's constraints, with the tube written out.
 
 A plan is z = (x, c(0), ..., c(N-1)), where c = v - K z corrects the gain. Each nominal pair ξ(j) = (z(j), v(j))
-is linear in it. The error's bound d(j) = Δ (|ξ(j)| + s_M(j)) + w̄ is linear in |ξ(0)|, ..., |ξ(j)| with
+is linear in it. The error's bound d(j) = Δ (|W ξ(j)| + s_WM(j)) + w̄ is linear in |W ξ(0)|, ..., |W ξ(j)| with
 non-negative weights that depend only on the lag. So the constraints read ``L z + S |G z| <= b``.
 """
 
@@ -40,13 +40,15 @@ class Tube:
         n, m = self._n, self._m = plant.n, plant.m
         stack = np.vstack([np.eye(n), gain])
         chain = IntervalMatrix.hstack(loop_powers(plant.center, stack, horizon + 1))
-        # One table serves all rows R on the state: those of M, then the state, input and terminal rows.
-        R = IntervalMatrix.vstack([stack, plant.state_H, IntervalMatrix(plant.input_H) @ gain, terminal[0]])
-        ends = np.cumsum([0, n + m, len(plant.state_b), len(plant.input_b), len(terminal[1])])
+        # One table serves all rows R on the state: those of W M, then the state, input and joint, and terminal rows.
+        axes, (pair_H, pair_b) = np.eye(n + m) if plant.axes is None else plant.axes, plant.pair_rows
+        uncertain = stack if plant.axes is None else IntervalMatrix(axes) @ stack
+        R = IntervalMatrix.vstack([uncertain, plant.state_H, IntervalMatrix(pair_H) @ stack, terminal[0]])
+        ends = np.cumsum([0, len(axes), len(plant.state_b), len(pair_b), len(terminal[1])])
         self._pair, self._state, self._input, self._terminal = (slice(*ends[k : k + 2]) for k in range(4))
-        self._bounds = np.concatenate([np.zeros(n + m), plant.state_b, plant.input_b, terminal[1]])
+        self._bounds = np.concatenate([np.zeros(len(axes)), plant.state_b, pair_b, terminal[1]])
         self._direct = np.zeros((len(R), m))
-        self._direct[n : n + m], self._direct[self._input] = np.eye(m), plant.input_H
+        self._direct[self._pair], self._direct[self._input] = axes[:, n:], pair_H[:, n:]
 
         def by_lag(table: Array) -> Array:
             return table.reshape(len(R), horizon + 1, -1)
@@ -68,9 +70,9 @@ class Tube:
 
     @classmethod
     def of(cls, design: Design) -> Tube:
-        limits = design.state_H, design.state_b, design.input_H, design.input_b
-        plant = Plant(design.center, design.radius, design.planning_disturbance, *limits)
-        return cls(plant, design.gain, (design.terminal_H, design.terminal_b), design.tube, design.max_horizon)
+        return cls(
+            Plant.of(design), design.gain, (design.terminal_H, design.terminal_b), design.tube, design.max_horizon
+        )
 
     def _nominal(self, rows: slice, step: int, horizon: int) -> Array:
         """Centre and radius of the map from a plan to some rows' nominal values at a step."""

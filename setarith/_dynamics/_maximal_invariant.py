@@ -148,7 +148,7 @@ def _candidates(H: Array, b: Array, loop: _Loop, max_rows: int) -> Iterator[Poly
         if n <= _FEW_STATES or loop.radius.any():
             found = _pre_set.maximal_by_vertices(scaled, H, margin, max_rows)
         else:
-            found = _pre_set.maximal_by_programs(scaled.closed, scaled.disturbance, H, margin, max_rows)
+            found = _pre_set.maximal_by_programs(scaled, np.zeros(n), H, margin, max_rows)
         if found is not None:
             yield Polytope(_finite(found / scale), np.ones(len(found)))
 

@@ -21,9 +21,13 @@ class Loop:
     """``x⁺ = closed @ x + e`` with ``|e| <= radius @ |stack @ x| + disturbance``."""
 
     closed: Array
-    stack: Array  # [I; K]
+    stack: Array  # [I; K], or W [I; K] for correlated uncertainty
     radius: Array
     disturbance: Array
+
+    def push(self, H: Array) -> Array:
+        """How far the disturbance can move each row."""
+        return np.asarray(np.abs(H) @ self.disturbance)
 
     @cached_property
     def powers(self) -> Array:
@@ -64,7 +68,7 @@ def maximal_by_vertices(loop: Loop, H: Array, margin: float, max_rows: int, max_
         H, corners = found
         if (limits @ corners.T).max() < 1 - 1e-6:  # a multiple of an invariant set is one, so the largest meets a limit
             return None
-        moved, spread, room = H @ loop.closed, np.abs(H) @ loop.radius, 1 - np.abs(H) @ loop.disturbance
+        moved, spread, room = H @ loop.closed, np.abs(H) @ loop.radius, 1 - loop.push(H)
         stacked = corners @ loop.stack.T
         reach = moved @ corners.T + spread @ np.abs(stacked).T
         violated = reach.max(axis=1) > room - margin / 2
@@ -78,14 +82,14 @@ def maximal_by_vertices(loop: Loop, H: Array, margin: float, max_rows: int, max_
     return None
 
 
-def maximal_by_programs(closed: Array, disturbance: Array, H: Array, margin: float, max_rows: int) -> Array | None:
-    """The same for an exact matrix and an additive disturbance, in any dimension and with no vertices."""
+def maximal_by_programs(loop: Loop, error: Array, H: Array, margin: float, max_rows: int) -> Array | None:
+    """The same with the model's error within ``±error``, in any dimension and with no vertices."""
     fresh = H = without_redundancy(H)
     for _ in range(MAX_STEPS):
-        room = 1 - np.abs(fresh) @ disturbance
+        room = 1 - np.abs(fresh) @ error - loop.push(fresh)
         if room.min() <= margin or len(H) > 2 * max_rows:
             return None
-        program, moved = Maximizer(H, np.ones(len(H))), fresh @ closed
+        program, moved = Maximizer(H, np.ones(len(H))), fresh @ loop.closed
         violated = ~(np.array([program.maximize(row).value for row in moved]) <= room - margin / 2)
         if not violated.any():
             H = without_redundancy(H)

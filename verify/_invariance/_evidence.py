@@ -22,11 +22,18 @@ _TIE = 1e-10  # closer calls than this, beside the sizes involved, go to exact a
 class Evidence:
     """For the set ``H x <= b`` under ``u = gain @ x``. A method returns None where it finds no evidence."""
 
-    def __init__(self, center: Array, radius: Array, gain: Array, H: Array, b: Array) -> None:
-        self.center, self.radius, self.gain, self.H, self.b = center, radius, gain, H, b
+    def __init__(
+        self, center: Array, radius: Array, gain: Array, H: Array, b: Array, axes: tuple[Array, Array] | None = None
+    ) -> None:
+        """``axes`` are Δ and W of a correlated model, which ``radius`` encloses."""
+        self.center, self.gain, self.H, self.b = center, gain, H, b
+        self.radius = radius if axes is None else axes[0]
+        self._axes = None if axes is None else axes[1]
         self.stack = np.vstack([np.eye(len(center)), gain])
+        self.uncertain = self.stack if self._axes is None else self._axes @ self.stack  # W M
         self.program = Maximizer(H, b)
         parts = {"center": center, "radius": radius, "gain": gain, "terminal_H": H, "terminal_b": b}
+        parts |= {} if axes is None else {"axis_radius": axes[0], "axes": axes[1]}
         self.checker = LoopChecker({name: part.tolist() for name, part in parts.items()})
 
     @cached_property
@@ -38,22 +45,29 @@ class Evidence:
         return _exact.fractions(self.stack)
 
     @cached_property
+    def exact_uncertain(self) -> Array:
+        return self.exact_stack if self._axes is None else _exact.fractions(self._axes) @ self.exact_stack
+
+    @cached_property
     def exact_loop(self) -> Array:
         return np.asarray(_exact.fractions(self.center) @ self.exact_stack)
 
     @cached_property
     def bounds(self) -> dict[str, Any] | None:
-        """The extents of ``|M x|`` with their leaves, if the set is bounded and holds the origin."""
-        found = [[self.program.maximize(sign * row) for sign in (1, -1)] for row in self.stack]
+        """The extents of ``|M x|`` and ``|W M x|`` with their leaves, if the set is bounded and holds the origin."""
+        rows, terms = self.stack, np.abs(self.stack)
+        if self._axes is not None:
+            rows, terms = np.vstack([rows, self.uncertain]), np.vstack([terms, np.abs(self._axes) @ terms])
+        found = [[self.program.maximize(sign * row) for sign in (1, -1)] for row in rows]
         values = np.array([[side.value for side in pair] for pair in found])
         if not (np.isfinite(values).all() and (self.b >= 0).all()):
             return None
         rough = values.max(axis=1)[: len(self.center)]
         lost = [
             max(self._lost(sign * row, side, rough) for sign, side in zip((1, -1), pair, strict=True))
-            for row, pair in zip(self.stack, found, strict=True)
+            for row, pair in zip(rows, found, strict=True)
         ]
-        extent = values.max(axis=1) + 2 * np.array(lost) + 1e-10 * np.abs(self.stack) @ rough + 1e-300
+        extent = values.max(axis=1) + 2 * np.array(lost) + 1e-10 * terms @ rough + 1e-300
         return {"extent": extent.tolist(), "extent_leaves": [[_leaf(side) for side in pair] for pair in found]}
 
     @cached_property
@@ -87,12 +101,11 @@ class Evidence:
         return [list(solution.multipliers), *_exact.scaled(solution.multipliers.values())]
 
     def exact_row(self, i: int, signs: Array, disturbance: Array) -> tuple[Array, Fraction]:
-        """Row i of the invariance condition, with ``signs * (M x)`` in place of ``|M x|``."""
+        """Row i of the invariance condition, with ``signs * (W M x)`` in place of ``|W M x|``."""
         h = _exact.fractions(self.H[i])
         spread = np.abs(h) @ _exact.fractions(self.radius) * signs.astype(int)
-        return h @ self.exact_loop + spread @ self.exact_stack, Fraction(self.b[i]) - np.abs(h) @ _exact.fractions(
-            disturbance
-        )
+        room = Fraction(self.b[i]) - np.abs(h) @ _exact.fractions(disturbance)
+        return h @ self.exact_loop + spread @ self.exact_uncertain, room
 
     def invariance(self, disturbance: Array) -> list[Any] | None:
         """A tree of sign cases for each row. It gives up at the first row that fails, or past a budget of nodes."""
@@ -100,20 +113,21 @@ class Evidence:
             return None
         moved, spreads = self.H @ self.center @ self.stack, np.abs(self.H) @ self.radius
         rooms, budget = self.b - np.abs(self.H) @ disturbance, 20_000 + 100 * len(self.H)
+        extent = self.extent[-len(self.uncertain) :]
 
         def tree(i: int, signs: Array) -> Any:
             nonlocal budget
             budget -= 1
-            direction, open_terms = moved[i] + (spreads[i] * signs) @ self.stack, spreads[i] * (signs == 0)
+            direction, open_terms = moved[i] + (spreads[i] * signs) @ self.uncertain, spreads[i] * (signs == 0)
             if not open_terms.any():
                 return self.leaf(direction, rooms[i], lambda: self.exact_row(i, signs, disturbance))
-            found, tie, clear = self._compare(direction, rooms[i] - open_terms @ self.extent)
+            found, tie, clear = self._compare(direction, rooms[i] - open_terms @ extent)
             if clear:
                 return _leaf(found)
-            sizes = np.abs(self.stack @ found.point)
+            sizes = np.abs(self.uncertain @ found.point)
             if budget < 0 or moved[i] @ found.point + spreads[i] @ sizes > rooms[i] + 10 * tie:
                 return None
-            k = int(np.argmax(np.where(open_terms > 0, open_terms * (1.5 * self.extent - sizes), -np.inf)))
+            k = int(np.argmax(np.where(open_terms > 0, open_terms * (1.5 * extent - sizes), -np.inf)))
             cases = []
             for sign in (1, -1):
                 cases.append(tree(i, signs + sign * np.eye(len(signs))[k]))
@@ -123,7 +137,7 @@ class Evidence:
 
         trees = []
         for i in range(len(self.H)):
-            trees.append(tree(i, np.zeros(len(self.stack))))
+            trees.append(tree(i, np.zeros(len(self.uncertain))))
             if trees[-1] is None:
                 return None
         return trees

@@ -12,10 +12,10 @@ from setarith.verify._design import Design
 
 @dataclass(frozen=True)
 class Contradiction:
-    """Weights on the rows at each step, and a number in [-1, 1] for each entry of each nominal pair ξ(j)."""
+    """Weights on the rows at each step, and a number in [-1, 1] for each entry of each nominal W ξ(j)."""
 
     state: Array  # for steps 1 to N - 1
-    input: Array  # for steps 0 to N - 1
+    input: Array  # for steps 0 to N - 1, on the rows of `Design.pair_rows`
     terminal: Array
     signs: Array
 
@@ -32,6 +32,7 @@ def has_no_plan(design: Design, state: Array, found: Contradiction) -> bool:
     stack = IntervalMatrix(np.vstack([np.eye(n), design.gain]))
     chain = loop_powers(design.center, stack.center, horizon)
     constant = np.eye(1, 1 + m * horizon)  # each quantity is a row of coefficients: of 1, then of the corrections
+    radius, axes = design.uncertainty
     errors: list[IntervalMatrix] = []
 
     def tube(rows: IntervalMatrix) -> IntervalMatrix:
@@ -48,9 +49,9 @@ def has_no_plan(design: Design, state: Array, found: Contradiction) -> bool:
         pair = stack @ x + np.vstack([np.zeros((n, constant.size)), np.eye(m, constant.size, 1 + m * j)])
         if j:
             total = total + found.state[j - 1] @ excess(design.state_H, design.state_b, x, stack[:n])
-        total = total + found.input[j] @ excess(design.input_H, design.input_b, pair[n:], stack[n:])
-        reach = pair * signs[j][:, None] + tube(stack)
-        errors.append(design.radius @ reach + design.planning_disturbance[:, None] * constant)
+        total = total + found.input[j] @ excess(*design.pair_rows, pair, stack)
+        reach = (axes @ pair) * signs[j][:, None] + tube(axes @ stack)
+        errors.append(radius @ reach + design.planning_disturbance[:, None] * constant)
         x = design.center @ pair
     total = total + found.terminal @ excess(design.terminal_H, design.terminal_b, x, stack[:n])
     largest = (abs(stack[n:]) @ design.state_range + design.input_range).upper

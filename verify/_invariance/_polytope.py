@@ -147,7 +147,8 @@ class Judgement:
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._search = Evidence(design.center, design.radius, design.gain, design.terminal_H, design.terminal_b)
+        axes = None if design.axes is None else design.uncertainty
+        self._search = Evidence(design.center, design.radius, design.gain, design.terminal_H, design.terminal_b, axes)
         self.evidence, self._reason = self._prove()
 
     def _prove(self) -> tuple[dict[str, Any] | None, str]:
@@ -155,6 +156,7 @@ class Judgement:
         if search.bounds is None:
             return None, "the set must be bounded and hold the operating point, so that rounding can be bounded"
         rows = _on_pairs(design.state_H, design.state_b, design.input_H, design.input_b)
+        rows += zip(design.joint_H, design.joint_b, strict=True)
         if None in (limits := [search.limit(row, bound) for row, bound in rows]):
             return None, "the set leaves no room inside the limits for measurement noise and the controller's rounding"
         if (trees := search.invariance(design.planning_disturbance)) is None:
@@ -172,6 +174,8 @@ class Judgement:
         """Without evidence, this looks for refutations. ``system`` is the model as given, without noise."""
         if self.evidence is not None:
             kept, feasible = Verdict("proved", _INVARIANT), Verdict("proved", self._reason)
+        elif self._design.axes is not None or self._design.modelled < len(self._design.center):
+            kept = feasible = Verdict("undecided", self._reason)  # a corner of the intervals need not be a plant
         else:
             kept = _invariance(system, self._search, self._design.disturbance)
             broken = _broken_limit(self._design, self._search)

@@ -160,7 +160,7 @@ def test_a_log_under_pure_feedback_names_the_columns():
 def test_experiments_are_pooled_but_never_joined():
     logs = [simulated_log(count=2, seed=seed) for seed in range(15)]
     model = identify(Problem(data=logs, disturbance=0.02))
-    assert model.source["log"]["transitions"] == 30
+    assert model.source.log.transitions == 30
     assert holds(model.system, CART)
     assert "at least 3" in stopped(Problem(data=logs[0], disturbance=0.02)).verdict.reason
 
@@ -183,4 +183,4 @@ def test_the_evidence_does_not_grow_with_the_log():
         log = simulated_log(count=count, gain=[[-0.3, -0.5]])
         model = identify(Problem(data=log, disturbance=0.021))
         assert holds(model.system, CART)
-        assert len(model.source["samples"]) <= 2 * 2 * 3 * 3  # each of 12 programs rests on 3 transitions
+        assert len(model.source.samples) <= 2 * 2 * 3 * 3  # each of 12 programs rests on 3 transitions

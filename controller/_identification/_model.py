@@ -1,0 +1,148 @@
+"""What identification hands to the design: the plants that fit, written on the controller's whole state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from setarith._interval import IntervalMatrix
+from setarith._numerics import _kernel as kernel
+from setarith._numerics._kernel import Array
+from setarith._system import UncertainSystem
+from setarith.controller._failure import StageFailure
+from setarith.problem._problem import Problem
+from setarith.verify._source import Ball, Source
+from setarith.verify._verdict import Verdict
+from setarith.verify.checker import CertificateError, ModelChecker, assumptions
+
+from ._layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The modelled signals obey ``next = θ regressors + w`` about the operating point, with θ in ``intervals``.
+
+    With ``axes`` W, θ is even ``center + d W`` for some ``|d| <= axis_radius``. The properties add the rows that
+    need no identification, those of the measured signals and of the memory.
+    """
+
+    problem: Problem
+    layout: Layout
+    intervals: Ball
+    origin: Array  # the operating point, as (x, u)
+    source: Source
+    evidence: list[Any]  # for the checker, in the certificate's form
+    axes: Array | None = None
+    axis_radius: Array | None = None
+    notes: tuple[str, ...] = ()
+    residuals: Array | None = None  # of a plant that explains the log
+
+    def _widened(self, block: Array) -> Array:
+        """Rows on the regressors as rows on (x, u)."""
+        rows = np.zeros((len(block), len(self.origin)))
+        rows[:, self.layout.columns] = block
+        return rows
+
+    def _on_all_states(self, values: Array) -> Array:
+        """Rows for the modelled signals, followed by zeros for the other states."""
+        return np.concatenate([values, np.zeros((self.layout.n - len(values), *values.shape[1:]))])
+
+    @cached_property
+    def center(self) -> Array:
+        center = self._on_all_states(self._widened(self.intervals.center))
+        for k, (source, pole) in enumerate(self.layout.memory, self.layout.signals):
+            center[k, [k, source]] = pole, 1 - pole
+        return center
+
+    @cached_property
+    def radius(self) -> Array:
+        return self._on_all_states(self._widened(self.intervals.radius))
+
+    @property
+    def uncertainty(self) -> tuple[Array, Array | None]:
+        """Δ and W on (x, u); without axes, the radius and None."""
+        if self.axes is None or self.axis_radius is None:
+            return self.radius, None
+        return self._on_all_states(self.axis_radius), self._widened(self.axes)
+
+    @property
+    def operating_state(self) -> Array:
+        return self.origin[: self.layout.n]
+
+    @property
+    def operating_input(self) -> Array:
+        return self.origin[self.layout.n :]
+
+    @property
+    def measurement_noise(self) -> Array:
+        return self._on_all_states(self.problem.measurement_noise)
+
+    @cached_property
+    def process_disturbance(self) -> Array:
+        """Upper bound on what drives the true state: the bound, any offset, and the jumps of measured signals."""
+        bound, offset = self.source.bound, self.source.offset
+        if offset is not None:
+            bound = kernel.add_up(bound, IntervalMatrix(*offset).magnitude)
+        lowest, highest = self.problem.measured_min, self.problem.measured_max
+        middle = self.origin[self.layout.modelled : self.layout.signals]
+        jumps = np.maximum(kernel.add_up(highest, -middle), kernel.add_up(middle, -lowest))
+        return self._on_all_states(np.concatenate([bound, jumps]))
+
+    @cached_property
+    def disturbance(self) -> Array:
+        """Upper bound on what drives the measured state."""
+        noise, slopes = self.measurement_noise, IntervalMatrix(self.center, self.radius).magnitude[:, : self.layout.n]
+        return kernel.add_up(kernel.add_up(self.process_disturbance, noise), kernel.product_up(slopes, noise))
+
+    @property
+    def sample_time(self) -> float | None:
+        """The length of a step, without the last digits that differences of time stamps leave."""
+        row = self.problem.row_time
+        if self.problem.equations is not None or not self.problem.logs:
+            return row if self.problem.equations is None else self.problem.equations.sample_time
+        return None if row is None else float(f"{row * self.layout.structure.every:.9g}")
+
+    @property
+    def system(self) -> UncertainSystem:
+        box, n = IntervalMatrix(self.center, self.radius), self.layout.n
+        return UncertainSystem(box[:, :n], box[:, n:], self.disturbance)
+
+    def design_fields(self) -> dict[str, Any]:
+        """The fields of a `Design` that the model settles."""
+        shared = "center", "radius", "process_disturbance", "measurement_noise", "disturbance", "sample_time"
+        values = {name: getattr(self, name) for name in (*shared, "operating_state", "operating_input")}
+        axis_radius, axes = self.uncertainty
+        lowest, highest = self.problem.measured_min, self.problem.measured_max
+        return values | {
+            "axes": axes,
+            "axis_radius": None if axes is None else axis_radius,
+            "outputs": self.problem.has_outputs,
+            "measured_min": lowest,
+            "measured_max": highest,
+            "memory": self.layout.memory,
+            "warm_up": self.layout.warm_up,
+            "every": self.layout.structure.every,
+            "input_delay": self.problem.input_delay,
+            "precision": self.problem.precision,
+            "state_names": self.layout.names,
+            "input_names": self.problem.input_names,
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: np.asarray(value, dtype=object).tolist() for name, value in self.design_fields().items()}
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(assumptions(self.to_json(), self.source.to_json()))
+
+    def prove(self) -> None:
+        """Have the checker prove the claim "model". Raises `StageFailure` if it does not."""
+        try:
+            ModelChecker(self.to_json()).model(self.source.to_json(), self.evidence)
+        except CertificateError as error:
+            verdict = Verdict("undecided", f"the model found in floats failed its proof ({error})")
+            advice = "Check the log for columns that nearly repeat each other, or numbers of extreme size."
+            raise StageFailure(verdict, advice) from None

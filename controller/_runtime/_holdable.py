@@ -1,0 +1,76 @@
+"""How far from the operating point a steady state can be held. These are estimates in floats, not claims."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from setarith._numerics._kernel import Array
+from setarith.verify._design import Design
+
+from ._relaxation import Relaxation, SolverError
+from ._steady import half_ranges, steady_map
+from ._tube import Tube
+
+_PULL = 3e3  # the price of the way left, beside that of a correction as large as the input's half range
+_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class HoldableRange:
+    """A steady state can be held if it has a plan whose first input is its own.
+
+    ``share`` is the least fraction of the way to a limit that can be held: along each tracked signal alone, and along
+    all together, both ways. ``ranges`` gives each signal's lowest and highest set point while the others stay put.
+    """
+
+    share: float
+    ranges: dict[str, tuple[float, float]]
+
+
+def ways(steady: Array, sizes: Array, H: Array, room: Array) -> Array:
+    """Rows: the steady (x, u) that meets a limit of ``H ξ <= room``, upward for each tracked signal and then for all
+    together, and the same downward. ``steady`` has a column for each tracked signal, whose sizes are ``sizes``."""
+    directions = steady.T if len(sizes) == 1 else np.vstack([steady.T, steady @ sizes])
+    directions = np.vstack([directions, -directions])
+    return np.asarray(directions / (directions @ H.T / room).max(axis=1)[:, None])
+
+
+def holdable_range(design: Design, tracked: Sequence[int]) -> HoldableRange | None:
+    """None if the inputs cannot hold these signals."""
+    sizes, n = half_ranges(design), len(design.center)
+    if not tracked or (steady := steady_map(design.center, sizes, tracked)) is None:
+        return None
+    origin = np.concatenate([design.operating_state, design.operating_input])
+    H = block_diag(design.state_limits_H, design.input_limits_H).reshape(-1, len(origin))
+    room = np.concatenate([design.state_limits_b, design.input_limits_b]) - H @ origin
+    extent, axes = np.concatenate([design.state_range, design.input_range]), np.eye(len(origin))
+    ends = ways(steady, sizes[list(tracked)], np.vstack([H, axes, -axes]), np.concatenate([room, extent, extent]))
+    tube, shares = Tube.of(design), np.zeros(len(ends))
+    for length in sorted({design.max_horizon, (design.max_horizon + 1) // 2, 1}, reverse=True):
+        shares = np.maximum(shares, _held_shares(design, tube, length, ends, sizes[n:]))
+    highest, lowest = np.split(origin + shares[:, None] * ends, 2)
+    ranges = {design.state_names[k]: (float(lowest[i, k]), float(highest[i, k])) for i, k in enumerate(tracked)}
+    return HoldableRange(float(shares.min()), ranges)
+
+
+def _held_shares(design: Design, tube: Tube, length: int, ends: Array, input_sizes: Array) -> Array:
+    """For each end, the largest t <= 1 such that ``t * end`` has a plan of this length that starts with its input."""
+    rows, n, shares = tube.rows(length), len(design.center), np.zeros(len(ends))
+    for i, end in enumerate(ends):
+        # The variables are t, then the later corrections in units of the inputs' sizes.
+        start = np.concatenate([end[:n], end[n:] - design.gain @ end[:n]])
+        plan = block_diag(start[:, None], np.diag(np.tile(input_sizes, length - 1))).reshape(rows.L.shape[1], -1)
+        first, nothing = np.eye(1, plan.shape[1]), np.zeros((1, len(rows.G)))
+        most = 1 / max((design.state_H @ end[:n] / design.state_b).max(), 1.0)
+        L, S = rows.L @ plan / rows.size[:, None], rows.S / rows.size[:, None]
+        b = np.append(rows.b / rows.size - _MARGIN, most)
+        program = Relaxation(np.vstack([L, first]), np.vstack([S, nothing]), rows.G @ plan, b, 0, _MARGIN)
+        with suppress(SolverError):
+            found = program.optimum(np.zeros(0), _PULL * first[0])
+            shares[i] = 0.0 if found is None else np.clip(found[0], 0.0, 1.0)
+    return shares

@@ -1,0 +1,73 @@
+"""The model's steady states, in floats: which signals the inputs can hold, and the (x, u) that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith._numerics._lp import axis_scale
+from setarith.verify._design import Design
+
+from ._admissible import axis_bounds
+
+_LEAST_EFFECT = 5e-3  # of a half range, when another signal moves by its own: less than this cannot be steered
+
+
+def half_ranges(design: Design) -> Array:
+    """A size for each entry of (x, u): half the width of its limits, or else what the terminal set or cost suggests."""
+    ends = [
+        axis_bounds(design.state_limits_H, design.state_limits_b),
+        axis_bounds(design.input_limits_H, design.input_limits_b),
+    ]
+    (lower, upper), origin = np.hstack(ends), np.concatenate([design.operating_state, design.operating_input])
+    unlimited = np.concatenate([axis_scale(design.terminal_H, design.terminal_b), np.diag(design.weight) ** -0.5])
+    one_sided = np.minimum(upper - origin, origin - lower)
+    sizes = np.where(
+        np.isfinite(upper - lower), upper / 2 - lower / 2, np.where(np.isinf(one_sided), unlimited, one_sided)
+    )
+    sizes = np.minimum(sizes, np.concatenate([design.state_range, design.input_range]))
+    sizes[design.modelled : design.signals] = (design.measured_max - design.measured_min) / 2
+    for k, (source, _) in enumerate(design.memory, design.signals):
+        sizes[k] = sizes[source]
+    return np.asarray(sizes)
+
+
+def equilibria(center: Array, sizes: Array) -> Array:
+    """Orthonormal columns that span the steady (x, u), in units of ``sizes``: one for each input."""
+    n, p = center.shape
+    drift = (center - np.eye(n, p)) * sizes
+    drift /= np.maximum(np.linalg.norm(drift, axis=1), 1e-300)[:, None]
+    return np.asarray(np.linalg.svd(drift)[2][n:].T)
+
+
+def steerable(center: Array, sizes: Array, modelled: int) -> list[int]:
+    """As many modelled signals as the inputs can hold independently: the first ones, unless others are much easier."""
+    rest, chosen = equilibria(center, sizes)[:modelled], []
+    for _ in range(rest.shape[1]):
+        effects = np.linalg.norm(rest, axis=1)
+        if effects.max() < _LEAST_EFFECT:
+            break
+        chosen.append(k := int(np.argmax(effects >= 0.2 * effects.max())))
+        rest = rest - np.outer(rest @ rest[k], rest[k]) / effects[k] ** 2
+    return sorted(chosen)
+
+
+def steady_map(center: Array, sizes: Array, tracked: Sequence[int]) -> Array | None:
+    """Columns: the smallest steady (x, u) that moves one tracked signal by 1 and no other. None if there is none."""
+    basis = equilibria(center, sizes)
+    effects = basis[list(tracked)]
+    if len(tracked) > basis.shape[1] or np.linalg.svd(effects, compute_uv=False).min(initial=1.0) < _LEAST_EFFECT / 2:
+        return None
+    return np.asarray(sizes[:, None] * (basis @ np.linalg.pinv(effects)) / sizes[list(tracked)])
+
+
+def tracked_signals(design: Design, names: Sequence[str] | None = None) -> list[int]:
+    """The places of the named signals; by default of those stored with the design, or else of the steerable ones."""
+    names, known = design.tracking.get("tracked") if names is None else names, design.state_names[: design.modelled]
+    if names is None:
+        return steerable(design.center, half_ranges(design), design.modelled)
+    if unknown := [name for name in names if name not in known]:
+        raise ValueError(f"tracked names {unknown[0]!r}, but the signals are {', '.join(known)}")
+    return [known.index(name) for name in names]

@@ -1,0 +1,80 @@
+"""Where a certificate's model came from, as typed records. docs/certificate.md describes each field."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+
+
+class Ball(NamedTuple):
+    """Intervals as centres and radii."""
+
+    center: Array
+    radius: Array
+
+
+@dataclass(frozen=True, eq=False)
+class LogSource:
+    """The log behind a model."""
+
+    sha256: str | None  # of all transitions
+    transitions: int | None
+    every: int
+    margin: float | None  # None if the bound was given, not estimated
+    plant: list[list[float]]  # explains every transition: each row is its numerators, then their denominator
+    held_only: bool | None = False  # whether the steps during which the log's input changes were left out
+    cross_check: bool | None = None  # True if passed, False if turned off, None where it does not apply
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The assumptions and the data from which the checker proves the model."""
+
+    bound: Array  # on the disturbance of each modelled signal
+    columns: tuple[int, ...]  # the entries of (x, u) that act on the modelled signals: the regressors
+    prior: Ball | None = None
+    log: LogSource | None = None
+    samples: Array = field(default_factory=lambda: np.zeros((0, 0)))  # rows of regressors, then next signals
+    offset: Ball | None = None
+    inverse_axes: Array | None = None  # about the inverse of W, which shows that W has one
+    equations: dict[str, Any] | None = None  # their JSON form, with the user's own "bound"
+
+    @classmethod
+    def from_json(cls, entries: dict[str, Any]) -> Source:
+        """The source of a certificate that the checker has read and upgraded."""
+
+        def ball(name: str) -> Ball | None:
+            ends = entries[name]
+            return None if ends is None else Ball(*(np.array(ends[part], dtype=np.float64) for part in Ball._fields))
+
+        log, inverse = entries["log"], entries["inverse_axes"]
+        bound, columns = np.array(entries["bound"], dtype=np.float64), tuple(entries["columns"])
+        return cls(
+            bound=bound,
+            columns=columns,
+            prior=ball("prior"),
+            log=None if log is None else LogSource(**{name: log.get(name) for name in LogSource.__dataclass_fields__}),
+            samples=np.array(entries["samples"], dtype=np.float64).reshape(-1, len(columns) + len(bound)),
+            offset=ball("offset"),
+            inverse_axes=None if inverse is None else np.array(inverse, dtype=np.float64),
+            equations=entries["equations"],
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        def ball(ends: Ball | None) -> dict[str, Any] | None:
+            return None if ends is None else {"center": ends.center.tolist(), "radius": ends.radius.tolist()}
+
+        return {
+            "bound": self.bound.tolist(),
+            "columns": list(self.columns),
+            "prior": ball(self.prior),
+            "log": None if self.log is None else asdict(self.log),
+            "samples": self.samples.tolist(),
+            "offset": ball(self.offset),
+            "inverse_axes": None if self.inverse_axes is None else self.inverse_axes.tolist(),
+            "equations": self.equations,
+        }
