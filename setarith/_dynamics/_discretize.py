@@ -85,16 +85,17 @@ def _subdivided(generator: IntervalMatrix, step: IntervalMatrix) -> Bounds | Non
         return None
 
     def enclose(cells: Bounds) -> Affine:
-        lower, upper = (np.tile(end[:, None], cells.lower.shape[1]) for end in (numbers.lower, numbers.upper))
+        lower, upper = (np.tile(end[:, None], cells.size) for end in (numbers.lower, numbers.upper))
         lower[wide], upper[wide] = cells
         forms = Affine.between(lower, upper, len(wide))
         forms.slopes[np.arange(len(wide)), wide], forms.radius[wide] = forms.radius[wide], 0.0
         matrix = forms.rearranged(lambda part: part[..., :-1, :].reshape(*part.shape[:-2], n, p, -1))
         return transition(matrix * forms.rearranged(lambda part: part[..., -1:, None, :]), 1e-12)
 
-    encloser = Encloser(
-        lambda cells: in_batches(enclose, cells, (len(wide) + 2) * n * p), 3000, (len(wide) + 6) * work_per_symbol
-    )
+    def enclose_all(cells: Bounds) -> Affine:
+        return in_batches(lambda batch: enclose(cells.take(batch)), cells.size, (len(wide) + 2) * n * p)
+
+    encloser = Encloser(enclose_all, 3000, (len(wide) + 6) * work_per_symbol)
     cells = Subdivision(encloser, Bounds(numbers.lower[wide], numbers.upper[wide]))
     sampled = np.nan_to_num(np.abs(cells.inner).max(axis=0), posinf=0.0)
     cells.tighten(1e-6 * sampled + 1e-9 * sampled.max(axis=0) + 1e-90, _TOLERANCE, 0.0, _WORK)

@@ -30,13 +30,13 @@ class Step(NamedTuple):
     faults: dict[Term, Array]
 
 
-def step(structure: Structure, values: Mapping[str, Affine], substeps: int, unbounded: Collection[str] = ()) -> Step:
+def step(structure: Structure, values: Mapping[str, Affine], substeps: int, unbounded: Collection[str] = (), parts: int = 1) -> Step:
     """Outer: the next state, and its derivative by the state and input, for the values of all names.
 
     ``substeps`` must be a power of two. The signals in ``unbounded`` may be anywhere; that set must hold every state
-    that they move, and those states' next values mean nothing.
+    that they move, and those states' next values mean nothing. With ``parts``, a flow lasts one such part of a step.
     """
-    return _Stepper(structure, values, unbounded).run(substeps)
+    return _Stepper(structure, values, unbounded).run(substeps, parts)
 
 
 def work_of_step(structure: Structure, symbols: int, substeps: int) -> tuple[float, float]:
@@ -61,11 +61,11 @@ class _Stepper:
         self._faults: dict[Term, Array] = {}
         self._failed = np.zeros(self._cells, dtype=bool)
 
-    def run(self, substeps: int) -> Step:
+    def run(self, substeps: int, parts: int) -> Step:
         equations = self._structure.equations
         if equations.is_continuous:
             assert equations.sample_time is not None
-            state, jacobian = self._flow(equations.sample_time / substeps, substeps)
+            state, jacobian = self._flow(equations.sample_time / parts / substeps, substeps)
         else:
             state, jacobian = self._formulas(self._start), self._jacobian(self._start)
         for term, cells in self._held.faults.items():

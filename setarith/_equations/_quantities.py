@@ -81,7 +81,7 @@ class Quantity(ABC):
         numbers = (symbols + 2) * len(self.structure.states) * len(self.structure.signals) * resolution.slices
 
         def enclose(cells: Bounds) -> Affine:
-            found = in_batches(lambda batch: self._enclose(batch, resolution), cells, numbers)
+            found = in_batches(lambda batch: self._enclose(cells.take(batch), resolution), cells.size, numbers)
             settled = Affine.around(self.exact[..., None], 0.0, len(found.slopes))
             return found.where(np.isnan(settled.center) | ~np.isfinite(found.radius), settled)
 
@@ -122,7 +122,7 @@ class Slope(Quantity):
             self.exact = np.array([[_double(term) for term in row] for row in structure.jacobian])
 
     def _enclose(self, cells: Bounds, resolution: Resolution) -> Affine:
-        count, slices, symbols = cells.lower.shape[1], resolution.slices, len(self.coordinates) + self.has_ray
+        count, slices, symbols = cells.size, resolution.slices, len(self.coordinates) + self.has_ray
         repeated = Bounds(np.tile(cells.lower, slices), np.tile(cells.upper, slices))
         values = dict(zip(self.coordinates, repeated.symbols(extra=self.has_ray), strict=True))
         if self.has_ray:

@@ -40,7 +40,7 @@ def _singular_cell(guard: Term, names: list[str], box: Bounds) -> Bounds | None:
         cells, waiting = waiting.take(slice(_BATCH)), waiting.take(slice(_BATCH, None))
         evaluate = Evaluation(dict(zip(names, cells.symbols(), strict=True)), len(names))
         evaluate(guard)
-        failed = np.zeros(cells.lower.shape[1], dtype=bool)
+        failed = np.zeros(cells.size, dtype=bool)
         for where in evaluate.faults.values():
             failed |= where
         cells = cells.take(failed)
@@ -50,7 +50,7 @@ def _singular_cell(guard: Term, names: list[str], box: Bounds) -> Bounds | None:
             if largest.min() <= _FINEST:
                 return cells.take(largest.argmin(keepdims=True))
             waiting = cells.halved(sizes.argmax(axis=0)).joined(waiting)
-        if not waiting.lower.shape[1]:
+        if not waiting.size:
             return None
     return waiting.take(slice(1))
 

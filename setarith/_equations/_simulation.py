@@ -31,14 +31,14 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
 }
 
 
-def _function(term: Term, names: Sequence[str]) -> Callable[[list[float]], float]:
+def as_function(term: Term, names: Sequence[str]) -> Callable[[list[float]], float]:
     """The term as a function of the list of the names' values."""
     if term.operation == "name":
         return operator.itemgetter(names.index(term.text))
     if not term.operands:
         constant = math.pi if term.operation == "pi" else float(term.text)
         return lambda _: constant
-    operation, (first, *others) = _OPERATIONS[term.operation], (_function(part, names) for part in term.operands)
+    operation, (first, *others) = _OPERATIONS[term.operation], (as_function(part, names) for part in term.operands)
     if not others:
         return lambda values: operation(first(values))
     second = others[0]
@@ -59,7 +59,7 @@ class Simulator:
         self.equations = equations
         self.parameters = Bounds(*np.array(list(equations.parameters.values())).reshape(-1, 2).T)
         self.nominal = 0.5 * self.parameters.lower + 0.5 * self.parameters.upper
-        self._formulas = [_function(formula, equations.names) for formula in equations.formulas]
+        self._formulas = [as_function(formula, equations.names) for formula in equations.formulas]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.equations,)
@@ -71,10 +71,11 @@ class Simulator:
         except (ArithmeticError, ValueError):
             return [math.nan] * len(self._formulas)
 
-    def step(self, state: Any, input: Any, parameters: Any = None) -> Array:
+    def step(self, state: Any, input: Any, parameters: Any = None, share: float = 1.0) -> Array:
         """The next state, with no disturbance, to about ten digits. NaN if the flow leaves the formulas' domain.
 
         The state and input are in the plant's own units. The parameters default to the middles of their ranges.
+        With derivatives, ``share`` stops the flow after that part of the sample time.
         """
         from scipy.integrate import odeint
 
@@ -85,7 +86,7 @@ class Simulator:
         first = np.array(self.formulas(start.tolist() + held))
         if not self.equations.is_continuous:
             return first
-        times = [0.0, self.equations.sample_time]
+        times = [0.0, share * (self.equations.sample_time or 0.0)]
         # The unknown is the displacement, so that a large level costs no digits.
         with warnings.catch_warnings(action="ignore"):
             moved, report = odeint(

@@ -71,6 +71,10 @@ class Affine:
                 center[i, j], slopes[:, i, j], radius[i, j] = entry.center, entry.slopes, entry.radius
         return cls(center, slopes, radius)
 
+    @property
+    def parts(self) -> tuple[Array, Array, Array]:
+        return self.center, self.slopes, self.radius
+
     def rearranged(self, move: Callable[[Array], Array]) -> Affine:
         """Exact: the same entries in other places. ``move`` must count axes from the end."""
         return Affine(move(self.center), move(self.slopes), move(self.radius))
@@ -85,12 +89,12 @@ class Affine:
 
     def beside(self, other: Affine) -> Affine:
         """Exact: the columns of two matrices."""
-        pairs = (self.center, other.center), (self.slopes, other.slopes), (self.radius, other.radius)
+        pairs = zip(self.parts, other.parts, strict=True)
         return Affine(*(np.concatenate(pair, axis=-2) for pair in pairs))
 
     def where(self, keep: Array, other: Affine) -> Affine:
         """Exact: this form where ``keep`` holds, and the other elsewhere."""
-        pairs = (self.center, other.center), (self.slopes, other.slopes), (self.radius, other.radius)
+        pairs = zip(self.parts, other.parts, strict=True)
         return Affine(*(np.where(keep, *pair) for pair in pairs))
 
     @cached_property

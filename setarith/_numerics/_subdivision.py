@@ -19,6 +19,11 @@ class Bounds(NamedTuple):
     lower: Array
     upper: Array
 
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return int(self.lower.shape[-1])
+
     def take(self, chosen: Array | slice) -> Bounds:
         """Some of the cells."""
         return Bounds(self.lower[..., chosen], self.upper[..., chosen])
@@ -62,13 +67,11 @@ class Encloser(NamedTuple):
     work_per_cell: float
 
 
-def in_batches(enclose: Callable[[Bounds], Affine], cells: Bounds, numbers_per_cell: int) -> Affine:
-    """The same result, from batches whose arrays fit the processor's cache."""
-    count, size = cells.lower.shape[1], max(1, _BATCH // numbers_per_cell)
-    parts = [enclose(cells.take(slice(start, start + size))) for start in range(0, count, size)]
-    return Affine(
-        *(np.concatenate([getattr(part, key) for part in parts], -1) for key in ("center", "slopes", "radius"))
-    )
+def in_batches(enclose: Callable[[slice], Affine], cells: int, numbers_per_cell: int) -> Affine:
+    """The forms of all cells, from batches whose arrays fit the processor's cache."""
+    size = max(1, _BATCH // numbers_per_cell)
+    batches = [enclose(slice(start, start + size)).parts for start in range(0, cells, size)]
+    return Affine(*(np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)))
 
 
 def sample_shares(coordinates: int, count: int) -> Array:
@@ -141,14 +144,14 @@ class Subdivision:
         while True:
             cells = cells.halved(np.argmax(weights * (cells.upper - cells.lower) / full, axis=0))
             weights, inherited = np.tile(weights, 2), inherited.joined(inherited)
-            if 2 * cells.lower.shape[1] > fewest:
+            if 2 * cells.size > fewest:
                 break
         values = self._enclose(cells)
         # At the best corner of a cell the function is within the radius of its affine part.
         sure = np.abs(values.slopes).sum(axis=0) - values.radius
         self._reached(values.center - sure, values.center + sure)
         lower, upper = values.bounds()
-        kept = np.setdiff1d(np.arange(self._cells.lower.shape[1]), chosen)
+        kept = np.setdiff1d(np.arange(self._cells.size), chosen)
         self._cells = self._cells.take(kept).joined(cells)
         found = Bounds(np.maximum(lower, inherited.lower), np.minimum(upper, inherited.upper))
         self._values = self._values.take(kept).joined(found)
@@ -159,5 +162,5 @@ class Subdivision:
         self.inner = Bounds(np.minimum(self.inner.lower, lower), np.maximum(self.inner.upper, upper))
 
     def _enclose(self, cells: Bounds) -> Affine:
-        self.work += self._encloser.work_per_call + self._encloser.work_per_cell * cells.lower.shape[1]
+        self.work += self._encloser.work_per_call + self._encloser.work_per_cell * cells.size
         return self._encloser.enclose(cells)

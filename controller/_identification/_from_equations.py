@@ -1,0 +1,168 @@
+"""The model of a problem whose plant is given by equations, and what makes it as wide as it is."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from setarith._equations import Equations
+from setarith._equations._causes import Cause, causes
+from setarith._equations._enclosure import Enclosure, enclose
+from setarith._equations._log_test import findings, fitted_residual
+from setarith._equations._simulation import Simulator
+from setarith._numerics import _kernel as kernel
+from setarith._numerics._errors import UndecidedError
+from setarith._numerics._inputs import frozen
+from setarith._numerics._kernel import Array
+from setarith._numerics._subdivision import Bounds
+from setarith.controller._failure import StageFailure, listed
+from setarith.problem._problem import Problem
+from setarith.verify._source import Ball
+from setarith.verify._tie._equations import LoggedSteps, limit_box, logged_steps
+from setarith.verify._verdict import Verdict
+
+from ._given import enclosed_model
+from ._model import Model
+
+_PLACES_SHOWN = 5
+
+
+def equations_model(problem: Problem) -> Model:
+    """Intervals and a bound that enclose the equations over the limits, once the log has been tested against them.
+
+    Raises ValueError for a singularity within the limits, and `StageFailure` if the log refutes the equations
+    or their flow cannot be enclosed.
+    """
+    equations, n = problem.equations, len(problem.state_names)
+    assert equations is not None
+    point, notes = _operating_point(problem, Simulator(equations))
+    try:
+        found = _enclosure(equations, *(tuple(part.tolist()) for part in (*limit_box(problem, point), point)))
+    except UndecidedError as error:
+        raise StageFailure(Verdict("undecided", str(error))) from None
+    bound, stored = problem.disturbance, equations.to_json()
+    if problem.logs:
+        log = logged_steps(problem)
+        if isinstance(bound, str):
+            bound, stored["margin"] = _estimated_bound(problem, equations, log), problem.margin
+        notes += [*problem.log_notes, *_tested(problem, equations, log, bound)]
+    whole = kernel.add_up(bound, found.offset)
+    if (found.offset > 1e-3 * bound + 1e-9 * (np.abs(point[:n]) + 1)).any():
+        notes.append(
+            f"The operating point is not an equilibrium for all values of the parameters. Its offset raised the bound "
+            f"from {listed(bound)} to {listed(whole)}."
+        )
+    intervals, stored["bound"] = Ball(found.center, found.radius), bound.tolist()
+    return enclosed_model(problem, intervals, whole, (point[:n], point[n:]), tuple(notes), stored)
+
+
+@lru_cache(maxsize=8)
+def _enclosure(equations: Equations, *box_and_point: tuple[float, ...]) -> Enclosure:
+    """The diagnosis asks again for each remedy that it tries."""
+    lower, upper, point = map(np.array, box_and_point)
+    found = enclose(equations, Bounds(lower, upper), point)
+    return Enclosure(frozen(found.center), frozen(found.radius), frozen(found.offset))
+
+
+def _operating_point(problem: Problem, plant: Simulator) -> tuple[Array, list[str]]:
+    """The state and input side by side. What is not given is fitted to the middles of the parameters' ranges."""
+    box, n = limit_box(problem), len(problem.state_names)
+    guess = np.where((box.lower < 0) & (box.upper > 0), 0.0, _middle(box))
+    free = np.ones(len(guess), dtype=bool)
+    for part, given in ((slice(n), problem.operating_state), (slice(n, None), problem.operating_input)):
+        if given is not None:
+            guess[part], free[part] = given, False
+    values = np.array(plant.formulas([*guess.tolist(), *plant.nominal.tolist()]))
+    at_rest = not (values if plant.equations.is_continuous else values - guess[:n]).any()
+    if not free.any() or (at_rest and not guess.any()):
+        return guess, []
+    point = guess if at_rest else plant.equilibrium(guess, free, box)
+    names = np.array(problem.state_names + problem.input_names)
+    fitted = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names[free], point[free], strict=True))
+    return point, [f"The operating point was fitted to the equations, with each parameter at its middle: {fitted}."]
+
+
+def _middle(box: Bounds) -> Array:
+    """Halfway between two limits, and well inside a single one."""
+    with np.errstate(invalid="ignore"):
+        above, below = box.lower + np.maximum(np.abs(box.lower), 1.0), box.upper - np.maximum(np.abs(box.upper), 1.0)
+        one_sided = np.where(np.isfinite(box.lower), above, below)
+        return np.where(np.isfinite(box.upper - box.lower), (box.lower + box.upper) / 2, one_sided)
+
+
+def _estimated_bound(problem: Problem, equations: Equations, log: LoggedSteps) -> Array:
+    residual = fitted_residual(equations, log.transitions) if log.places else np.array([np.inf])
+    if not np.isfinite(residual).all():
+        cause = "the equations cannot be followed from each of its rows" if log.places else "it holds no whole step"
+        verdict = Verdict("undecided", f"no bound can be estimated from {problem.logs[0].name}: {cause}")
+        raise StageFailure(verdict, "Give a bound, or leave out the rows where the equations do not hold.")
+    return np.asarray(problem.margin * residual)
+
+
+def _tested(problem: Problem, equations: Equations, log: LoggedSteps, bound: Array) -> list[str]:
+    """Notes on the test of the log. Raises `StageFailure` if it holds a step that the equations cannot make."""
+    skipped = f"{log.left_out} steps of the log were not tested, since the input changes within them."
+    notes = [skipped] if log.left_out else []
+    if not log.places:
+        return [*notes, "The log holds no whole step on which to test the equations."]
+    impossible, undecided = findings(equations, log.transitions, bound, problem.measurement_noise)
+    if not impossible:
+        notes.append(f"The equations explain {len(log.places) - len(undecided)} of the log's {len(log.places)} steps.")
+        if undecided:
+            notes[-1] += f" The others, from {_places(log, undecided)}, are neither explained nor proved impossible."
+        return notes
+    worst, (states, inputs, successors) = impossible[0], log.transitions
+    state = states[worst]
+    for held in inputs[worst]:
+        state = Simulator(equations).step(state, held, share=1 / len(inputs[worst]))
+    reason = (
+        f"the log contradicts the equations: no value of the parameters, with a disturbance within {listed(bound)}, "
+        f"explains the step from {log.place(worst)}"
+    )
+    raise StageFailure(
+        Verdict("refuted", reason, np.hstack([states, inputs.mean(axis=1), successors])[impossible]),
+        f"That step ends at {listed(successors[worst], 6)}. With each parameter at its middle, the equations give "
+        f"{listed(state, 6)}.",
+        *([f"So it is with the steps from {_places(log, impossible[1:])}."] if impossible[1:] else []),
+        "Check those rows for outliers, and the equations for a missing term or a wrong unit. "
+        "Or widen the parameters' ranges, or raise the bound.",
+    )
+
+
+def _places(log: LoggedSteps, numbers: list[int]) -> str:
+    more = f" and {len(numbers) - _PLACES_SHOWN} more" if len(numbers) > _PLACES_SHOWN else ""
+    return ", ".join(map(log.place, numbers[:_PLACES_SHOWN])) + more
+
+
+def width_advice(problem: Problem, model: Model) -> list[str]:
+    """Sentences that name the parameters and nonlinear terms to which the model owes most of its width."""
+    equations, n = problem.equations, len(problem.state_names)
+    assert equations is not None
+    point = np.concatenate([model.operating_state[:n], model.operating_input])
+    found = causes(equations, limit_box(problem, point), point)
+    advice = []
+    if ranked := _ranked({cause: cause.at_limits for cause in found}):
+        advice.append(f"The model's width comes most from {ranked.shares}. {ranked.first.remedy}")
+    own = np.array((model.source.equations or {})["bound"])
+    if (ranked := _ranked({cause: cause.at_point for cause in found})) and (model.source.bound > 2 * own).any():
+        advice.append(
+            f"The operating point's offset raises the disturbance bound from {listed(own)} to "
+            f"{listed(model.source.bound)}. Its spread comes most from {ranked.shares}."
+        )
+    return advice
+
+
+class _Ranking(NamedTuple):
+    first: Cause
+    shares: str
+
+
+def _ranked(effects: dict[Cause, float]) -> _Ranking | None:
+    total = sum(effects.values())
+    if not total > 1e-8:
+        return None
+    order = sorted(effects, key=lambda cause: -effects[cause])
+    shown = [order[0], *(cause for cause in order[1:3] if effects[cause] > 0.05 * total)]
+    return _Ranking(order[0], ", then ".join(f"{cause.name} ({effects[cause] / total:.0%})" for cause in shown))
