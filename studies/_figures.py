@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from setarith._polytope import Polytope
 
 from . import _plant as plant
+from ._areas import AreaSummary, Domains
 from ._closed_loop import Runs
 from ._plant import BASELINE, LIMIT, Domain, Name
 
@@ -67,9 +68,9 @@ def _state_plane(ax: Axes, title: str) -> None:
     ax.set(xticks=range(-12, 13, 4), yticks=range(-4, 5, 2))
 
 
-def domains(logs: list[dict[Name, Domain]], limit: Domain) -> bytes:
+def domains(logs: Sequence[Domains], limit: Domain, excitation: float) -> bytes:
     """The domains from the first log that leaves TZPC one, beside the areas from all logs."""
-    shown = next((log for log in logs if log[BASELINE].area), logs[0]) | {LIMIT: limit}
+    shown = {**next((log for log in logs if log[BASELINE].area), logs[0]), LIMIT: limit}
     layers: dict[Name, dict[str, Any]] = {
         Name("set-membership", "zonotope"): {"facecolor": "#bfe3d2"},
         Name("data-driven", "zonotope"): {"facecolor": "#dbe8f6"},
@@ -82,7 +83,7 @@ def domains(logs: list[dict[Name, Domain]], limit: Domain) -> bytes:
             if shown[name].area:
                 label, color = _METHODS[name.method]
                 Polytope.from_vertices(shown[name].rim).plot(plane, edgecolor=color, label=label, **look)
-        _state_plane(plane, f"Feasible states, from one log of {plant.TRANSITIONS} steps")
+        _state_plane(plane, f"Feasible states, from one log of {plant.TRANSITIONS} steps with inputs in ±{excitation:g}")
         figure.legend(loc="outside lower center", ncols=5)
         names = sorted(logs[0], key=lambda name: list(_METHODS).index(name.method))
         for row, name in enumerate(names):
@@ -98,25 +99,26 @@ def domains(logs: list[dict[Name, Domain]], limit: Domain) -> bytes:
         return _png(figure)
 
 
-def noise(summary: list[dict[str, Any]], count: int) -> bytes:
+def noise(summary: Sequence[AreaSummary], count: int, excitation: float) -> bytes:
     """The mean, least and greatest area against the disturbance scale, with a panel for each tube."""
     with _figure(4.3) as figure:
         axes = figure.subplots(1, 2, sharey=True)
         for ax, tube in zip(axes, ("interval", "zonotope"), strict=True):
             for method, (label, color) in _METHODS.items():
-                rows = [row for row in summary if row["method"] == method and row["tube"] in (tube, "rigid", "")]
-                scale, mean, least, greatest = ([r[k] for r in rows] for k in ("scale", "mean", "least", "greatest"))
-                if rows[0]["tube"] == "rigid":
+                rows = [row for row in summary if row.method == method and row.tube in (tube, "rigid", "")]
+                scale, mean, least, greatest = np.transpose([(r.scale, r.mean, r.least, r.greatest) for r in rows])
+                if rows[0].tube == "rigid":
                     label = f"{label},\n{_detail(Name(method, 'rigid'))}"
                 ax.fill_between(scale, least, greatest, color=color, alpha=0.15, linewidth=0)
                 ax.plot(scale, mean, ":" if method == "limit" else ".-", color=color, label=label)
-            ax.set(title=f"{tube.capitalize()} tube", xlabel="disturbance scale", ylim=(-4, 180))
+            title = f"{tube.capitalize()} tube, from logs with inputs in ±{excitation:g}"
+            ax.set(title=title, xlabel="disturbance scale", ylim=(-4, 180))
         axes[0].set_ylabel(f"area: mean and range over {count} logs")
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
         return _png(figure)
 
 
-def closed_loop(found: Runs) -> bytes:
+def closed_loop(name: Name, found: Runs) -> bytes:
     """The runs in the plane of the states, and their inputs."""
     with _figure(4.3) as figure:
         plane, inputs = figure.subplots(1, 2, width_ratios=[3, 2])
@@ -127,7 +129,7 @@ def closed_loop(found: Runs) -> bytes:
         plane.scatter(*found.paths[:, 0, :2].T, 12, _BLUE, label="Start", zorder=3)
         if found.settled is not None:
             found.settled.plot(plane, color=_PURPLE, label=r"$X_\infty$", zorder=3)
-        _state_plane(plane, f"Data-driven model, interval tube: {len(found.paths)} runs")
+        _state_plane(plane, f"{_METHODS[name.method][0]}, {_detail(name)}: {len(found.paths)} runs")
         inputs.plot(found.paths[:, :, 2].T, drawstyle="steps-post", **look)
         for sign in (-1, 1):
             inputs.axhline(sign * plant.INPUT_MAX[0], color=_RED, linestyle="--", linewidth=1)

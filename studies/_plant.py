@@ -20,12 +20,15 @@ DISTURBANCE = np.array([0.1, 0.05])
 STATE_MAX, INPUT_MAX = np.array([12.0, 4.0]), np.array([2.0])
 HORIZON = 10
 TRANSITIONS = 50
+EXCITATION = 2.0  # the largest input in a log
 LOGS = 50
 METHODS = ("data-driven", "set-membership")
 GRID = np.stack(np.meshgrid(np.linspace(-1, 1, 30), np.linspace(-1, 1, 10)), axis=-1) * STATE_MAX
 
 
 class Name(NamedTuple):
+    """A controller of the comparison."""
+
     method: str
     tube: str
 
@@ -35,15 +38,17 @@ BASELINE = Name("tzpc-neighbour", "rigid")
 
 
 class Domain(NamedTuple):
+    """The feasible points of the grid."""
+
     rim: Array = np.zeros((0, 2))  # the outermost feasible points of each line of the grid
     area: float = 0.0  # of their hull
     undecided: int = 0  # points at which the solver failed; they do not count as feasible
 
 
-def problem(seed: int, scale: float, dataset: int, method: str) -> Problem:
+def problem(seed: int, scale: float, dataset: int, method: str, excitation: float = EXCITATION) -> Problem:
     """The design problem on one log, which starts at rest and has uniform inputs and disturbances."""
     rng, bound = np.random.default_rng([seed, round(1000 * scale), dataset]), scale * DISTURBANCE
-    states, inputs = np.zeros((TRANSITIONS + 1, 2)), rng.uniform(-INPUT_MAX, INPUT_MAX, (TRANSITIONS, 1))
+    states, inputs = np.zeros((TRANSITIONS + 1, 2)), rng.uniform(-excitation, excitation, (TRANSITIONS, 1))
     for k in range(TRANSITIONS):
         states[k + 1] = PLANT @ np.concatenate([states[k], inputs[k]]) + rng.uniform(-bound, bound)
     return Problem(
@@ -60,12 +65,14 @@ def problem(seed: int, scale: float, dataset: int, method: str) -> Problem:
     )
 
 
-def controllers(seed: int, scale: float, dataset: int) -> dict[Name, Controller | Tzpc | None]:
+def controllers(
+    seed: int, scale: float, dataset: int, excitation: float = EXCITATION
+) -> dict[Name, Controller | Tzpc | None]:
     """Every method's controller for one log, or None where there is none. Both tubes get the same gain."""
     found: dict[Name, Controller | Tzpc | None] = {}
     baseline: dict[str, Tzpc | None] = dict.fromkeys(VARIANTS)
     for method in METHODS:
-        task = problem(seed, scale, dataset, method)
+        task = problem(seed, scale, dataset, method, excitation)
         first = second = certify(task, diagnose=False)
         if first.certificate is not None:
             second = certify(replace(task, tube="interval", gain=first.certificate.design.gain), diagnose=False)
@@ -105,8 +112,11 @@ def limit(scale: float) -> Domain:
 def control_invariant_set(scale: float) -> Polytope:
     """Outer: the true plant's maximal robust control invariant set, outside which no controller keeps the limits."""
     ends = np.concatenate([STATE_MAX, INPUT_MAX])
-    pairs, pushes = Polytope.from_bounds(-ends, ends), Polytope.from_bounds(-scale * DISTURBANCE, scale * DISTURBANCE)
+    pairs = Polytope.from_bounds(-ends, ends)
+    disturbances = Polytope.from_bounds(-scale * DISTURBANCE, scale * DISTURBANCE)
     region, before = Polytope.from_bounds(-STATE_MAX, STATE_MAX), math.inf
     while 0 < (size := region.volume()) < before * (1 - 1e-12):
-        region, before = region.pontryagin_difference(pushes).preimage(PLANT, within=pairs).project([0, 1]), size
+        # The robust pre-set: the states from which some input reaches the region under every disturbance.
+        target, before = region.pontryagin_difference(disturbances), size
+        region = target.preimage(PLANT, within=pairs).project([0, 1])
     return region

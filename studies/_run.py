@@ -2,148 +2,134 @@
 
 from __future__ import annotations
 
-import csv
-import io
+import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from setarith._numerics._atomic import write_atomically
 from setarith.problem._readers._files import InputError, require_folder
 from setarith.verify._simulation._parallel import Progress, parallel_map
 
+from . import _areas as areas
 from . import _closed_loop as loop
 from . import _figures as figures
 from . import _plant as plant
-from ._plant import Domain, Name
+from ._tables import Rows, as_csv, as_lines
 
-SCALES = (*(k / 5 for k in range(1, 11)), 2.5, 3.0, 3.5, 4.0)
 _RUNS = 100
+_EXCITATIONS = (1e-3, 1e3)
 _RECONSTRUCTION = "TZPC is a reconstruction and has no certificate."
 
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
-Row = dict[str, Any]
+
+class _Settings(NamedTuple):
+    seed: int
+    count: int  # of logs, or of closed-loop runs
+    excitation: float
+    map: Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 class _Findings(NamedTuple):
     title: str
-    results: list[Row]
-    summary: list[Row]
+    results: Rows
+    summary: Rows
     picture: bytes
 
 
 def run_study(
     name: str,
-    out: Path,
+    out: str | os.PathLike[str],
     *,
     seed: int = 0,
     datasets: int | None = None,
+    excitation: float = plant.EXCITATION,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> str:
-    """Write ``results.csv``, ``summary.csv`` and ``NAME.png`` to the folder ``out``, and return the summary as text.
+    """Repeat one of the paper's experiments on its double integrator. docs/results.md describes them.
 
-    ``datasets`` is the number of logs, or of closed-loop runs. The results do not depend on the number of workers.
+    Parameters
+    ----------
+    name
+        "domains", "noise" or "closed-loop".
+    out
+        The folder for ``results.csv``, ``summary.csv`` and ``NAME.png``. It is made if need be.
+    seed, datasets
+        Which logs are drawn, and how many logs or closed-loop runs: by default 50 or 100.
+    excitation
+        The inputs of each log are uniform between plus and minus this. 0.5 comes near the paper's table.
+    jobs, scheduler
+        The number of processes, or the address of a Dask scheduler. The results depend on neither.
+    progress
+        Called with the number of tasks that are done, and of all.
+
+    Returns
+    -------
+    The summary, as text.
+
+    Raises
+    ------
+    ValueError
+        For an unknown study or a bad setting, before any work is done.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as out:
+    ...     run_study("domains", out, datasets=1, excitation=0.5).splitlines()[0]
+    'Area of the feasible domain. Logs: 1. Excitation: ±0.5.'
     """
     studies = {"domains": (_domains, plant.LOGS), "noise": (_noise, plant.LOGS), "closed-loop": (_closed_loop, _RUNS)}
     if name not in studies:
         raise InputError(f"there is no study {name!r}: choose from {', '.join(studies)}.")
     if datasets is not None and datasets < 1:
         raise InputError(f"--datasets must be at least 1, not {datasets}.")
-    require_folder(out)
-    out.mkdir(parents=True, exist_ok=True)
+    if not _EXCITATIONS[0] <= excitation <= _EXCITATIONS[1]:
+        raise InputError(f"--excitation must be from {_EXCITATIONS[0]:g} to {_EXCITATIONS[1]:g}, not {excitation}.")
+    folder = Path(out)
+    require_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
     study, usual = studies[name]
-    found = study(seed, datasets or usual, partial(parallel_map, jobs=jobs, scheduler=scheduler, progress=progress))
-    results, summary, picture = out / "results.csv", out / "summary.csv", out / f"{name}.png"
-    write_atomically(results, _csv(found.results))
-    write_atomically(summary, _csv(found.summary))
+    workers = partial(parallel_map, jobs=jobs, scheduler=scheduler, progress=progress)
+    found = study(_Settings(seed, datasets or usual, excitation, workers))
+    results, summary, picture = folder / "results.csv", folder / "summary.csv", folder / f"{name}.png"
+    write_atomically(results, as_csv(found.results))
+    write_atomically(summary, as_csv(found.summary))
     write_atomically(picture, found.picture)
-    lines = [found.title, "", *_table(found.summary), "", _RECONSTRUCTION, f"Wrote {results}, {summary} and {picture}"]
-    return "\n".join(lines)
+    title, wrote = f"{found.title} Excitation: ±{excitation:g}.", f"Wrote {results}, {summary} and {picture}"
+    return "\n".join([title, "", *as_lines(found.summary), "", _RECONSTRUCTION, wrote])
 
 
-def _measure(task: tuple[int, float, int]) -> dict[Name, Domain]:
-    found = plant.controllers(*task).items()
-    return {name: Domain() if controller is None else plant.domain(controller.feasible) for name, controller in found}
-
-
-def _sweep(seed: int, count: int, scales: Sequence[float], run: Map) -> dict[float, list[dict[Name, Domain]]]:
-    """For each scale and log, the domain of each method."""
-    found = run(_measure, [(seed, scale, dataset) for scale in scales for dataset in range(count)])
+def _sweep(settings: _Settings, scales: Sequence[float]) -> dict[float, list[areas.Domains]]:
+    """For each scale, the domains from each log."""
+    seed, count, excitation, _ = settings
+    logs = [areas.Experiment(seed, scale, dataset, excitation) for scale in scales for dataset in range(count)]
+    found = settings.map(areas.measure, logs)
     return {scale: found[k * count : (k + 1) * count] for k, scale in enumerate(scales)}
 
 
-def _area_rows(sweep: dict[float, list[dict[Name, Domain]]]) -> tuple[list[Row], list[Row]]:
-    results, summary = [], []
-    for scale, logs in sweep.items():
-        for name in logs[0]:
-            key = name._asdict() | {"scale": scale}
-            results += [key | {"dataset": k, "area": log[name].area} for k, log in enumerate(logs)]
-            summary.append(key | _statistics([log[name] for log in logs]))
-        summary.append(plant.LIMIT._asdict() | {"scale": scale} | _statistics([plant.limit(scale)]))
-    return results, summary
+def _domains(settings: _Settings) -> _Findings:
+    sweep = _sweep(settings, [1.0])
+    picture = figures.domains(sweep[1.0], plant.limit(1.0), settings.excitation)
+    return _Findings(f"Area of the feasible domain. Logs: {settings.count}.", *areas.tables(sweep), picture)
 
 
-def _statistics(domains: list[Domain]) -> Row:
-    areas = np.array([domain.area for domain in domains])
-    return {
-        "mean": float(areas.mean()),
-        "deviation": float(areas.std(ddof=1)) if len(areas) > 1 else 0.0,
-        "least": float(areas.min()),
-        "greatest": float(areas.max()),
-        "empty": sum(not len(domain.rim) for domain in domains),
-        "undecided points": sum(domain.undecided for domain in domains),
-    }
+def _noise(settings: _Settings) -> _Findings:
+    results, summary = areas.tables(_sweep(settings, areas.SCALES))
+    title = f"Area of the feasible domain against the disturbance scale. Logs at each scale: {settings.count}."
+    return _Findings(title, results, summary, figures.noise(summary, settings.count, settings.excitation))
 
 
-def _domains(seed: int, count: int, run: Map) -> _Findings:
-    sweep = _sweep(seed, count, [1.0], run)
-    picture = figures.domains(sweep[1.0], plant.limit(1.0))
-    return _Findings(f"Area of the feasible domain. Logs: {count}.", *_area_rows(sweep), picture)
-
-
-def _noise(seed: int, count: int, run: Map) -> _Findings:
-    results, summary = _area_rows(_sweep(seed, count, SCALES, run))
-    title = f"Area of the feasible domain against the disturbance scale. Logs at each scale: {count}."
-    return _Findings(title, results, summary, figures.noise(summary, count))
-
-
-def _closed_loop(seed: int, count: int, run: Map) -> _Findings:
-    dataset, controllers = loop.representative(seed)
-    found = dict(zip(controllers, run(partial(loop.runs, seed, count), controllers.values()), strict=True))
-    results = [
-        name._asdict() | {"run": number, "step": step, "x1": x1, "x2": x2, "u": None if np.isnan(u) else u}
-        for name, runs in found.items()
-        for number, path in enumerate(runs.paths.tolist())
-        for step, (x1, x2, u) in enumerate(path)
-        if not np.isnan(x1)
-    ]
-    summary = [name._asdict() | loop.statistics(runs) for name, runs in found.items()]
-    title = f"Closed loops of {loop.STEPS} steps on the true plant, designed from log {dataset}. Runs: {count}."
-    return _Findings(title, results, summary, figures.closed_loop(found[loop.SHOWN]))
-
-
-def _csv(rows: list[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
-
-
-def _table(rows: list[Row]) -> list[str]:
-    def cell(key: str, value: Any) -> str:
-        if isinstance(value, float):
-            return f"{value:.{3 if key.endswith('ms') else 1}f}"
-        return "" if value is None else str(value)
-
-    columns = []
-    for key, first in rows[0].items():
-        cells = [key, *(cell(key, row[key]) for row in rows)]
-        align, width = str.ljust if isinstance(first, str) else str.rjust, max(map(len, cells))
-        columns.append([align(text, width) for text in cells])
-    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+def _closed_loop(settings: _Settings) -> _Findings:
+    dataset, controllers = loop.representative(settings.seed, settings.excitation)
+    each = settings.map(partial(loop.runs, settings.seed, settings.count), controllers.values())
+    found: dict[plant.Name, loop.Runs] = dict(zip(controllers, each, strict=True))
+    results = [row for name, runs in found.items() for row in loop.steps(name, runs)]
+    if not results:
+        raise InputError(f"no controller with a domain was found at the excitation ±{settings.excitation:g}: raise it.")
+    summary = [loop.summary(name, runs) for name, runs in found.items()]
+    shown = loop.SHOWN if loop.SHOWN in found else next(iter(found))
+    title = f"Closed loops of {loop.STEPS} steps on the true plant, designed from log {dataset}."
+    return _Findings(f"{title} Runs: {settings.count}.", results, summary, figures.closed_loop(shown, found[shown]))

@@ -10,6 +10,7 @@ import itertools
 import math
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import daqp
 import numpy as np
@@ -44,6 +45,7 @@ class Tzpc:
     shift: Array
 
     def feasible(self, x: Array) -> bool:
+        """Whether the program has a solution at this state."""
         return self._plan(x) is not None
 
     def step(self, x: Array) -> Array:
@@ -103,9 +105,8 @@ def covering_radius(samples: Array, box: IntervalMatrix) -> float:
         if slack <= 1e-3 * distances.max():
             return float(distances.max()) + slack
         half = half / 2
-        centers = (centers[distances + slack >= distances.max(), None] + _corners(len(half)) * half).reshape(
-            -1, len(half)
-        )
+        candidates = centers[distances + slack >= distances.max()]  # the cells that may hold the farthest point
+        centers = (candidates[:, None] + _corners(len(half)) * half).reshape(-1, len(half))
 
 
 def common_gain(model: IntervalMatrix) -> tuple[Array, Array] | None:
@@ -116,6 +117,7 @@ def common_gain(model: IntervalMatrix) -> tuple[Array, Array] | None:
     vertices = model.center + _corners(n * p).reshape(-1, n, p) * model.radius
     inverse, product = cp.Variable((n, n), symmetric=True), cp.Variable((p - n, n))
     stacked, cost = cp.vstack([inverse, product]), cp.Variable((n, n), symmetric=True)
+    # The unknowns are P⁻¹, K P⁻¹ and a bound on P, whose trace is minimised.
     # By Schur complements, the inequality is [[P⁻¹, ., .], [Φ P⁻¹, P⁻¹, 0], [[I; K] P⁻¹, 0, I]] >= 0.
     first, second, third = np.split(np.eye(2 * n + p), [n, 2 * n], axis=1)
     shared = first @ inverse @ first.T + second @ inverse @ second.T + third @ third.T
@@ -135,14 +137,15 @@ def common_gain(model: IntervalMatrix) -> tuple[Array, Array] | None:
     return product.value @ P, P
 
 
-def rigid_tube(closed: Array, push: IntervalMatrix) -> Zonotope | None:
+def rigid_tube(closed: Array, disturbance: IntervalMatrix) -> Zonotope | None:
     """``Σ Φⁱ Z / (1 - θ)`` over the first κ powers, where ``Φ^κ Z ⊆ θ Z``, about the rest point of Z's centre."""
-    terms = [np.diag(push.radius)]
-    while (share := (np.abs(closed @ terms[-1]).sum(axis=1) / push.radius).max()) > _CONTRACTION:
+    terms = [np.diag(disturbance.radius)]
+    while (share := (np.abs(closed @ terms[-1]).sum(axis=1) / disturbance.radius).max()) > _CONTRACTION:
         if len(terms) == _MAX_TERMS:
             return None
         terms.append(closed @ terms[-1])
-    return Zonotope(np.linalg.solve(np.eye(len(closed)) - closed, push.center), np.hstack(terms) / (1 - share))
+    rest = np.linalg.solve(np.eye(len(closed)) - closed, disturbance.center)
+    return Zonotope(rest, np.hstack(terms) / (1 - share))
 
 
 def _corners(size: int) -> Array:
@@ -155,7 +158,21 @@ def _limits(problem: Problem) -> IntervalMatrix:
     return IntervalMatrix.from_bounds(np.concatenate(lower), np.concatenate(upper))
 
 
+class _Rows(NamedTuple):
+    """Constraints ``rows @ y <= bounds - shift @ x``."""
+
+    rows: Array
+    bounds: Array
+    shift: Array
+
+
 def _controller(problem: Problem, center: Array, gain: Array, cost: Array, tube: Zonotope) -> Tzpc | None:
+    """The program at the state x, with the tube S, the terminal cost P and the horizon N. None if S leaves no room.
+
+    minimise    Σ (|zⱼ|² + |vⱼ|²) + z_N' P z_N    over y = (z₀, c₀, ..., c_N₋₁)
+    where       vⱼ = K zⱼ + cⱼ  and  zⱼ₊₁ = center (zⱼ, vⱼ)
+    subject to  x - z₀ ∈ S,  z_N' P z_N <= α,  (zⱼ, vⱼ) ∈ (X × U) ⊖ (I; K) S
+    """
     (m, n), limits = gain.shape, _limits(problem)
     stack = np.vstack([np.eye(n), gain])
     taken = (stack @ tube).box()
@@ -163,27 +180,32 @@ def _controller(problem: Problem, center: Array, gain: Array, cost: Array, tube:
     room = np.concatenate([limits.upper - taken.upper, taken.lower - limits.lower]) - _MARGIN
     if room.min() <= 0:
         return None
-    root = np.linalg.cholesky(cost).T
-    radius = (room / np.tile(np.linalg.norm(stack @ np.linalg.inv(root), axis=1), 2)).min()  # √α
     size = n + m * problem.max_horizon
-    state, stages = np.eye(n, size), []
+    state, stages = np.eye(n, size), []  # zⱼ and each (zⱼ, vⱼ), as matrices on y
     for j in range(problem.max_horizon):
         stages.append(np.vstack([state, gain @ state + np.eye(m, size, n + m * j)]))
         state = center @ stages[-1]
-    angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
+    root = np.linalg.cholesky(cost).T
+    radius = (room / np.tile(np.linalg.norm(stack @ np.linalg.inv(root), axis=1), 2)).min()  # √α, the largest that fits
+    blocks = [
+        _start_in_tube(tube, size),
+        _inside_circle(root @ state, radius),
+        *(_Rows(np.vstack([pair, -pair]), room, np.zeros((len(room), n))) for pair in stages),
+    ]
+    weighted = np.vstack([*stages, root @ state])
+    return Tzpc(gain, tube, weighted.T @ weighted, *map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def _start_in_tube(tube: Zonotope, size: int) -> _Rows:
+    """``x - z₀ ∈ tube``, by its facets."""
     facets = Polytope.from_set(tube)
     lengths = np.linalg.norm(facets.H, axis=1)
     normals = facets.H / lengths[:, None]
-    parts = [
-        (-normals @ np.eye(n, size), facets.b / lengths),
-        (
-            np.column_stack([np.cos(angles), np.sin(angles)]) @ root @ state,
-            np.full(_SIDES, radius * math.cos(np.pi / _SIDES)),
-        ),
-        *((np.vstack([pair, -pair]), room) for pair in stages),
-    ]
-    rows, bounds = (np.concatenate(part) for part in zip(*parts, strict=True))
-    weighted = np.vstack([*stages, root @ state])
-    return Tzpc(
-        gain, tube, weighted.T @ weighted, rows, bounds, np.pad(normals, ((0, len(rows) - len(normals)), (0, 0)))
-    )
+    return _Rows(-normals @ np.eye(normals.shape[1], size), facets.b / lengths, normals)
+
+
+def _inside_circle(point: Array, radius: float) -> _Rows:
+    """``|point @ y| <= radius``, by an inscribed polygon."""
+    angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    return _Rows(normals @ point, np.full(_SIDES, radius * math.cos(np.pi / _SIDES)), np.zeros(normals.shape))

@@ -27,8 +27,8 @@ class Plant:
     def sample(self, count, seed=0):
         """Signals and parameters, one column each. A third are corners, and a third lie on faces."""
         random = np.random.default_rng(seed)
-        lower = np.r_[np.nan_to_num(self.lower, neginf=-1e3), self.ranges[:, 0]]
-        upper = np.r_[np.nan_to_num(self.upper, posinf=1e3), self.ranges[:, 1]]
+        lower = np.r_[np.nan_to_num(self.lower, neginf=-5), self.ranges[:, 0]]
+        upper = np.r_[np.nan_to_num(self.upper, posinf=5), self.ranges[:, 1]]
         shares = random.random((len(lower), count))
         on_edge = random.random(shares.shape) < np.resize([1.0, 0.7, 0.0], count)
         shares = np.where(on_edge, shares.round(), shares)
@@ -59,6 +59,19 @@ class Plant:
             ends = self.step(moved, np.tile(parameters, 2 * len(size))).reshape(self.n, 2, len(size), -1)
             mean += weight * (ends[:, 0] - ends[:, 1]) / (2 * size[:, None])
         return mean
+
+    def usage(self, center, radius, offset, count):
+        """The largest share of its room in an enclosure that a sampled step takes. Above 1, one lies outside."""
+        signals, parameters = self.sample(count)
+        signals[:, 2::12] = self.point[:, None]  # the offset alone must cover these
+        after = np.hstack([self.step(signals[:, k::8], parameters[:, k::8]) for k in range(8)])
+        moved = np.hstack([signals[:, k::8] for k in range(8)]) - self.point[:, None]
+        error = np.abs(after - self.point[: self.n, None] - center @ moved)
+        return (error / (radius @ np.abs(moved) + offset[:, None] + 1e-10 * (np.abs(after) + 1))).max()
+
+    def width_ratio(self, radius, count):
+        """The largest ratio of an entry's width to that of the sampled slopes, which are good to about 1e-8."""
+        return (2 * radius / (np.ptp(self.slopes(*self.sample(count)), axis=2) + 1e-8)).max()
 
 
 def from_file(name, formulas):

@@ -1,5 +1,6 @@
 """To which parameters and terms an enclosure owes its width. These are estimates from sampled steps, for advice."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,9 @@ def causes(equations: Equations, box: Bounds, point: Array) -> list[Cause]:
     plant, n = Simulator(equations), len(equations.state_names)
     signals, spare = equations.state_names + equations.input_names, np.maximum(np.abs(point), 1.0)
     is_limited = np.isfinite(box.upper - box.lower)
-    box = Bounds(*(np.where(np.isfinite(end), end, point + side * spare) for side, end in zip((-1, 1), box, strict=True)))
+    box = Bounds(
+        *(np.where(np.isfinite(end), end, point + side * spare) for side, end in zip((-1, 1), box, strict=True))
+    )
     weights = (2 / (box.upper - box.lower) * (is_limited | ~is_limited[:n].any()))[:n]
     starts = [point, *box.points(sample_shares(len(point), _SAMPLES)).lower.T]
 
@@ -43,14 +46,16 @@ def causes(equations: Equations, box: Bounds, point: Array) -> list[Cause]:
     found = []
     for k, (name, (lower, upper)) in enumerate(equations.parameters.items()):
         if lower < upper:
-            low, high = (steps(plant, np.where(np.arange(len(end)) == k, end, plant.nominal)) for end in plant.parameters)
+            low, high = (
+                steps(plant, np.where(np.arange(len(end)) == k, end, plant.nominal)) for end in plant.parameters
+            )
             remedy = f"Narrow the range of {name}, now [{lower:g}, {upper:g}]."
             found.append(Cause(f"the parameter {name}", remedy, *effects((high - low) / 2)))
     nominal, values = steps(plant, plant.nominal), np.concatenate([point, plant.nominal])
     for term in dict.fromkeys(part for formula in equations.formulas for part in nonlinear_terms(formula, signals)):
-        straight = _replaced(equations, term, _tangent(term, equations.names, values, box.upper - box.lower))
         remedy = f"Narrow the limits on {' and '.join(name for name in signals if name in names_in(term))}."
-        if straight is not None:
+        with suppress(ArithmeticError, ValueError):  # a term is left out if its tangent makes no valid formula
+            straight = _replaced(equations, term, _tangent(term, equations.names, values, box.upper - box.lower))
             found.append(Cause(f"the term {term}", remedy, *effects(steps(straight, plant.nominal) - nominal)))
     return found
 
@@ -66,8 +71,8 @@ def _tangent(term: Term, names: tuple[str, ...], values: Array, widths: Array) -
     return text
 
 
-def _replaced(equations: Equations, term: Term, text: str) -> Simulator | None:
-    """The plant with this text in place of the term. None if that is more than a formula may hold."""
+def _replaced(equations: Equations, term: Term, text: str) -> Simulator:
+    """The plant with this text in place of the term."""
 
     def rewritten(part: Term) -> Term:
         if part == term:
@@ -75,8 +80,5 @@ def _replaced(equations: Equations, term: Term, text: str) -> Simulator | None:
         return part._replace(operands=tuple(map(rewritten, part.operands)))
 
     formulas = dict(zip(equations.state_names, (str(rewritten(part)) for part in equations.formulas), strict=True))
-    try:
-        key = "derivatives" if equations.is_continuous else "next"
-        return Simulator(Equations.from_json(equations.to_json() | {key: formulas}))
-    except ValueError:
-        return None
+    key = "derivatives" if equations.is_continuous else "next"
+    return Simulator(Equations.from_json(equations.to_json() | {key: formulas}))

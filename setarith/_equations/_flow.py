@@ -30,7 +30,9 @@ class Step(NamedTuple):
     faults: dict[Term, Array]
 
 
-def step(structure: Structure, values: Mapping[str, Affine], substeps: int, unbounded: Collection[str] = (), parts: int = 1) -> Step:
+def step(
+    structure: Structure, values: Mapping[str, Affine], substeps: int, unbounded: Collection[str] = (), parts: int = 1
+) -> Step:
     """Outer: the next state, and its derivative by the state and input, for the values of all names.
 
     ``substeps`` must be a power of two. The signals in ``unbounded`` may be anywhere; that set must hold every state

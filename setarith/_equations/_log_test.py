@@ -17,7 +17,7 @@ from setarith._numerics._subdivision import Bounds, in_batches
 
 from ._equations import Equations
 from ._flow import step, work_of_step
-from ._quantities import parameter_ranges, uncertain_parameters
+from ._quantities import as_constants, parameter_ranges, uncertain_parameters
 from ._structure import Structure
 
 _WORK = 1e7  # for the transitions that a first look leaves open; see `Encloser`
@@ -153,9 +153,7 @@ class _LogTest:
 
         def enclose(batch: slice) -> Affine:
             coordinates, rows = cells.take(batch).symbols(), owners[batch]
-            ranges = self._ranges.items()
-            values = {name: Affine.between(np.array([low]), np.array([high]), symbols) for name, (low, high) in ranges}
-            values |= dict(zip(self._parameters, coordinates, strict=False))
+            values = as_constants(self._ranges, symbols) | dict(zip(self._parameters, coordinates, strict=False))
             state = [Affine.around(column, 0.0, symbols) for column in log.states[rows].T]
             for i, error in zip(self._noisy, coordinates[len(self._parameters) :], strict=True):
                 state[i] = state[i] + error

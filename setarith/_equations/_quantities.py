@@ -37,6 +37,11 @@ def parameter_ranges(equations: Equations) -> dict[str, tuple[float, float]]:
     }
 
 
+def as_constants(ranges: Ranges, symbols: int) -> dict[str, Affine]:
+    """Each range as a form that depends on no symbol."""
+    return {name: Affine.between(np.array([low]), np.array([high]), symbols) for name, (low, high) in ranges.items()}
+
+
 def ranges_of(equations: Equations, box: Bounds) -> dict[str, tuple[float, float]]:
     """The range of every name, given those of the states and inputs."""
     ends = zip(box.lower.tolist(), box.upper.tolist(), strict=True)
@@ -89,9 +94,7 @@ class Quantity(ABC):
 
     def _step(self, values: Mapping[str, Affine], symbols: int, substeps: int) -> Step:
         resting = self._ranges | {name: (at, at) for name, at in self._point.items()}
-        constants = {
-            name: Affine.between(np.array([low]), np.array([high]), symbols) for name, (low, high) in resting.items()
-        }
+        constants = as_constants(resting, symbols)
         result = step(self.structure, constants | dict(values), substeps, self.unbounded)
         self.faults = list(result.faults) or self.faults
         return result

@@ -13,10 +13,9 @@ from setarith import Zonotope
 from setarith.cli import main
 from setarith.controller import SolverError, certify
 from setarith.problem._readers._files import InputError
+from setarith.studies import _areas, run_study
 from setarith.studies import _closed_loop as loop
 from setarith.studies import _plant as plant
-from setarith.studies import _run as _study
-from setarith.studies._run import run_study
 
 GRID = np.array([[a, b] for a in np.linspace(-12, 12, 30) for b in np.linspace(-4, 4, 10)])
 OURS = [(method, tube) for method in ("data-driven", "set-membership") for tube in ("zonotope", "interval")]
@@ -60,6 +59,12 @@ def test_a_log_obeys_the_plant_and_depends_on_its_seed_scale_and_number():
     keys = [(0, 2.0, 0), (1, 2.0, 0), (0, 1.0, 0), (0, 2.0, 1)]
     same = [np.array_equal(plant.problem(*key, "set-membership").logs[0].inputs, log.inputs) for key in keys]
     assert same == [True, False, False, False]
+    assert np.array_equal(4 * plant.problem(0, 2.0, 0, "data-driven", excitation=0.5).logs[0].inputs, log.inputs)
+
+
+def test_a_weaker_excitation_widens_the_model(controllers):
+    weak = plant.controllers(0, 1.0, 3, excitation=0.5)[OURS[0]]
+    assert (weak.design.radius[:, 2] > 3 * controllers[OURS[0]].design.radius[:, 2]).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -133,11 +138,12 @@ def test_results_are_the_same_on_a_dask_cluster(domains, controllers, tmp_path, 
 
 def test_noise_files_each_area_under_its_scale_and_log(tmp_path, monkeypatch):
     def measure(task):
-        _, scale, dataset = task
+        _, scale, dataset, excitation = task
+        assert excitation == 0.5
         return {plant.Name(*name): plant.Domain(GRID, 10 * scale + dataset + 20 * k) for k, name in enumerate(NAMES)}
 
-    monkeypatch.setattr(_study, "_measure", measure)
-    run_study("noise", tmp_path, datasets=3)
+    monkeypatch.setattr(_areas, "measure", measure)
+    run_study("noise", tmp_path, datasets=3, excitation=0.5)
     rows = read(tmp_path / "results.csv")
     scales = [0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.5, 3.0, 3.5, 4.0]
     assert len(rows) == 14 * 6 * 3 and sorted({float(row["scale"]) for row in rows}) == scales
@@ -154,7 +160,7 @@ def test_the_zonotope_tube_keeps_a_large_domain_under_large_disturbances(method,
 
 def test_closed_loops_follow_the_plant_within_the_limits(controllers, tmp_path, monkeypatch):
     without = controllers | {plant.BASELINE: None}
-    monkeypatch.setattr(plant, "controllers", lambda seed, scale, dataset: controllers if dataset == 2 else without)
+    monkeypatch.setattr(plant, "controllers", lambda *log: controllers if log[2] == 2 else without)
     assert "from log 2" in run_study("closed-loop", tmp_path, datasets=20)
     rows, summary = read(tmp_path / "results.csv"), read(tmp_path / "summary.csv")
     paths = np.array([[float(row[key] or 0) for key in ("x1", "x2", "u")] for row in rows]).reshape(5, 20, 31, 3)
@@ -171,12 +177,12 @@ def test_closed_loops_follow_the_plant_within_the_limits(controllers, tmp_path, 
 
 def test_failed_runs_are_counted(controllers, monkeypatch):
     monkeypatch.setattr(plant, "DISTURBANCE", np.array([8.0, 4.0]))
-    counts = loop.statistics(loop.runs(0, 3, controllers[plant.BASELINE]))
-    assert counts["lost the plan"] == 3 and counts["broke a limit"] > 0
+    counts = loop.summary(plant.BASELINE, loop.runs(0, 3, controllers[plant.BASELINE]))
+    assert counts.lost_the_plan == 3 and counts.broke_a_limit > 0
     paths = np.zeros((3, 2, 3))
     paths[1, -1, 0], paths[2, 0, 2] = 1.5, -2.1
-    counts = loop.statistics(loop.Runs(paths, np.ones((3, 1)), None, Zonotope([0, 0], np.eye(2))))
-    assert (counts["lost the plan"], counts["broke a limit"], counts["end in X_inf"]) == (0, 1, 2)
+    counts = loop.summary(plant.BASELINE, loop.Runs(paths, np.ones((3, 1)), None, Zonotope([0, 0], np.eye(2))))
+    assert (counts.lost_the_plan, counts.broke_a_limit, counts.end_in_X_inf) == (0, 1, 2)
 
 
 def test_bad_calls_are_refused_before_any_work(tmp_path):
@@ -187,3 +193,6 @@ def test_bad_calls_are_refused_before_any_work(tmp_path):
         run_study("areas", tmp_path)
     with pytest.raises(InputError, match="at least 1"):
         run_study("noise", tmp_path, datasets=0)
+    for excitation in (0, -1, float("nan"), float("inf")):
+        with pytest.raises(InputError, match="--excitation must be"):
+            run_study("noise", tmp_path, excitation=excitation)
