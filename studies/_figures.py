@@ -83,7 +83,9 @@ def domains(logs: Sequence[Domains], limit: Domain, excitation: float) -> bytes:
             if shown[name].area:
                 label, color = _METHODS[name.method]
                 Polytope.from_vertices(shown[name].rim).plot(plane, edgecolor=color, label=label, **look)
-        _state_plane(plane, f"Feasible states, from one log of {plant.TRANSITIONS} steps with inputs in ±{excitation:g}")
+        _state_plane(
+            plane, f"Feasible states, from one log of {plant.TRANSITIONS} steps with inputs in ±{excitation:g}"
+        )
         figure.legend(loc="outside lower center", ncols=5)
         names = sorted(logs[0], key=lambda name: list(_METHODS).index(name.method))
         for row, name in enumerate(names):

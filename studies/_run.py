@@ -25,7 +25,7 @@ _RECONSTRUCTION = "TZPC is a reconstruction and has no certificate."
 
 class _Settings(NamedTuple):
     seed: int
-    count: int  # of logs, or of closed-loop runs
+    datasets: int  # the number of logs, or of closed-loop runs
     excitation: float
     map: Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
@@ -113,18 +113,18 @@ def _sweep(settings: _Settings, scales: Sequence[float]) -> dict[float, list[are
 def _domains(settings: _Settings) -> _Findings:
     sweep = _sweep(settings, [1.0])
     picture = figures.domains(sweep[1.0], plant.limit(1.0), settings.excitation)
-    return _Findings(f"Area of the feasible domain. Logs: {settings.count}.", *areas.tables(sweep), picture)
+    return _Findings(f"Area of the feasible domain. Logs: {settings.datasets}.", *areas.tables(sweep), picture)
 
 
 def _noise(settings: _Settings) -> _Findings:
     results, summary = areas.tables(_sweep(settings, areas.SCALES))
-    title = f"Area of the feasible domain against the disturbance scale. Logs at each scale: {settings.count}."
-    return _Findings(title, results, summary, figures.noise(summary, settings.count, settings.excitation))
+    title = f"Area of the feasible domain against the disturbance scale. Logs at each scale: {settings.datasets}."
+    return _Findings(title, results, summary, figures.noise(summary, settings.datasets, settings.excitation))
 
 
 def _closed_loop(settings: _Settings) -> _Findings:
     dataset, controllers = loop.representative(settings.seed, settings.excitation)
-    each = settings.map(partial(loop.runs, settings.seed, settings.count), controllers.values())
+    each = settings.map(partial(loop.runs, settings.seed, settings.datasets), controllers.values())
     found: dict[plant.Name, loop.Runs] = dict(zip(controllers, each, strict=True))
     results = [row for name, runs in found.items() for row in loop.steps(name, runs)]
     if not results:
@@ -132,4 +132,4 @@ def _closed_loop(settings: _Settings) -> _Findings:
     summary = [loop.summary(name, runs) for name, runs in found.items()]
     shown = loop.SHOWN if loop.SHOWN in found else next(iter(found))
     title = f"Closed loops of {loop.STEPS} steps on the true plant, designed from log {dataset}."
-    return _Findings(f"{title} Runs: {settings.count}.", results, summary, figures.closed_loop(shown, found[shown]))
+    return _Findings(f"{title} Runs: {settings.datasets}.", results, summary, figures.closed_loop(shown, found[shown]))

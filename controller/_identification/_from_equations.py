@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from setarith.verify._source import Ball
 
 from setarith._equations import Equations
 from setarith._equations._causes import Cause, causes
@@ -20,6 +19,7 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 from setarith.controller._failure import StageFailure, listed
 from setarith.problem._problem import Problem
+from setarith.verify._source import Ball
 from setarith.verify._tie._equations import LoggedSteps, limit_box, logged_steps
 from setarith.verify._verdict import Verdict
 

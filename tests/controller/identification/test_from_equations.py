@@ -1,0 +1,154 @@
+"""Models from equations: the operating point, the test of a log, the advice, and the proof by `check --problem`."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from nonlinear_plants import FILES, FROM_FILES
+
+from setarith._equations._log_test import Transitions, findings
+from setarith.controller._failure import StageFailure
+from setarith.controller._identification._from_equations import equations_model, width_advice
+from setarith.problem import Log, Problem
+from setarith.verify._tie._equations import require_enclosure
+from setarith.verify.checker import Unproved
+
+TANK = Problem(
+    inputs=["pump"],
+    next={"level": "level + 0.2 * pump - a * sqrt(level)"},
+    parameters={"a": [0.49, 0.51]},
+    disturbance=0.01,
+    state_min=[9.0],
+    state_max=[23.0],
+    input_min=[0.0],
+    input_max=[25.0],
+)
+# Both states follow the one parameter, so a step can be impossible although each state alone is not.
+TWINS = Problem(
+    sample_time=0.1,
+    inputs=["u"],
+    derivatives={"x": "u - a * x", "y": "u - a * y"},
+    parameters={"a": [1.0, 3.0]},
+    disturbance=0.001,
+    state_min=[-2.0, -2.0],
+    state_max=[2.0, 2.0],
+    input_min=[-1.0],
+    input_max=[1.0],
+)
+
+
+def twin_log(rates, rows_a_step=1, errors=0.0):
+    """From the closed form of the flow. Row k of ``rates`` holds the value of a for each state."""
+    inputs, states = np.random.default_rng(0).uniform(0.5, 1, (len(rates), 1)), [np.array([1.5, 1.9])]
+    for a, u in zip(np.array(rates), inputs, strict=True):
+        states.append(u / a + (states[-1] - u / a) * np.exp(-a * 0.1 / rows_a_step))
+    return Log(np.array(states) + errors, inputs, state_names=["x", "y"], input_names=["u"], name="run")
+
+
+def document_of(model):
+    return {"source": model.source.to_json(), "design": model.to_json()}
+
+
+@pytest.mark.parametrize(
+    ("given", "level", "pump"),
+    [({"operating_state": [9.61]}, 9.61, 7.75), ({"operating_input": [11.0]}, 19.36, 11.0), ({}, None, None)],
+)
+def test_what_is_missing_of_the_operating_point_is_fitted(given, level, pump):
+    model = equations_model(replace(TANK, **given))
+    (state,), (held,) = model.operating_state, model.operating_input
+    assert held == pytest.approx(2.5 * state**0.5) and "fitted" in model.notes[0]
+    assert (state, held) == pytest.approx((level, pump)) if given else 14 < state < 20
+    assert model.source.bound[0] == pytest.approx(0.01 + 0.01 * state**0.5, rel=0.02)
+    assert model.source.equations["bound"] == [0.01]
+
+
+def test_the_origin_is_kept_only_if_it_is_an_equilibrium():
+    assert not equations_model(TWINS).origin.any()
+    loaded = replace(TWINS, derivatives={"x": "u - a * x + 0.5", "y": "u - a * y"})
+    x, y, u = equations_model(loaded).origin
+    assert (u - 2 * x + 0.5, u - 2 * y) == pytest.approx((0, 0), abs=1e-12)
+
+
+def test_limits_given_as_rows_bound_the_region():
+    rows = replace(TANK, state_min=None, state_max=None, state_H=[[2.0], [-1.0]], state_b=[46.0, -9.0])
+    assert np.array_equal(equations_model(rows).radius, equations_model(TANK).radius)
+
+
+@pytest.mark.parametrize("every", [1, 3])
+def test_a_log_of_the_plant_passes_and_one_bad_step_is_named(every):
+    rates = np.full((12 * every, 2), 2.9)
+    model = equations_model(replace(TWINS, data=twin_log(rates, every), every=every))
+    assert model.notes == ("The equations explain 12 of the log's 12 steps.",)
+    rates[2 * every : 3 * every] = 2.0, 2.1
+    wrong = replace(TWINS, data=twin_log(rates, every), every=every)
+    with pytest.raises(StageFailure, match=f"step from run row {2 * every + 1}$") as caught:
+        equations_model(wrong)
+    assert caught.value.verdict.status == "refuted"
+    assert caught.value.verdict.witness[0, :2].tolist() == wrong.logs[0].states[2 * every].tolist()
+    with pytest.raises(Unproved, match=f"step from run row {2 * every + 1}$"):
+        require_enclosure(document_of(model), wrong)
+
+
+def test_declared_noise_is_no_contradiction():
+    log = twin_log(np.full((12, 2), 3.0), errors=0.01 * np.resize([[1, -1], [-1, 1]], (13, 2)))
+    assert "explain 12 of" in equations_model(replace(TWINS, data=log, measurement_noise=0.01)).notes[0]
+    with pytest.raises(StageFailure, match="contradicts"):
+        equations_model(replace(TWINS, data=log, measurement_noise=0.005))
+
+
+def test_a_nonlinear_log_is_refuted_only_past_the_bound():
+    plant, problem = FROM_FILES["pendulum"], Problem.load(FILES / "pendulum.toml")
+    signals, parameters = plant.sample(60)
+    signals[:, 7] = 0.0  # at rest no parameter has any effect
+    after = plant.step(signals, parameters).T + problem.disturbance * np.resize([[1, -1], [0.5, 1], [-1, 0]], (60, 2))
+    log, bounds = Transitions(signals[:2].T, signals[2:].T[:, None], after), (problem.disturbance, np.zeros(2))
+    assert findings(problem.equations, log, *bounds) == ([], [])
+    after[7, 1] *= 1.05
+    assert findings(problem.equations, log, *bounds).impossible == [7]
+
+
+def test_a_bound_is_estimated_from_the_fitted_equations():
+    errors = np.zeros((41, 2))
+    errors[20] = 0.004, -0.002
+    problem = replace(TWINS, data=twin_log(np.full((40, 2), 1.3), errors=errors), disturbance="estimate")
+    model = equations_model(problem)
+    assert model.source.equations["bound"] == pytest.approx([1.2 * 0.004, 1.2 * 0.002], rel=0.05)
+    require_enclosure(document_of(model), problem)
+    document = document_of(model)
+    document["source"]["equations"]["bound"] = [1e-3, 1e-3]
+    with pytest.raises(Unproved, match="explains the step"):
+        require_enclosure(document, problem)
+
+
+@pytest.mark.parametrize(
+    ("a", "cause"), [([0.4999, 0.5001], "the term sqrt(level) ("), ([0.3, 0.7], "the parameter a (")]
+)
+def test_the_advice_names_what_dominates(a, cause):
+    problem = replace(TANK, parameters={"a": a})
+    assert width_advice(problem, equations_model(problem))[0].startswith(f"The model's width comes most from {cause}")
+
+
+def test_the_tie_proves_the_enclosure_again_and_refuses_another():
+    document = document_of(equations_model(TANK))
+    require_enclosure(document, TANK)
+    for changes, message in [
+        ({"parameters": {"a": [0.49, 0.52]}}, "differ in the equations"),
+        ({"disturbance": 0.02}, "differ in the disturbance bound"),
+        ({"state_min": [5.0]}, "slope of level in level"),
+        ({"state_min": [0.0]}, r"sqrt\(level\) is singular"),
+    ]:
+        with pytest.raises(Unproved, match=message):
+            require_enclosure(document, replace(TANK, **changes))
+    for path, value, message in [
+        (("source", "prior", "center", 0, 1), 0.21, "slope of level in pump"),
+        (("source", "bound", 0), 0.02, "offset of level"),
+        (("design", "operating_input", 0), 20.0, "offset of level"),
+        (("source", "equations", "next", "level"), "level +", "cannot be read"),
+    ]:
+        forged = place = copy.deepcopy(document)
+        for key in path[:-1]:
+            place = place[key]
+        place[path[-1]] = value
+        with pytest.raises(Unproved, match=message):
+            require_enclosure(forged, TANK)
