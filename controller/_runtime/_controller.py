@@ -1,131 +1,162 @@
-"""The predictive controller. Every input comes from a plan that was checked with outward rounding, or its shift."""
+"""The predictive controller. Every certified input comes from a plan checked with outward rounding, or its shift."""
 
 from __future__ import annotations
 
 import math
 import os
+import threading
 import time
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact, _inputs
-from setarith._numerics._kernel import AbsoluteRows, Array
+from setarith._numerics import _inputs
+from setarith._numerics._kernel import Array
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
-from ._admissible import AdmissibleStates, axis_bounds
+from ._admissible import AdmissibleStates
 from ._initial_plans import stored_plan
 from ._planner import Plan, Planner
 from ._relaxation import SolverError
+from ._signals._actuator import Actuator
+from ._signals._memory import Memory
+from ._signals._prediction import Prediction
+from ._signals._reading import read_vector
+from ._step import AssumptionWarning, InfeasibleError, Step
+
+__all__ = ["AssumptionWarning", "Controller", "InfeasibleError", "Step"]
 
 
-class InfeasibleError(ValueError):
-    """No plan keeps the limits from this state."""
+class _Stored(NamedTuple):
+    """The last step's plan."""
 
-
-class AssumptionWarning(UserWarning):
-    """A state is not one that the model and the disturbance bound allow, so the guarantee so far is void."""
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """The input to apply, in the log's coordinates, and the plan behind it.
-
-    ``plan`` has a row ``v(j) - K z(j)`` for each step of the horizon. ``optimal`` is False if the solver failed or
-    time ran out, which costs no safety. ``explained`` is False if the state broke the assumptions.
-    """
-
-    input: Array
-    horizon: int
-    cost: float
-    plan: Array
-    optimal: bool
-    explained: bool
+    state: Array  # as a deviation
+    plan: Plan
+    steps: int  # within which the terminal set is reached
 
 
 class Controller:
-    """A variable-horizon tube controller. Get one from `load` or from `Result.controller`.
-
-    It keeps its last plan, so call `step` once per sample, in order, and `reset` before another run.
-    Built from a bare `Design`, it runs just the same, but nothing is certified.
-    """
+    """A variable-horizon tube controller. Get one from `load` or from `Result.controller`."""
 
     def __init__(self, certificate: Certificate | Design) -> None:
         self.design = design = certificate if isinstance(certificate, Design) else certificate.design
         self._initial = None if isinstance(certificate, Design) else certificate._initial_evidence()
         self._planner = Planner(design)
         self._planner.warm_start(design.state_range)
-        self._admissible = AdmissibleStates(design)
-        self._predicted = _predicted_set(design)
-        self._lowest, self._highest = axis_bounds(design.input_limits_H, design.input_limits_b)
+        self._admissible, self._prediction = AdmissibleStates(design), Prediction(design)
+        self._memory, self._actuator = Memory(design), Actuator(design)
+        self._names = design.state_names[: design.signals]
+        self._subject = "the outputs" if design.outputs else "the state"
         self._rest = Plan(_inputs.frozen(np.zeros((1, len(design.gain)))), 0.0)
+        self._lock = threading.RLock()
         self.reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.RLock())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Controller:
         """The controller of a certificate file. Raises `CertificateError` unless it passes the exact check."""
         return cls(Certificate.load(path))
 
+    @property
+    def every(self) -> int:
+        """The rows of the log in one step."""
+        return self.design.every
+
+    @property
+    def sample_time(self) -> float | None:
+        """The length of one step in the log's time, or None if that is not known."""
+        return self.design.sample_time
+
+    @property
+    def ready(self) -> bool:
+        """Whether the memory has seen enough steps to forget how it started. Always True without filters or lags."""
+        return not self._memory.missing
+
     def reset(self) -> None:
-        """Forget the stored plan."""
-        self._last: tuple[Array, Plan, int] | None = None  # the state, its plan, and the steps left to reach X_f
+        """Forget the stored plan and the memory."""
+        with self._lock:
+            self._memory.reset()
+            self._stored: _Stored | None = None
+            self._warned_of_start = self._warned_of_plan = False
 
-    def feasible(self, x: Any) -> bool:
+    def _start_from(self, state: Any) -> None:
+        """Reset, and take the memory from a whole state, so that the controller is ready."""
+        with self._lock:
+            whole = read_vector(state, "the whole state", self.design.state_names)
+            self.reset()
+            self._memory.load(whole)
+
+    def _whole_state(self, y: Any) -> Array:
+        """The signals and the present memory, in the log's coordinates."""
+        with self._lock:
+            return self._memory.state(self._read(y, None))
+
+    def observe(self, y: Any, u: Any) -> None:
+        """Record a step during which something else drove the plant. It drops the stored plan."""
+        signals, applied = self._read(y, None), read_vector(u, "the input", self.design.input_names)
+        with self._lock:
+            self._memory.record(self._memory.state(signals, applied), applied)
+            self._stored = None
+
+    def feasible(self, y: Any = None, *, x: Any = None) -> bool:
         """Whether a checked plan from this state exists. It leaves the stored plan alone. Raises `SolverError`."""
-        return self._fresh(self._read(x), math.inf)[0] is not None
+        with self._lock:
+            return self._fresh(self._memory.state(self._read(y, x)))[0] is not None
 
-    def settling_bound(self, x: Any) -> int:
-        """From this state, after `reset`, the terminal set is reached within so many steps, and never left."""
-        plan = self._required(self._read(x), math.inf, "")[0]
-        return self._steps(plan) + 1
+    def settling_bound(self, y: Any = None, *, x: Any = None) -> int:
+        """From this state, with no stored plan, the terminal set is reached within so many steps, and never left."""
+        with self._lock:
+            return self._steps(self._required(self._memory.state(self._read(y, x)), "")[0]) + 1
 
-    def step(self, x: Any, time_budget: float | None = None) -> Step:
-        """The input for a measured state, from the cheapest plan over all horizons.
-
-        After ``time_budget`` seconds it stops at the next solver call and takes the best checked plan that it has.
-        With no plan yet, it searches on. Raises `InfeasibleError`, or `SolverError` if it has no plan and cannot
-        tell. Once a step has succeeded, neither can happen while the assumptions hold.
-        """
+    def step(self, y: Any = None, time_budget: float | None = None, *, x: Any = None) -> Step:
+        """The input for the measured signals, from the cheapest plan over all horizons."""
         if time_budget is not None and not time_budget >= 0:
             raise ValueError(f"time_budget must be a number of seconds that is not negative, not {time_budget!r}")
         deadline = math.inf if time_budget is None else time.perf_counter() + time_budget
-        measured, design = self._read(x), self.design
-        state, last, broken = measured - design.operating_state, self._last, ""
-        if last is not None and not self._predicted.hold(np.concatenate([last[0], last[1].corrections[0], state])):
-            broken = self._surprise(last[0], last[1], state)
-        if last is not None and not broken:
-            plan, optimal, steps = self._continued(state, last[1], last[2], deadline)
-        else:
-            if broken:
-                self._last = None
-                warnings.warn(broken, AssumptionWarning, stacklevel=2)
-            plan, optimal = self._required(measured, deadline, broken)
-            steps = self._steps(plan)
-        self._last = state, plan, steps
-        # Rounding here is within the input allowance. Clipping can only move the result toward the exact one.
-        applied = design.gain.dot(state) + plan.corrections[0] + design.operating_input
-        applied = np.minimum(np.maximum(applied, self._lowest), self._highest)
-        corrections = plan.corrections
-        return Step(applied, len(corrections), self._planner.cost(plan), corrections.copy(), optimal, not broken)
+        signals = self._read(y, x)
+        with self._lock:
+            measured, ready = self._memory.state(signals), not self._memory.missing
+            state, stored = measured - self.design.operating_state, self._stored
+            broken = outside = self._prediction.out_of_range(signals)
+            if stored is not None and not broken:
+                broken = self._prediction.surprise(stored.state, stored.plan.corrections[0], state)
+            if not ready and not self._warned_of_start:
+                self._warned_of_start = True
+                message = (
+                    f"The controller is not ready: its memory needs {self._memory.missing} more steps, and until then "
+                    "no input is certified. Call observe() for those steps to start without a bump."
+                )
+                warnings.warn(message, AssumptionWarning, stacklevel=2)
+            if stored is not None and not broken:
+                plan, optimal, steps = self._continued(state, stored.plan, stored.steps, deadline)
+            else:
+                if self._warned_of_plan:
+                    broken = outside
+                if broken and (ready or outside):
+                    self._warned_of_plan = True
+                    warnings.warn(broken, AssumptionWarning, stacklevel=2)
+                plan, optimal = self._required(measured, broken)
+                steps = self._steps(plan)
+            corrections = plan.corrections
+            applied = self._actuator.planned(state, corrections[0])
+            self._stored, self._warned_of_plan = _Stored(state, plan, steps), False
+            self._memory.record(measured, applied)
+            cost, certified = self._planner.cost(plan), ready and not outside
+            return Step(
+                applied, len(corrections), cost, corrections.copy(), optimal, not broken, certified, False, measured
+            )
 
-    def _read(self, x: Any) -> Array:
-        try:
-            state = np.asarray(x)
-            if state.dtype.kind == "c":
-                raise TypeError
-            state = state.astype(np.float64, copy=False)
-        except (TypeError, ValueError, OverflowError):
-            raise ValueError(f"the state must be a vector of real numbers, not {x!r}") from None
-        if state.shape != self.design.operating_state.shape or not math.isfinite(sum(state.tolist())):
-            _inputs.require_shape(state, "the state", self.design.operating_state.shape)
-            for name, value in zip(self.design.state_names, state.tolist(), strict=True):
-                if not math.isfinite(value):
-                    raise ValueError(f"the state must be finite, but {name} is {value}")
-        return state
+    def _read(self, y: Any, x: Any) -> Array:
+        if y is not None and x is not None:
+            raise TypeError("x is another name for y: give only one of them")
+        return read_vector(x if y is None else y, self._subject, self._names)
 
     def _steps(self, plan: Plan) -> int:
         """floor(cost / gamma), which is never less than the horizon."""
@@ -140,7 +171,8 @@ class Controller:
         plan = found.plan or shifted
         return plan, found.complete, min(steps - 1, self._steps(plan))
 
-    def _fresh(self, measured: Array, deadline: float) -> tuple[Plan | None, bool]:
+    def _fresh(self, measured: Array) -> tuple[Plan | None, bool]:
+        """The cheapest plan. No deadline cuts this search short, as the settling bound is that of its result."""
         if measured not in self._admissible:
             return None, True
         state, planner, longest = measured - self.design.operating_state, self._planner, self.design.max_horizon
@@ -149,48 +181,17 @@ class Controller:
             corrections = stored_plan(self.design, *self._initial, state)
             if corrections is not None and planner.horizons[len(corrections) - 1].admits(state, corrections):
                 stored = planner.plan(corrections)
-        if stored is None:
-            found = planner.search(state, math.inf, longest)
-        else:
-            found = planner.search(state, planner.cost(stored), longest, deadline)
+        found = planner.search(state, math.inf if stored is None else planner.cost(stored), longest)
         plan = found.plan or stored
         if plan is None and found.failure is not None:
             raise SolverError(str(found.failure))
         return plan, found.complete
 
-    def _required(self, measured: Array, deadline: float, broken: str) -> tuple[Plan, bool]:
-        plan, optimal = self._fresh(measured, deadline)
+    def _required(self, measured: Array, broken: str) -> tuple[Plan, bool]:
+        plan, optimal = self._fresh(measured)
         if plan is None:
             cause = f"no plan of at most {self.design.max_horizon} steps keeps the limits and ends in the terminal set"
             cause = cause if measured in self._admissible else "it is outside the limits or the working range"
-            raise InfeasibleError(f"the state {measured.tolist()} is infeasible: {cause}. {broken}".strip())
+            shown = measured[: len(self._names)].tolist()
+            raise InfeasibleError(f"the state {shown} is infeasible: {cause}. {broken}".strip())
         return plan, optimal
-
-    def _surprise(self, before: Array, plan: Plan, state: Array) -> str:
-        """Exact: how the state lies outside the set predicted for it, or "" if it lies inside."""
-        design, exact = self.design, _exact.fractions
-        if not np.isfinite(state).all():
-            return "The state is too large for any prediction, so the stored plan was dropped."
-        pair = np.concatenate([exact(before), exact(design.gain) @ exact(before) + exact(plan.corrections[0])])
-        miss = np.abs(exact(state) - exact(design.center) @ pair)
-        allowed = exact(design.radius) @ np.abs(pair) + exact(design.planning_disturbance)
-        if (miss <= allowed).all():
-            return ""
-        k = int(np.argmax(miss / np.where(allowed > 0, allowed, 1)))
-        miss, allowed = _exact.above(miss), _exact.above(allowed)
-        return (
-            f"{design.state_names[k]} is {miss[k]:.4g} from its prediction, but the model and the disturbance bound "
-            f"allow only {allowed[k]:.4g}. The certificate's assumptions do not hold for this step, so the stored plan "
-            "was dropped. If this is a new run, call reset() first."
-        )
-
-
-def _predicted_set(design: Design) -> AbsoluteRows:
-    """Rows in (x, c, x⁺) that say ``|x⁺ - center ξ| <= radius |ξ| + disturbance``, where ξ = (x, K x + c)."""
-    m, n = design.gain.shape
-    pair = np.eye(n + m, 2 * n + m)
-    pair[n:, :n] = design.gain
-    miss = np.eye(n, 2 * n + m, n + m) - IntervalMatrix(design.center) @ pair
-    both = IntervalMatrix.vstack([miss, -miss])
-    weights, bound = -np.tile(design.radius, (2, 1)), np.tile(design.planning_disturbance, 2)
-    return AbsoluteRows(both.center, both.radius, weights, pair, 0 * pair, bound)

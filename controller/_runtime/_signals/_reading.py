@@ -1,0 +1,30 @@
+"""The caller's numbers as vectors of finite doubles."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+
+
+def read_vector(value: Any, subject: str, names: tuple[str, ...]) -> Array:
+    """A new vector with an entry for each name. A bare number serves for one entry. Raises `ValueError`."""
+    try:
+        vector = np.array(value)
+        if vector.dtype.kind == "c":
+            raise TypeError
+        vector = vector.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{subject} must be a vector of real numbers, not {value!r}") from None
+    if isinstance(value, np.ma.MaskedArray):
+        vector[np.ma.getmaskarray(value)] = math.nan
+    if vector.shape != (len(names),):
+        if vector.ndim or len(names) > 1:
+            raise ValueError(f"{subject} must have shape ({len(names)},), for {', '.join(names)}, not {vector.shape}")
+        vector = vector.reshape(1)
+    if not math.isfinite(sum(vector.tolist())):
+        for name, entry in zip(names, vector.tolist(), strict=True):
+            if not math.isfinite(entry):
+                raise ValueError(f"{subject} must be finite, but {name} is {entry}")
+    return vector
