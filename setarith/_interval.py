@@ -1,33 +1,75 @@
-"""Interval scalars, vectors and matrices."""
+"""Arithmetic on interval scalars, vectors and matrices."""
 
 from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from fractions import Fraction
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from ._intervals import _functions
-from ._numerics import _exact, _inputs
+from ._intervals import _arithmetic, _functions, _powers
+from ._intervals._box import Box, has_intervals
+from ._numerics import _inputs
 from ._numerics import _kernel as kernel
-from ._numerics._inputs import frozen
-from ._numerics._kernel import Array
-from ._set import ConvexSet, Extended, Row, describe
+from ._numerics._kernel import Array, require_default_rounding
+from ._set import ConvexSet
 
-_EXACT_POWER_WORK = 2**15  # entries times exponent up to which a power is rounded once, from its exact value
+_has_intervals = has_intervals  # for the other sets, which take matrices with interval entries
+_ENDPOINT_WORK = 2**18  # multiplications up to which a whole product with an unbounded entry is formed on endpoints
 
 
-class IntervalMatrix(ConvexSet):
+def _operator(
+    operation: _arithmetic.Operation, summary: str, reflected: bool = False
+) -> Callable[[IntervalMatrix, Any], IntervalMatrix]:
+    """The method for an entrywise operation. Two scalars never touch NumPy."""
+    on_floats = operation.on_floats
+
+    def method(self: IntervalMatrix, other: Any) -> IntervalMatrix:
+        kind = type(other)
+        if kind is IntervalMatrix:
+            y = other._floats
+        elif (kind is float and -math.inf < other < math.inf) or (kind is int and -(2**53) <= other <= 2**53):
+            y = float(other), float(other)
+        elif _is_other_set(other):
+            return NotImplemented  # type: ignore[no-any-return]
+        else:
+            other = as_interval(other)
+            y = other._floats
+        x = self._floats
+        if x is None or y is None:
+            a, b = self._bounds, as_interval(other)._bounds
+            return self._between(*(operation.apply(b, a) if reflected else operation.apply(a, b)))
+        require_default_rounding()
+        result = object.__new__(type(self))
+        result._floats = on_floats(y, x) if reflected else on_floats(x, y)
+        return result
+
+    method.__doc__ = f"Outer, by one rounding, entry by entry and with broadcasting: {summary}."
+    return method
+
+
+class IntervalMatrix(Box):
     """All arrays within ``radius`` of ``center``, entry by entry, with 0, 1 or 2 dimensions.
 
     The set is exactly the one given. Numbers that are not doubles (Fractions, Decimals, strings, large integers)
-    are first enclosed between doubles. Entries of ``center`` may be intervals themselves.
-    All arithmetic is outer, and treats its operands as independent.
+    are first enclosed between doubles. All arithmetic is outer, and treats its operands as independent.
 
+    Parameters
+    ----------
+    center : array_like
+        Finite numbers, or intervals, which ``radius`` then widens.
+    radius : array_like
+        Not negative, and possibly infinite. It broadcasts against ``center``.
+
+    Raises
+    ------
+    ValueError
+        For NaN, a masked entry, a negative radius or shapes that do not fit.
+
+    Examples
+    --------
     >>> IntervalMatrix("0.1") * 3
     IntervalMatrix.from_bounds(0.29999999999999993, 0.30000000000000004)
     >>> M = IntervalMatrix([[1.0, 2.0], [0.0, 1.0]], 0.25)
@@ -35,259 +77,33 @@ class IntervalMatrix(ConvexSet):
     True
     """
 
-    # One of `_bounds` and `_ball` defines the set; the other is an enclosure, made on first use.
-    _is_ball: bool
-    _given: tuple[Array, Array] | None = None  # the user's exact endpoints, if they had to be enclosed
-
-    def __init__(self, center: Any, radius: Any = 0.0) -> None:
-        if _has_intervals(center):
-            inner, margin = self.from_bounds(_end_of(center, 0), _end_of(center, 1)), IntervalMatrix(0.0, radius)
-            vars(self).update(vars(inner + margin if margin.radius.any() else inner))
-            return
-        lower, upper, exact_center = _inputs.enclose(center, "center")
-        smallest, spread, exact_radius = _inputs.enclose(radius, "radius")
-        if exact_center is None:
-            _inputs.require_finite(lower, "center")
-        if (smallest < 0).any():
-            raise ValueError(f"radius must not be negative, but holds {smallest.min()}")
-        lower, upper, spread = _broadcast("center and radius", lower, upper, spread)
-        self._is_ball = exact_center is None
-        if self._is_ball:
-            self._ball = frozen(lower), frozen(spread)
-        else:
-            self._bounds = frozen(kernel.add_down(lower, -spread)), frozen(kernel.add_up(upper, spread))
-        if exact_center is not None or exact_radius is not None:
-            middle = _extended(lower) if exact_center is None else exact_center
-            width = _extended(spread) if exact_radius is None else exact_radius
-            if any(isinstance(value, float) for value in middle.flat):
-                raise ValueError("center must be finite")
-            self._given = _ends_of_ball(middle, width)
-
-    @classmethod
-    def from_bounds(cls, lower: Any, upper: Any) -> IntervalMatrix:
-        """All arrays between ``lower`` and ``upper``, which may be infinite."""
-        low, _, exact_low = _inputs.enclose(lower, "lower")
-        _, high, exact_high = _inputs.enclose(upper, "upper")
-        low, high = _broadcast("lower and upper", low, high)
-        result = cls._between(low, high)
-        wrong = (low > high) | (low == np.inf) | (high == -np.inf)
-        if exact_low is not None or exact_high is not None:
-            result._given = (
-                _extended(low) if exact_low is None else np.broadcast_to(exact_low, low.shape),
-                _extended(high) if exact_high is None else np.broadcast_to(exact_high, low.shape),
-            )
-            wrong = wrong | (result._given[0] > result._given[1])
-        if wrong.any():
-            index = tuple(np.argwhere(wrong)[0].tolist())
-            raise ValueError(f"no number lies between lower {low[index]} and upper {high[index]} at {list(index)}")
-        return result
-
-    @classmethod
-    def _between(cls, lower: Array, upper: Array) -> IntervalMatrix:
-        result = object.__new__(cls)
-        result._is_ball, result._bounds = False, (frozen(lower), frozen(upper))
-        return result
-
-    @classmethod
-    def _around(cls, center: Array, radius: Array) -> IntervalMatrix:
-        result = object.__new__(cls)
-        result._is_ball, result._ball = True, (frozen(center), frozen(radius))
-        return result
-
-    @cached_property
-    def _bounds(self) -> tuple[Array, Array]:
-        center, radius = self._ball
-        return frozen(kernel.add_down(center, -radius)), frozen(kernel.add_up(center, radius))
-
-    @cached_property
-    def _ball(self) -> tuple[Array, Array]:
-        lower, upper = self._bounds
-        with np.errstate(all="ignore"):
-            center = np.where(lower == upper, lower, 0.5 * lower + 0.5 * upper)
-        center = np.where(np.isfinite(center), center, 0.0)
-        return frozen(center), frozen(np.maximum(kernel.add_up(upper, -center), kernel.add_up(center, -lower)))
-
-    @property
-    def _defining(self) -> tuple[Array, Array]:
-        return self._ball if self._is_ball else self._bounds
-
-    @property
-    def lower(self) -> Array:
-        """Doubles that no member is below."""
-        return self._bounds[0]
-
-    @property
-    def upper(self) -> Array:
-        """Doubles that no member is above."""
-        return self._bounds[1]
-
-    @property
-    def center(self) -> Array:
-        """With `radius`, an enclosure: every member lies in ``center ± radius`` in exact arithmetic."""
-        return self._ball[0]
-
-    @property
-    def radius(self) -> Array:
-        """See `center`."""
-        return self._ball[1]
-
-    @property
-    def magnitude(self) -> Array:
-        """Upper bound on the absolute value of each entry."""
-        if self._is_ball:
-            return kernel.add_up(np.abs(self.center), self.radius)
-        return np.asarray(np.maximum(np.abs(self.lower), np.abs(self.upper)))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self._defining[0].shape)
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    def _exact_bounds(self) -> tuple[Array, Array]:
-        first, second = (_extended(part) for part in self._defining)
-        return _ends_of_ball(first, second) if self._is_ball else (first, second)
-
-    def _given_bounds(self) -> tuple[Array, Array]:
-        """The endpoints as the user wrote them: a witness must lie between these."""
-        return self._given or self._exact_bounds()
-
-    def _exact_support(self, direction: Sequence[Any]) -> Extended:
-        lower, upper = self._exact_bounds()
-        ends = [
-            (d, high if d > 0 else low) for d, low, high in zip(direction, lower.flat, upper.flat, strict=True) if d
-        ]
-        if any(isinstance(end, float) for _, end in ends):
-            return math.inf
-        return sum((d * end for d, end in ends), Fraction(0))
-
-    def _exact_rows(self) -> Iterator[Row]:
-        lower, upper = self._exact_bounds()
-        for sign, ends in ((1, upper), (-1, lower)):
-            for k, end in enumerate(ends.flat):
-                if not isinstance(end, float):
-                    yield [sign * (i == k) for i in range(lower.size)], sign * end
-
-    def _holds(self, point: Array) -> bool:
-        lower, upper = self._exact_bounds()
-        return bool(np.all((lower.ravel() <= point) & (point <= upper.ravel())))
-
-    def _includes(self, other: ConvexSet) -> bool:
-        if not isinstance(other, IntervalMatrix):
-            return super()._includes(other)
-        # Outward endpoints are the nearest ones, so where they differ they order the exact endpoints too.
-        if (other.lower < self.lower).any() or (other.upper > self.upper).any():
-            return False
-        tied = np.asarray((other.lower == self.lower) | (other.upper == self.upper))
-        (low, high), (other_low, other_high) = self[tied]._exact_bounds(), other[tied]._exact_bounds()
-        return bool(np.all((low <= other_low) & (other_high <= high)))
-
-    def _rearranged(self, move: Callable[[Array], Any]) -> IntervalMatrix:
-        first, second = (np.asarray(move(part)) for part in self._defining)
-        _require_matrix(first)
-        result = self._around(first, second) if self._is_ball else self._between(first, second)
-        if self._given is not None:
-            result._given = (
-                np.asarray(move(self._given[0]), dtype=object),
-                np.asarray(move(self._given[1]), dtype=object),
-            )
-        return result
-
-    def __getitem__(self, index: Any) -> IntervalMatrix:
-        return self._rearranged(lambda part: part[index])
-
-    def __len__(self) -> int:
-        return len(self._defining[0])
-
-    def __iter__(self) -> Iterator[IntervalMatrix]:
-        return (self[i] for i in range(len(self)))
-
-    def __bool__(self) -> bool:
-        raise TypeError("an interval has no truth value: test `0 in interval`, or compare its lower or upper")
-
-    @property
-    def T(self) -> IntervalMatrix:
-        """Exact: the transpose."""
-        return self._rearranged(np.transpose)
-
-    def reshape(self, *shape: Any) -> IntervalMatrix:
-        """Exact: the same entries in another shape."""
-        return self._rearranged(lambda part: part.reshape(*shape))
-
-    @staticmethod
-    def hstack(parts: Iterable[Any]) -> IntervalMatrix:
-        """Outer, by at most one rounding: intervals and arrays side by side."""
-        return _stack(np.hstack, parts)
-
-    @staticmethod
-    def vstack(parts: Iterable[Any]) -> IntervalMatrix:
-        """Outer, by at most one rounding: intervals and arrays on top of each other."""
-        return _stack(np.vstack, parts)
+    __add__ = _operator(_arithmetic.ADD, "all sums")
+    __radd__ = __add__
+    __sub__ = _operator(_arithmetic.SUBTRACT, "all differences")
+    __rsub__ = _operator(_arithmetic.SUBTRACT, "all differences", reflected=True)
+    __mul__ = _operator(_arithmetic.MULTIPLY, "all products")
+    __rmul__ = __mul__
+    __truediv__ = _operator(_arithmetic.DIVIDE, "all quotients by nonzero members")
+    __rtruediv__ = _operator(_arithmetic.DIVIDE, "all quotients by nonzero members", reflected=True)
 
     def __neg__(self) -> IntervalMatrix:
         if self._is_ball:
             return self._around(-self.center, self.radius)
         return self._between(-self.upper, -self.lower)
 
-    def __add__(self, other: Any) -> IntervalMatrix:
-        if _is_other_set(other):
-            return NotImplemented
-        other = as_interval(other)
-        return self._between(kernel.add_down(self.lower, other.lower), kernel.add_up(self.upper, other.upper))
-
-    __radd__ = __add__
-
-    def __sub__(self, other: Any) -> IntervalMatrix:
-        return NotImplemented if _is_other_set(other) else self + -as_interval(other)
-
-    def __rsub__(self, other: Any) -> IntervalMatrix:
-        return NotImplemented if _is_other_set(other) else as_interval(other) - self
-
-    def __mul__(self, other: Any) -> IntervalMatrix:
-        if _is_other_set(other):
-            return NotImplemented
-        other = as_interval(other)
-        return _hull_of([kernel.multiply(a, b) for a in self._ends() for b in other._ends()])
-
-    __rmul__ = __mul__
-
-    def _ends(self) -> tuple[Array, ...]:
-        return (self.lower,) if np.array_equal(*self._bounds) else self._bounds
-
-    def __truediv__(self, other: Any) -> IntervalMatrix:
-        """Outer: all quotients by nonzero members, which is unbounded if the divisor reaches zero."""
-        if _is_other_set(other):
-            return NotImplemented
-        other = as_interval(other)
-        if ((other.lower == 0) & (other.upper == 0)).any():
-            raise ZeroDivisionError("division by an interval that holds only zero")
-        pieces = []
-        for top, bottom in ((self, other), (-self, -other)):  # the divisor's positive part, then its negative part
-            for a in top._bounds:
-                for b in bottom._bounds:
-                    lower, upper = kernel.divide(a, np.maximum(b, 0.0))
-                    present = bottom.upper > 0
-                    pieces.append((np.where(present, lower, np.inf), np.where(present, upper, -np.inf)))
-        return _hull_of(pieces)
-
-    def __rtruediv__(self, other: Any) -> IntervalMatrix:
-        return as_interval(other) / self
-
     def __abs__(self) -> IntervalMatrix:
-        return self._between(np.maximum(np.maximum(self.lower, -self.upper), 0.0), self.magnitude)
+        return self._between(*_powers.absolute(self._bounds))
 
     def square(self) -> IntervalMatrix:
-        """Outer: the square of each entry, which unlike ``x * x`` is never negative."""
-        size = abs(self)
-        return self._between(kernel.multiply(size.lower, size.lower)[0], kernel.multiply(size.upper, size.upper)[1])
+        """Outer, by rounding: the square of each entry, which unlike ``x * x`` is never negative."""
+        return self._between(*_powers.square(self._bounds))
 
     def sqrt(self) -> IntervalMatrix:
-        """Outer: the square roots of each entry's non-negative members."""
-        if (self.upper < 0).any():
-            raise ValueError(f"no square root: an entry lies wholly below zero (upper bound {self.upper.min()})")
-        return self._between(kernel.root(np.maximum(self.lower, 0.0))[0], kernel.root(self.upper)[1])
+        """Outer, by rounding: the square roots of each entry's non-negative members.
+
+        Raises ValueError if an entry has none.
+        """
+        return self._between(*_powers.sqrt(self._bounds))
 
     def exp(self) -> IntervalMatrix:
         """Outer, by at most 2 ulps: the exponential of each entry. See `expm` for that of a matrix.
@@ -341,48 +157,37 @@ class IntervalMatrix(ConvexSet):
         >>> x**2.0, x**0.5
         (IntervalMatrix.from_bounds(0.0, 81.0), IntervalMatrix.from_bounds(0.0, 2.0))
         """
+        if type(exponent) is int:
+            return self._between(*_powers.whole_power(self._bounds, exponent))
         if _is_other_set(exponent):
             return NotImplemented
-        if _has_intervals(exponent):
-            return self._between(*_functions.real_power(self._bounds, as_interval(exponent)._bounds))
-        exact = _inputs.rationals(exponent, "the exponent", (None,) * np.ndim(exponent))
-        if exact.ndim == 0:
-            return self._power(exact.item())
-        lower, upper, exact = _broadcast("the base and the exponent", self.lower, self.upper, exact)
-        low, high = np.empty(exact.shape), np.empty(exact.shape)
-        special = np.vectorize(lambda value: value.denominator <= 2, otypes=[bool])(exact)
-        low[~special], high[~special] = _functions.real_power(
-            (lower[~special], upper[~special]), as_interval(exact[~special])._bounds
-        )
-        for value in set(exact[special]):
-            chosen = exact == value
-            low[chosen], high[chosen] = self._between(lower[chosen], upper[chosen])._power(value)._bounds
-        return self._between(low, high)
+        if has_intervals(exponent):
+            return self._between(*_powers.real_power(self._bounds, as_interval(exponent)._bounds))
+        exact = _inputs.rationals(exponent, "the exponent", (None,) * min(np.ndim(exponent), 2))
+        return self._between(*_powers.power(self._bounds, exact))
 
     def __rpow__(self, base: Any) -> IntervalMatrix:
         return NotImplemented if _is_other_set(base) else as_interval(base) ** self
 
-    def _power(self, exponent: Fraction) -> IntervalMatrix:
-        if exponent.denominator == 1:
-            return self._whole_power(exponent.numerator)
-        return self.sqrt() if exponent == 0.5 else self ** IntervalMatrix(exponent)
-
-    def _whole_power(self, exponent: int) -> IntervalMatrix:
-        if exponent == 0:
-            return IntervalMatrix(np.ones(self.shape))
-        base = self if exponent % 2 else abs(self)  # the power is now monotone, away from a pole at zero
-        if exponent < 0 and ((base.lower <= 0) & (base.upper >= 0)).any():
-            return 1 / base**-exponent
-        return _hull_of([_power_of_points(end, exponent) for end in base._bounds])
-
     def __matmul__(self, other: Any) -> IntervalMatrix:
-        """Outer: the midpoint-radius product, in three BLAS calls. It is at most 1.5 times too wide."""
+        """Outer: the midpoint-radius product, in three BLAS calls. It is at most 1.5 times too wide.
+
+        Terms with an unbounded factor are formed on endpoints, so a half-line stays one and zero times it is zero.
+        """
         if _is_other_set(other):
             return NotImplemented
         other = as_interval(other)
-        _require_product(self, other)
-        radii = [part.radius if part.radius.any() else None for part in (self, other)]
-        return self._around(*kernel.product(self.center, radii[0], other.center, radii[1]))
+        _inputs.require_product(self.shape, other.shape)
+        (a, a_radius), (b, b_radius) = self._ball, other._ball
+        center, radius = kernel.product(a, _unless_zero(a_radius), b, _unless_zero(b_radius))
+        if np.count_nonzero(np.isinf(radius)):
+            unbounded = np.isinf(np.atleast_2d(a_radius)).any(axis=0) | np.isinf(np.atleast_2d(b_radius.T)).any(axis=0)
+            if unbounded.any() and center.size * len(b) <= _ENDPOINT_WORK:
+                return self.tight_matmul(other)
+            if unbounded.any():
+                rest: IntervalMatrix = self[..., ~unbounded] @ other[~unbounded]
+                return self[..., unbounded].tight_matmul(other[unbounded]) + rest
+        return self._around(center, radius)
 
     def __rmatmul__(self, other: Any) -> IntervalMatrix:
         return as_interval(other) @ self
@@ -395,16 +200,27 @@ class IntervalMatrix(ConvexSet):
         IntervalMatrix.from_bounds(0.0, 4.0)
         """
         other = as_interval(other)
-        _require_product(self, other)
+        _inputs.require_product(self.shape, other.shape)
         total = IntervalMatrix(np.zeros(self.shape[:-1] + other.shape[1:]))
         for k in range(self.shape[-1]):
             column = self[..., k]
             total = total + (column[..., None] if other.ndim == 2 else column) * other[k]
         return total
 
+    @staticmethod
+    def hstack(parts: Iterable[Any]) -> IntervalMatrix:
+        """Outer, by at most one rounding: intervals and arrays side by side."""
+        return _stack(np.hstack, parts)
+
+    @staticmethod
+    def vstack(parts: Iterable[Any]) -> IntervalMatrix:
+        """Outer, by at most one rounding: intervals and arrays on top of each other."""
+        return _stack(np.vstack, parts)
+
     def hull(self, other: Any) -> IntervalMatrix:
-        """Outer: the smallest box around both."""
-        return _hull_of([self._bounds, as_interval(other)._bounds])
+        """Outer, by at most one rounding: the smallest box around both."""
+        other = as_interval(other)
+        return self._between(np.minimum(self.lower, other.lower), np.maximum(self.upper, other.upper))
 
     def intersection(self, other: Any) -> IntervalMatrix | None:
         """Outer, by at most one rounding: the common part, or None if exactly nothing is common."""
@@ -447,9 +263,6 @@ class IntervalMatrix(ConvexSet):
             )
         return _UFUNCS[name](as_interval(inputs[0]), *inputs[1:])
 
-    def __repr__(self) -> str:
-        return describe("IntervalMatrix" if self._is_ball else "IntervalMatrix.from_bounds", *self._defining)
-
 
 _UFUNCS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -472,58 +285,12 @@ def as_interval(value: Any) -> IntervalMatrix:
     return value if isinstance(value, IntervalMatrix) else IntervalMatrix(value)
 
 
-def _has_intervals(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return any(_has_intervals(item) for item in value if type(item) is not float)
-    return isinstance(value, IntervalMatrix)
-
-
-def _end_of(value: Any, side: int) -> Any:
-    """Nested lists with each interval replaced by its exact lower (0) or upper (1) end."""
-    if isinstance(value, list | tuple):
-        return [_end_of(item, side) for item in value]
-    return value._given_bounds()[side].tolist() if isinstance(value, IntervalMatrix) else value
-
-
-def _ends_of_ball(center: Array, radius: Array) -> tuple[Array, Array]:
-    """Exact. An infinite radius hides the centre, which may be too large to add to a float."""
-    center = np.where(radius == math.inf, 0, center)
-    return np.asarray(center - radius, dtype=object), np.asarray(center + radius, dtype=object)
-
-
 def _is_other_set(value: Any) -> bool:
     return isinstance(value, ConvexSet) and not isinstance(value, IntervalMatrix)
 
 
-def _extended(array: Array) -> Array:
-    """Fractions, with infinities left as floats."""
-    values = [v if math.isinf(v) else Fraction(v) for v in array.ravel().tolist()]
-    return np.array(values, dtype=object).reshape(array.shape)
-
-
-def _require_matrix(array: Array) -> None:
-    if array.ndim > 2:
-        raise ValueError(f"an interval matrix has at most 2 dimensions, not shape {array.shape}")
-
-
-def _broadcast(names: str, *arrays: Array) -> list[Array]:
-    try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
-    except ValueError:
-        raise ValueError(f"{names} have shapes {arrays[0].shape} and {arrays[-1].shape}, which do not fit") from None
-    result = [array if array.shape == shape else np.broadcast_to(array, shape).copy() for array in arrays]
-    _require_matrix(result[0])
-    return result
-
-
-def _require_product(left: IntervalMatrix, right: IntervalMatrix) -> None:
-    if not (left.ndim and right.ndim and left.shape[-1] == right.shape[0]):
-        raise ValueError(f"cannot form the matrix product of shapes {left.shape} and {right.shape}")
-
-
-def _hull_of(pieces: list[tuple[Array, Array]]) -> IntervalMatrix:
-    lowers, uppers = zip(*pieces, strict=True)
-    return IntervalMatrix._between(reduce(np.minimum, lowers), reduce(np.maximum, uppers))
+def _unless_zero(radius: Array) -> Array | None:
+    return radius if np.count_nonzero(radius) else None
 
 
 def _stack(join: Callable[[list[Array]], Array], parts: Iterable[Any]) -> IntervalMatrix:
@@ -531,17 +298,3 @@ def _stack(join: Callable[[list[Array]], Array], parts: Iterable[Any]) -> Interv
     if all(part._is_ball for part in intervals):
         return IntervalMatrix._around(join([p.center for p in intervals]), join([p.radius for p in intervals]))
     return IntervalMatrix._between(join([p.lower for p in intervals]), join([p.upper for p in intervals]))
-
-
-def _power_of_points(points: Array, exponent: int) -> tuple[Array, Array]:
-    if points.size * abs(exponent) <= _EXACT_POWER_WORK and np.isfinite(points).all():
-        powers = np.asarray(_exact.fractions(points) ** exponent)
-        return _exact.below(powers), _exact.above(powers)
-    size = np.abs(points)
-    lower, upper = (size, size) if exponent > 0 else kernel.divide(np.ones(size.shape), size)
-    low, high = lower, upper
-    for bit in bin(abs(exponent))[3:]:
-        low, high = kernel.multiply(low, low)[0], kernel.multiply(high, high)[1]
-        if bit == "1":
-            low, high = kernel.multiply(low, lower)[0], kernel.multiply(high, upper)[1]
-    return np.where(points < 0, -high, low), np.where(points < 0, -low, high)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from ._numerics import _inputs
+from ._numerics import _exact, _inputs
 from ._numerics._kernel import Array, require_default_rounding, round_up
 
 if TYPE_CHECKING:
@@ -68,6 +68,44 @@ class ConvexSet(ABC):
         if isinstance(point, ConvexSet):
             raise TypeError("`in` takes a point: test one set inside another with `<=`")
         return self._holds(_inputs.rationals(point, "the point", self.shape).ravel())
+
+    def contains_points(self, points: Any) -> Array:
+        """Exact: ``point in self`` for many points at once.
+
+        Floats decide wherever their error cannot matter, so only points on or next to the boundary are slow.
+
+        Parameters
+        ----------
+        points : array_like, shape (count, *self.shape)
+            Finite numbers of any type. For a set of vectors, one point to a row.
+
+        Returns
+        -------
+        ndarray of bool, shape (count,)
+
+        Examples
+        --------
+        >>> from setarith import Zonotope
+        >>> Zonotope([0, 0], [[1, 1], [0, 1]]).contains_points([[0, 0], [2, 1], [2, 0]]).tolist()
+        [True, True, False]
+        """
+        require_default_rounding()
+        lower, upper, exact = _inputs.enclose(points, "points")
+        if lower.shape == (0,):
+            return np.zeros(0, dtype=bool)
+        _inputs.require_shape(lower, "points", (None, *self.shape))
+        if exact is None or any(isinstance(value, float) for value in exact.flat):
+            _inputs.require_finite(lower, "points")
+        table = len(lower), math.prod(self.shape)
+        inside, outside = self._screen(lower.reshape(table), upper.reshape(table))
+        values = (lower if exact is None else exact).reshape(table)
+        for k in np.flatnonzero(~(inside | outside)):
+            inside[k] = self._holds(_exact.fractions(values[k]))
+        return inside
+
+    def _screen(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """For points known to lie between these rows: which are proved inside, and which outside."""
+        return np.zeros(len(lower), dtype=bool), np.zeros(len(lower), dtype=bool)
 
     def __le__(self, other: ConvexSet) -> bool:
         """Exact inclusion, between sets of any kinds."""

@@ -7,7 +7,7 @@ import numpy as np
 from setarith._numerics import _elementary
 from setarith._numerics._kernel import Array, require_default_rounding
 
-Bounds = tuple[Array, Array]  # the lower and the upper ends
+from ._arithmetic import Bounds
 
 
 def _increasing(function: Callable[[Array], Bounds], x: Bounds) -> Bounds:
@@ -65,20 +65,3 @@ def tan(x: Bounds) -> Bounds:
         below, above = _elementary.tan(angle)
     has_pole = first % 2 < count  # the poles are at the odd multiples
     return np.where(has_pole, -np.inf, below[0]), np.where(has_pole, np.inf, above[1])
-
-
-def real_power(x: Bounds, y: Bounds) -> Bounds:
-    """All ``x ** y`` with x > 0, or with x = 0 and y > 0, as in IEEE 1788."""
-    require_default_rounding()
-    x_lower, x_upper, y_lower, y_upper = np.broadcast_arrays(*x, *y)
-    if ((x_upper < 0) | ((x_upper == 0) & (y_upper <= 0))).any():
-        raise ValueError(
-            f"no real power: an entry of the base has no member above zero (upper bound {x_upper.min()}). "
-            "A negative base needs a whole exponent that is not an interval."
-        )
-    # The power is monotone in each argument while the other is fixed, so its extremes are at the corners.
-    bases = np.array([np.maximum(x_lower, 0.0), x_upper])[:, None]
-    exponents = np.array([y_lower] if np.array_equal(*y) else [y_lower, y_upper])[None]
-    with np.errstate(all="ignore"):
-        below, above = _elementary.power(bases, exponents)
-    return np.where(x_upper == 0, 0.0, below.min(axis=(0, 1))), np.where(x_upper == 0, 0.0, above.max(axis=(0, 1)))

@@ -13,16 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _tables
+from ._error_free import Pair, two_product, two_sum
 from ._kernel import SMALLEST, Array, add_down, add_up
 
 RELATIVE_ERROR = 2.0**-54
-
-
-class Pair(NamedTuple):
-    """The exact sum of two doubles."""
-
-    head: Array
-    tail: Array
 
 
 class Angle(NamedTuple):
@@ -58,25 +52,10 @@ def _series(coefficients: list[float], x: Array) -> Array:
     return total
 
 
-def _two_sum(a: Array, b: Array) -> Pair:
-    """Exactly ``a + b`` (Knuth)."""
-    head = a + b
-    part = head - a
-    return Pair(head, (a - (head - part)) + (b - part))
-
-
-def _two_product(a: Array, b: Array) -> Pair:
-    """Exactly ``a * b`` (Dekker), for operands below 2**990 and unless a part underflows."""
-    a_high, b_high = (x * (2.0**27 + 1) - (x * (2.0**27 + 1) - x) for x in (a, b))
-    a_low, b_low = a - a_high, b - b_high
-    head = a * b
-    return Pair(head, ((a_high * b_high - head) + a_high * b_low + a_low * b_high) + a_low * b_low)
-
-
 def _quotient(a: Pair, b: Pair) -> Pair:
     """``a / b`` to within 2**-100, for pairs whose tails are at most a rounding of their heads."""
     head = a.head / b.head
-    back = _two_product(head, b.head)
+    back = two_product(head, b.head)
     return Pair(head, ((a.head - back.head) - back.tail + a.tail - head * b.tail) / b.head)
 
 
@@ -122,12 +101,12 @@ def _log(x: Array) -> Pair:
     digits = np.rint(m * _tables.LOG_STEPS)
     point, row = digits / _tables.LOG_STEPS, digits.astype(np.intp) - _tables.LOG_FIRST
     # log(x) = exponent log(2) + log(point) + 2 artanh(z)
-    z = _quotient(Pair(m - point, np.zeros_like(m)), _two_sum(m, point))
+    z = _quotient(Pair(m - point, np.zeros_like(m)), two_sum(m, point))
     table, (first, second) = _tables.log_table(), _tables.LOG_2_PIECES
-    coarse = _two_sum(exponent * first, table.head[row])
-    fine = _two_sum(coarse.head, 2 * z.head)
+    coarse = two_sum(exponent * first, table.head[row])
+    fine = two_sum(coarse.head, 2 * z.head)
     tails = (coarse.tail + fine.tail) + (table.tail[row] + 2 * z.tail) + exponent * second
-    return _two_sum(fine.head, tails + 2 * z.head * _series(_ARTANH, z.head * z.head))
+    return two_sum(fine.head, tails + 2 * z.head * _series(_ARTANH, z.head * z.head))
 
 
 def log(x: Array) -> tuple[Array, Array]:
@@ -140,7 +119,7 @@ def log(x: Array) -> tuple[Array, Array]:
 def _log_of_power(x: Array, y: Array) -> Pair:
     # Unless x is 1, |log(x)| >= 2**-53, so from 2**70 on the exponent only decides between 0 and infinity.
     logarithm, y = _log(x), np.clip(y, -(2.0**70), 2.0**70)
-    product = _two_product(logarithm.head, y)
+    product = two_product(logarithm.head, y)
     return Pair(product.head, product.tail + logarithm.tail * y)
 
 
@@ -157,8 +136,8 @@ def reduce_angle(x: Array) -> Angle:
     """Take the nearest multiple of π/2 off each finite x."""
     first, second, third = _tables.HALF_PI_PIECES
     quarters = np.rint(x / first)
-    coarse = _two_sum(x - quarters * first, -quarters * second)  # both operands are exact while |x| <= 2**20
-    head, tail = _two_sum(coarse.head, coarse.tail - quarters * third)
+    coarse = two_sum(x - quarters * first, -quarters * second)  # both operands are exact while |x| <= 2**20
+    head, tail = two_sum(coarse.head, coarse.tail - quarters * third)
     # That is good to 2**-94. Where this is too little, or x is too large, integers take over.
     for place in map(tuple, np.argwhere((np.abs(x) > 2.0**20) | ((np.abs(head) < 2.0**-25) & (quarters != 0)))):
         numerator, denominator = float(x[place]).as_integer_ratio()
@@ -179,8 +158,8 @@ def _sin(angle: Angle, shift: int) -> Pair:
     # f(point + d) = f(point) cos(d) + f'(point) sin(d), and the tail of the angle enters to first order.
     sin_excess, cos_excess = d * _series(_SIN, d * d), _series(_COS, d * d)
     drift = tail * (slope * (1 + cos_excess) - value * (d + sin_excess))
-    main = _two_sum(value, slope * d)
-    total = _two_sum(main.head, (main.tail + value_tail + drift) + slope * sin_excess + value * cos_excess)
+    main = two_sum(value, slope * d)
+    total = two_sum(main.head, (main.tail + value_tail + drift) + slope * sin_excess + value * cos_excess)
     factor = np.where(is_cosine, 1.0, sign) * (1 - (quarters & 2))
     return Pair(factor * total.head, factor * total.tail)
 
@@ -207,7 +186,7 @@ def _tanh(x: Array) -> Pair:
     d = size - point
     excess = d * _series(_TANH, d * d)
     weight = slope / (1 + value * (d + excess))
-    main = _two_sum(value, weight * d)
+    main = two_sum(value, weight * d)
     return Pair(sign * main.head, sign * ((main.tail + value_tail) + weight * excess))
 
 
@@ -222,7 +201,7 @@ def _arctan(x: Array) -> Pair:
     table = _tables.arctan_table()
     # arctan(size) = arctan(point) + arctan(d). At the point 0, d is exactly the size. Past 256 it stays below 2**-8.
     d = (size - point) / (1 + size * point)
-    main = _two_sum(table.head[row], d)
+    main = two_sum(table.head[row], d)
     return Pair(sign * main.head, sign * ((main.tail + table.tail[row]) + d * _series(_ARCTAN, d * d)))
 
 

@@ -14,8 +14,32 @@ from ._kernel import Array, require_default_rounding, round_down, round_up
 def frozen(array: Any) -> Array:
     """The array, made read-only. The caller must own it."""
     result = np.asarray(array)
-    result.flags.writeable = False
+    result.setflags(write=False)
     return result
+
+
+def are_finite_doubles(values: Any) -> bool:
+    """Whether this is a finite float or a plain array of them, which needs no enclosing."""
+    if type(values) is np.ndarray:
+        return bool(values.dtype == np.float64 and np.count_nonzero(np.isfinite(values)) == values.size)
+    return isinstance(values, float) and math.isfinite(values)
+
+
+def _unpacked(values: Any, name: str) -> Any:
+    """The values, in a form from which NumPy loses nothing. It would drop a mask, and round a table of mixed types."""
+    if isinstance(values, list | tuple):
+        return values if set(map(type, values)) <= {float, int} else [_unpacked(item, name) for item in values]
+    if hasattr(values, "recordmask") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries: fill them in first")
+    if hasattr(values, "columns") and hasattr(values, "__array__"):
+        if hasattr(values, "iloc"):  # pandas
+            columns = [column for _, column in values.items()]
+        else:  # Arrow lists the columns themselves, and Polars their names
+            columns = [values[column] if isinstance(column, str) else column for column in values.columns]
+        arrays = [np.asarray(column) for column in columns]
+        if len({array.dtype for array in arrays}) > 1:
+            return np.column_stack([array.astype(object) for array in arrays]).tolist()
+    return values
 
 
 def _exact_value(value: Any, name: str, index: tuple[int, ...]) -> Fraction | float:
@@ -36,8 +60,7 @@ def _exact_value(value: Any, name: str, index: tuple[int, ...]) -> Fraction | fl
 
 def enclose(values: Any, name: str) -> tuple[Array, Array, Array | None]:
     """Fresh arrays of doubles below and above the values, and the exact values unless all are doubles."""
-    if hasattr(values, "recordmask") and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries: fill them in first")
+    values = _unpacked(values, name)
     array = values if isinstance(values, np.ndarray) else None
     if array is None:
         try:
@@ -64,6 +87,20 @@ def require_shape(array: Array, name: str, shape: tuple[int | None, ...]) -> Non
     if array.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True)):
         wanted = str(tuple("any" if want is None else want for want in shape)).replace("'", "")
         raise ValueError(f"{name} has shape {array.shape}, but {wanted} is needed")
+
+
+def require_product(left: tuple[int, ...], right: tuple[int, ...]) -> None:
+    if not (left and right and left[-1] == right[0]):
+        raise ValueError(f"cannot form the matrix product of shapes {left} and {right}")
+
+
+def broadcast(names: str, *arrays: Array) -> list[Array]:
+    """The arrays in their common shape. ``names`` speaks of the first and the last."""
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        raise ValueError(f"{names} have shapes {arrays[0].shape} and {arrays[-1].shape}, which do not fit") from None
+    return [array if array.shape == shape else np.broadcast_to(array, shape).copy() for array in arrays]
 
 
 def require_finite(array: Array, name: str) -> None:

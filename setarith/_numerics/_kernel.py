@@ -1,8 +1,8 @@
-"""The rounding kernel: every argument about floating-point error lives here.
+"""The rounding kernel, on which every other bound on floating-point error is built.
 
 Entrywise operations find the sign of their own rounding error exactly and return the two nearest doubles.
 Matrix products use an a-priori bound that holds for any order of summation, with or without fused multiply-add.
-docs/proofs.md derives each bound, and tests/core/test_kernel.py removes each term in turn.
+docs/proofs.md derives each bound, and tests/core/numerics/test_kernel.py removes each term in turn.
 """
 
 import math
@@ -133,10 +133,10 @@ def _sum_of_products_up(pairs: list[tuple[Array, Array]], roundings: int) -> Arr
     total = np.asarray(pairs[0][0] @ pairs[0][1])
     for a, b in pairs[1:]:
         total += a @ b
-    has_zeros = not total.all()
+    has_zeros = np.count_nonzero(total) < total.size
     total *= 1.0 + _gamma(sum(a.shape[-1] for a, _ in pairs) + roundings + 3)
     total += UNDERFLOW
-    if has_zeros or np.isnan(total.sum()):
+    if has_zeros or np.count_nonzero(np.isnan(total)):
         total[np.isnan(total)] = np.inf
         # An entry with no nonzero term is exactly zero. Keeping it so also keeps slow subnormals out of BLAS.
         terms = sum((a != 0).astype(np.float32) @ (b != 0).astype(np.float32) for a, b in pairs)
@@ -176,7 +176,7 @@ def product(a: Array, a_radius: Array | None, b: Array, b_radius: Array | None) 
         if a_radius is not None:
             pairs.append((a_radius, b_size))
         radius = _sum_of_products_up(pairs, 3)
-        if not np.isfinite(center.sum()):
+        if np.count_nonzero(np.isfinite(center)) < center.size:
             lost = ~np.isfinite(center)
             center[lost], radius[lost] = 0.0, np.inf
     return center, radius

@@ -1,0 +1,88 @@
+"""Sums and products together with their exact rounding errors, and the tight bounds that are built on them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._kernel import EPSILON, Array, _gamma, add_up, require_default_rounding
+
+_SAFE_EXPONENT = 400  # between 2**-400 and 2**400, no product of halves overflows or underflows
+
+
+class Pair(NamedTuple):
+    """The exact sum of two doubles."""
+
+    head: Array
+    tail: Array
+
+
+def two_sum(a: Array, b: Array) -> Pair:
+    """Exactly ``a + b`` (Knuth). After an overflow the tail is not finite."""
+    head = a + b
+    part = head - a
+    return Pair(head, (a - (head - part)) + (b - part))
+
+
+def _halves(x: Array) -> Pair:
+    """Exactly x, in two parts of at most 26 bits each (Veltkamp)."""
+    scaled = x * (2.0**27 + 1)
+    head = scaled - (scaled - x)
+    return Pair(head, x - head)
+
+
+def two_product(a: Array, b: Array) -> Pair:
+    """Exactly ``a * b`` (Dekker), for operands below 2**990 and unless a part underflows."""
+    (a_high, a_low), (b_high, b_low) = _halves(a), _halves(b)
+    head = a * b
+    return Pair(head, ((a_high * b_high - head) + a_high * b_low + a_low * b_high) + a_low * b_low)
+
+
+def sum_and_error(a: Array, b: Array) -> tuple[Array, Array]:
+    """The doubles nearest to ``a + b``, and exactly how far off they are. That is infinite after an overflow."""
+    require_default_rounding()
+    with np.errstate(all="ignore"):
+        total = a + b
+        # With the larger operand first, both differences are exact and cannot overflow (Dekker).
+        return total, np.abs(np.where(np.abs(a) >= np.abs(b), (total - a) - b, (total - b) - a))
+
+
+def total_up(stack: Array) -> Array:
+    """Upper bound on the sum of non-negative arrays along the first axis, within 2 ulps; exact if nothing rounds."""
+    require_default_rounding()
+    if len(stack) < 2:
+        return np.asarray(stack.sum(axis=0))
+    with np.errstate(all="ignore"):
+        partial = np.add.accumulate(stack, axis=0)
+        before, added = partial[:-1], stack[1:]
+        errors = np.minimum(before, added) - (partial[1:] - np.maximum(before, added))  # exact, as above
+        lost = np.add.reduce(errors) + _gamma(len(stack)) * np.add.reduce(np.abs(errors))
+    return add_up(partial[-1], np.fmin(lost, np.inf))  # an overflow leaves NaN in lost, which fmin makes infinite
+
+
+def rough_total_up(stack: Array) -> Array:
+    """As `total_up`, but quicker, and too large by up to two roundings for each term. Zeros give zero."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.add.reduce(stack) * (1.0 + _gamma(len(stack))))
+
+
+def nearest_product(a: Array, b: Array) -> tuple[Array, Array] | None:
+    """The doubles nearest to the product of two small finite matrices, and a bound on how far off they are.
+
+    The bound is zero where the product is exact. The answer is None if an entry is extremely large or small.
+    """
+    require_default_rounding()
+    factors = np.concatenate([a, b.T])
+    if np.count_nonzero(np.abs(np.frexp(factors)[1]) > _SAFE_EXPONENT):
+        return None
+    # Each entry is the sum of four exact products of halves for each term, and fsum rounds that sum only once.
+    high, low = _halves(factors)
+    rows, shape = len(a), (len(a), b.shape[1])
+    left = np.concatenate([high, high, low, low], axis=1)[:rows, None]
+    right = np.concatenate([high, low, high, low], axis=1)[rows:]
+    entries = (left * right).reshape(rows * shape[1], 4 * len(b)).tolist()
+    nearest = list(map(math.fsum, entries))
+    for terms, value in zip(entries, nearest, strict=True):
+        terms.append(-value)
+    errors = np.abs(list(map(math.fsum, entries))) * (1.0 + 2 * EPSILON)
+    return np.array(nearest).reshape(shape), errors.reshape(shape)
