@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -24,12 +24,19 @@ from ._runtime._plant import Plant
 
 # Changes to a problem, and what to say once they are proved. Each kind of remedy yields them best first.
 Remedy = tuple[dict[str, Any], str]
+# The whole job on a changed problem, with its model if the change leaves that as it is.
+Run = Callable[[Problem, Model | None], Result]
 
 _STRIDES = (2, 5, 10, 20, 30, 50, 100, 200, 500)
 _MODEL_FIELDS = {"every", "method", "disturbance"}
 
 
-def with_diagnosis(result: Result, progress: Progress) -> Result:
+def _quietly(problem: Problem, model: Model | None) -> Result:
+    return attempt(problem, lambda _: None, model, explain=False)
+
+
+def with_diagnosis(result: Result, progress: Progress, run: Run = _quietly) -> Result:
+    """The failed result with advice. A change to the problem is offered only if ``run`` gave it a certificate."""
     problem, model, gain = result.problem, result._model, result._gain
     if model is None or gain is None or result.stage == "limits":
         return result
@@ -50,7 +57,10 @@ def with_diagnosis(result: Result, progress: Progress) -> Result:
     for remedies in kinds:
         for changes, text in remedies:
             known = None if _MODEL_FIELDS & set(changes) or problem.equations is not None else model
-            tried = attempt(replace(problem, **changes), lambda _: None, known, explain=False)
+            try:
+                tried = run(replace(problem, **changes), known)
+            except ValueError:  # wider limits can reach a singularity of the equations
+                continue
             if tried.certificate is not None:
                 facts.append(text)
                 suggestion = suggestion or changes
@@ -154,22 +164,30 @@ def _own_gain(problem: Problem) -> Iterator[Remedy]:
 
 
 def _other_method(problem: Problem) -> Iterator[Remedy]:
-    if problem.logs and problem.method == "data-driven":
+    if not problem.logs or problem.equations is not None:
+        return
+    if problem.method == "data-driven":
         yield (
             {"method": "set-membership"},
             'All is proved with method = "set-membership", whose intervals are narrower.',
+        )
+    if problem.method != "correlated" and problem.model is None:
+        yield (
+            {"method": "correlated"},
+            'All is proved with method = "correlated", which keeps what the log shows of how the entries go together.',
         )
 
 
 def _strides(problem: Problem) -> Iterator[Remedy]:
     """A longer step raises the plant's response above the noise, and a shorter one gives more transitions."""
-    if not problem.logs or len(problem.state_names) > 2 * FEW_STATES:
+    if not problem.logs or problem.equations is not None or problem.every is None:
         return
     rows, needed = sum(len(log.states) for log in problem.logs), 3 * len(problem.state_names + problem.input_names)
     longer = [problem.every * factor for factor in _STRIDES if rows // (problem.every * factor) >= needed]
     shorter = [problem.every // factor for factor in _STRIDES[:3] if problem.every >= factor]
     estimate = {} if isinstance(problem.disturbance, str) else {"disturbance": "estimate"}
-    for every in dict.fromkeys(longer + shorter):
+    tried = len(_STRIDES) + 3 if len(problem.state_names) <= 2 * FEW_STATES else 3  # each costs more with many states
+    for every in list(dict.fromkeys(longer + shorter))[:tried]:
         text = (
             f"All is proved with every = {every}"
             + ' and bound = "estimate"' * bool(estimate)
