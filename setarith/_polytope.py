@@ -1,36 +1,45 @@
-"""Convex polyhedra in half-space form."""
+"""Convex polyhedra in half-space form: the public type, and the checks of its arguments."""
 
 from __future__ import annotations
 
 import math
+import operator
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ._geometry import _active_set, _hull
+from ._geometry import _active_set, _hull, _images, _inclusion, _inner_points
 from ._geometry._half_spaces import Support, outer_rows
 from ._geometry._hull import Generators
+from ._geometry._polyhedron import Polyhedron
 from ._interval import IntervalMatrix, as_interval
-from ._numerics import _exact, _inputs
+from ._numerics import _exact, _inputs, _row_bounds
 from ._numerics._errors import UndecidedError
-from ._numerics._exact_lp import Program, Solution
+from ._numerics._exact_lp import Program
 from ._numerics._inputs import frozen
 from ._numerics._kernel import Array, require_default_rounding, round_down
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
-
-_FEW_DIMENSIONS = 3  # up to here there are at most twice as many vertices as rows
 
 
 class Polytope(ConvexSet):
     """All x with ``H @ x <= b``. It may be empty, flat or unbounded.
 
-    Doubles are kept as given, and rows with ``b = inf`` are dropped. Other numbers (Fractions, Decimals, strings)
-    give an outer set: b is rounded up, and rows of H are rescaled or rounded.
+    Parameters
+    ----------
+    H : (rows, n) array
+        The normals. Doubles are kept as given. Other numbers (Fractions, Decimals, strings) give an outer set.
+    b : (rows,) array
+        The offsets, rounded up. A row with ``b = inf`` is dropped.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, or a number is not finite. An operation that is past the limits on size in
+        docs/polytopes.md raises `UndecidedError`.
 
     >>> square = Polytope.from_bounds([-1, -1], [1, 1])
     >>> triangle = square.intersection(Polytope([[1, 1]], [0]))
@@ -68,7 +77,11 @@ class Polytope(ConvexSet):
 
     @classmethod
     def from_bounds(cls, lower: Any, upper: Any) -> Polytope:
-        """Exact for doubles, else outer: the box between two vectors, which may hold infinities."""
+        """Exact for doubles, else outer: the box between two vectors of length n, which may hold infinities.
+
+        >>> Polytope.from_bounds([0, 0], [2, math.inf]).b.tolist()
+        [2.0, 0.0, 0.0]
+        """
         box = IntervalMatrix.from_bounds(lower, upper)
         _inputs.require_shape(box.lower, "lower", (None,))
         axes = np.eye(len(box))
@@ -76,32 +89,36 @@ class Polytope(ConvexSet):
 
     @classmethod
     def from_vertices(cls, points: Any) -> Polytope:
-        """Outer, by rounding: the convex hull of the rows of ``points``."""
-        exact = _inputs.rationals(points, "points", (None, None))
-        return cls._around(Generators(exact.tolist(), []), exact.shape[1])
+        """Outer, by rounding: the convex hull of the rows of a (count, n) array. With no rows it is empty.
 
-    @classmethod
-    def _around(cls, hull: Generators, dimension: int) -> Polytope:
-        return cls._enclosing(_hull.facets(hull), dimension, hull.support) if hull.points else cls._empty(dimension)
+        >>> Polytope.from_vertices([[0, 0], [2, 0], [0, 2], [0.5, 0.5]]).vertices().tolist()
+        [[0.0, 0.0], [2.0, 0.0], [0.0, 2.0]]
+        """
+        exact = _numbers(points, "points", (None, None))
+        return cls(*_images.hull_rows(exact)) if exact.size else cls._empty(exact.shape[1])
 
     @classmethod
     def from_set(cls, other: ConvexSet) -> Polytope:
-        """Outer, by rounding: an interval vector or a zonotope in half-space form."""
+        """Outer, by rounding: any set of vectors in half-space form.
+
+        >>> Polytope.from_set(IntervalMatrix([0, 0], [1, 2])).b.tolist()
+        [1.0, 2.0, 1.0, 2.0]
+        """
         if isinstance(other, Polytope):
             return other
         require_set(other, "the operand")
         if len(other.shape) != 1:
             raise ValueError(f"a polytope holds vectors, but the members of this set have shape {other.shape}")
-        return cls._enclosing(other._exact_rows(), other.shape[0], other._exact_support)
+        return cls(*_images.set_rows(other))
 
     @property
     def H(self) -> Array:
-        """The normals, one to a row."""
+        """The normals, one to a row, read-only."""
         return self._H
 
     @property
     def b(self) -> Array:
-        """The offsets."""
+        """The offsets, read-only."""
         return self._b
 
     @property
@@ -114,29 +131,56 @@ class Polytope(ConvexSet):
         return (self.dimension,)
 
     @cached_property
-    def _program(self) -> Program:
-        return Program(self._H, self._b)
+    def _rows(self) -> Polyhedron:
+        return Polyhedron(self._H, self._b)
 
-    @cached_property
+    @property
+    def _program(self) -> Program:
+        return self._rows.program
+
+    @property
     def _generators(self) -> Generators:
-        return _hull.generators(self._exact_rows(), self.dimension)
+        return self._rows.generators
 
     def _exact_rows(self) -> list[Row]:
-        return list(zip(_exact.fractions(self._H).tolist(), _exact.fractions(self._b), strict=True))
+        return self._rows.exact_rows()
 
     def _exact_support(self, direction: Sequence[Any]) -> Extended:
-        return self._maximize(direction).value
+        return self._rows.maximize(direction).value
 
-    def _maximize(self, direction: Sequence[Any]) -> Solution:
-        return self._program.maximize(direction, likely=_active_set.likely_rows(self._H, self._b, direction))
+    def _farthest(self, direction: Sequence[Any]) -> Generators:
+        return self._rows.farthest(direction)
 
     def _stays_below(self, normal: Sequence[Any], offset: Any) -> bool:
-        return bool(_active_set.bound(self._H, self._b, normal) <= offset) or super()._stays_below(normal, offset)
+        return self._rows.stays_below(normal, offset)
+
+    def _holds(self, point: Array) -> bool:
+        return self._program.holds(point)
+
+    def _includes(self, other: ConvexSet) -> bool:
+        if isinstance(other, Polytope):
+            return _inclusion.includes(self._rows, other._rows)
+        return super()._includes(other)
+
+    def _lies_in(self, other: ConvexSet) -> bool:
+        """Exact: inclusion in a bounded set whose rows may be too many to list."""
+        return _inclusion.lies_in(self._rows, other)
+
+    def contains_points(self, points: Any) -> Array:
+        """Exact: for each row of a (count, n) array, whether it is a member. Costs about three matrix products.
+
+        >>> Polytope([[1, 1]], [1]).contains_points([[0.5, 0.5], [0.9, 0.1]])  # these two doubles exceed 1
+        array([ True, False])
+        """
+        return _row_bounds.members(self._H, self._b, _numbers(points, "points", (None, self.dimension)))
 
     def support(self, direction: Any) -> float:
         """Upper bound on the largest ``direction @ x``: ``inf`` if there is no largest, ``-inf`` for an empty set.
 
         It is the least such double, or within about 1e-11 of it, relatively, where H is large.
+
+        >>> Polytope.from_bounds([0, 0], [1, 2]).support([1, 1])
+        3.0
         """
         bound = _active_set.bound(self._H, self._b, _inputs.rationals(direction, "direction", self.shape).tolist())
         if bound == math.inf:
@@ -146,43 +190,38 @@ class Polytope(ConvexSet):
                 return -math.inf
         return bound
 
-    def _holds(self, point: Array) -> bool:
-        return self._program.holds(point)
-
-    def _farthest(self, direction: Sequence[Any]) -> Generators:
-        found = self._maximize(direction)
-        if found.value != math.inf:
-            return Generators([found.point.tolist()], [])
-        cone = Polytope(self._H, np.zeros(len(self._b))).intersection(IntervalMatrix(np.zeros(self.shape), 1.0))
-        return Generators([], [cone._program.maximize(direction).point.tolist()])
-
     def is_empty(self) -> bool:
         """Exact: whether the set has no member."""
-        return self._is_empty
-
-    @cached_property
-    def _is_empty(self) -> bool:
-        require_default_rounding()
-        return bool((self._b < 0).any()) and super().is_empty()
+        return self._rows.is_empty()
 
     def _require_members(self, what: str) -> None:
         if self.is_empty():
             raise ValueError(f"the polytope is empty, so it has no {what}: test is_empty() first")
 
     def box(self) -> IntervalMatrix:
-        """Outer, by rounding: the smallest box around the set, with infinite bounds where it has none."""
+        """Outer, by rounding: the smallest box around the set, with infinite bounds where it has none.
+
+        Raises `ValueError` if the set is empty.
+        """
         self._require_members("box")
+        if self._rows.bounds is not None:
+            box = IntervalMatrix.from_bounds(*self._rows.bounds)
+            return IntervalMatrix.from_bounds(box.lower, box.upper)
         axes = np.eye(self.dimension)
         return IntervalMatrix.from_bounds([0.0 - self.support(-e) for e in axes], [self.support(e) for e in axes])
 
     def vertices(self) -> Array:
-        """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions.
+        """The doubles nearest to the exact vertices, as a (count, n) array, counter-clockwise in two dimensions.
 
-        One that is within 1e-12 of the set's width of an earlier one is left out.
+        One that is within 1e-12 of the set's width of an earlier one is left out. From three dimensions up, rounding
+        the rows splits a vertex that more than n facets share; such a group is listed once too.
+        Raises `ValueError` if the set is unbounded.
         """
-        if self._generators.rays:
+        require_default_rounding()
+        points = self._rows.vertices()
+        if points is None:
             raise ValueError("the polytope is unbounded, so vertices do not describe it: intersect it with a box first")
-        return _hull.nearest_vertices(self._generators.points, self.dimension)
+        return _hull.nearest_vertices(points, self.dimension)
 
     def volume(self) -> float:
         """The double nearest to the exact volume: 0 for an empty or flat set, else ``inf`` for an unbounded one."""
@@ -197,43 +236,46 @@ class Polytope(ConvexSet):
         """Inner: the centre and radius of a largest ball in the set.
 
         A flat set has radius 0, and its centre is then only the double nearest to a member.
+        Raises `ValueError` if the set is empty, or holds balls of every radius.
         """
         self._require_members("centre")
-        n, H, b = self.dimension, _exact.fractions(self._H), _exact.fractions(self._b)
-        lengths = np.array([_length_above(row) for row in H], dtype=object)
-        ball = _lifted_optimum(np.column_stack([H, lengths]), b, 1)
-        if ball.value == math.inf:
-            raise ValueError("the polytope holds balls of every radius: intersect it with a box first")
-        point = ball.point
-        if len(ball.multipliers) <= n:
-            # The centres may fill an unbounded set, so take one whose largest coordinate is least.
-            cube = np.column_stack([np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)])
-            rows = np.vstack([np.column_stack([self._H, np.zeros(len(b))]), cube])
-            point = _lifted_optimum(rows, np.concatenate([b - lengths * ball.value, np.zeros(2 * n)]), -1).point
-        center = _hull.nearest_vertices([point[:n].tolist()], n)[0]
-        room = min(gap / size for gap, size in zip(b - _exact.product(H, center), lengths, strict=True) if size)
-        return center, max(0.0, round_down(room))
+        return _inner_points.largest_ball(self._rows)
+
+    def sample(self, count: int, seed: int | np.random.Generator | None = None) -> Array:
+        """Inner: a (count, n) array of proved members, drawn uniformly, in a flat set too.
+
+        A set that fills under 0.3% of its own box, as most do in many dimensions, is sampled by hit-and-run walks,
+        which are only about uniform. Where rounding keeps moving the draws off a flat set, the result holds exact
+        Fractions instead of doubles. Raises `ValueError` if the set is empty or unbounded.
+
+        >>> triangle = Polytope.from_vertices([[0, 0], [1, 0], [0, 1]])
+        >>> bool(triangle.contains_points(triangle.sample(100, seed=0)).all())
+        True
+        """
+        if operator.index(count) < 0:
+            raise ValueError(f"count must not be negative, but is {count}")
+        self._require_members("samples")
+        return _inner_points.sample(self._rows, count, np.random.default_rng(seed))
 
     def without_redundancy(self) -> Polytope:
-        """Exact: the same set with no row that the others imply. Costs one linear program a row."""
+        """Exact: the same set, with no row that the others imply. Costs at most one linear program a row.
+
+        >>> Polytope([[1], [1], [-1]], [2, 1, 0]).without_redundancy().b.tolist()
+        [1.0, 0.0]
+        """
         if self.is_empty():
             return self._empty(self.dimension)
-        kept = list(range(len(self._b)))
-        for i, (normal, offset) in reversed(list(enumerate(self._exact_rows()))):
-            others = kept[:i] + kept[i + 1 :]
-            implied = _active_set.is_implied(self._H[others], self._b[others], self._H[i], self._b[i])
-            if self._program.maximize(normal, others).value <= offset if implied is None else implied:
-                kept = others
+        kept = self._rows.needed_rows()
         return Polytope(self._H[kept], self._b[kept])
 
     def intersection(self, other: ConvexSet) -> Polytope:
-        """Exact with a polytope, else outer by rounding: the common part. Redundant rows are kept."""
+        """Exact with a polytope, else outer by rounding: the common part with a set. Redundant rows are kept."""
         other = self.from_set(other)
         self._require_shape_of(other, "intersect")
         return Polytope(np.vstack([self._H, other.H]), np.concatenate([self._b, other.b]))
 
     def pontryagin_difference(self, other: ConvexSet) -> Polytope:
-        """Inner, by rounding: all x such that ``x + other`` lies in this set.
+        """Inner, by rounding: all x such that ``x + other`` lies in this set. It keeps the normals.
 
         >>> Polytope.from_bounds([-1], [3]).pontryagin_difference(Polytope.from_bounds([-0.25], [0.5])).box()
         IntervalMatrix.from_bounds([-0.75], [2.5])
@@ -250,7 +292,13 @@ class Polytope(ConvexSet):
         return self._empty(self.dimension) if -math.inf in offsets else Polytope(self._H, offsets)
 
     def preimage(self, matrix: Any, within: ConvexSet | None = None) -> Polytope:
-        """Outer, by rounding: all x with ``matrix @ x`` in this set, or only those in the set ``within``."""
+        """Outer, by rounding: all x with ``matrix @ x`` in this set, or only those in the set ``within``.
+
+        The matrix has n rows, and a column for each coordinate of the result.
+
+        >>> Polytope.from_bounds([-1], [1]).preimage([[0.5]]).box()
+        IntervalMatrix.from_bounds([-2.0], [2.0])
+        """
         M = _inputs.rationals(matrix, "matrix", (self.dimension, None))
         rows: list[Row] = list(zip(_exact.product(self._H, M), self._b, strict=True))
         if within is not None:
@@ -261,19 +309,21 @@ class Polytope(ConvexSet):
         return self._enclosing(rows, M.shape[1])
 
     def project(self, coordinates: Sequence[int]) -> Polytope:
-        """Outer, by rounding: the shadow on those coordinates."""
+        """Outer, by rounding: the shadow on those coordinates, in that order.
+
+        >>> Polytope.from_vertices([[0, 0], [1, 3], [2, 1]]).project([1]).box()
+        IntervalMatrix.from_bounds([0.0], [3.0])
+        """
         return self._image(np.eye(self.dimension)[_inputs.coordinates(coordinates, self.dimension)])
 
     def __rmatmul__(self, matrix: Any) -> Any:
         """Outer: the image, which is an interval for a vector. An interval matrix adds a box for its radius."""
         if isinstance(matrix, ConvexSet) and not isinstance(matrix, IntervalMatrix):
             return NotImplemented
-        factor = as_interval(matrix)
-        if factor.ndim == 1:
-            return self._image(factor[None] if factor is matrix else [matrix]).box()[0]
-        return self._image(matrix)
+        factor = _exact_or_interval(matrix, "the matrix")
+        return self._image(factor[None]).box()[0] if factor.ndim == 1 else self._image(factor)
 
-    def _image(self, matrix: Any) -> Polytope:
+    def _image(self, matrix: Array | IntervalMatrix) -> Polytope:
         if isinstance(matrix, IntervalMatrix):
             image = self._image(matrix.center)
             if self.is_empty() or not matrix.radius.any():
@@ -282,42 +332,23 @@ class Polytope(ConvexSet):
         M = _inputs.rationals(matrix, "the matrix", (None, self.dimension))
         if not len(M):
             raise ValueError("the matrix has no rows, but a polytope needs at least one dimension")
-        if self.is_empty():
-            return self._empty(len(M))
-
-        def pulled(direction: Sequence[Any]) -> Any:
-            return _exact.product(np.array(direction, dtype=object), M).tolist()
-
-        def mapped(hull: Generators) -> Generators:
-            # Left to itself, NumPy would round some lists of integers to floats.
-            images = ([(M @ np.array(v, dtype=object)).tolist() for v in part] for part in (hull.points, hull.rays))
-            return Generators(*images)
-
-        if len(M) == self.dimension and (inverse := _exact.inverse(M)) is not None:
-            rows: list[Row] = list(zip(_exact.product(self._H, inverse), self._b, strict=True))
-        elif self.dimension <= _FEW_DIMENSIONS:
-            rows = _hull.facets(mapped(self._generators))
-        else:
-            rows = _hull.facets_from_oracle(lambda direction: mapped(self._farthest(pulled(direction))), len(M))
-        return self._enclosing(rows, len(M), lambda direction: self._exact_support(pulled(direction)))
+        return self._empty(len(M)) if self.is_empty() else Polytope(*_images.image_rows(M, self._rows))
 
     def __add__(self, other: Any) -> Polytope:
         """Outer, by rounding: the Minkowski sum with a set, or the set moved by a point."""
         if not isinstance(other, ConvexSet):
-            return self._moved(_inputs.rationals(other, "the point", self.shape))
+            other = _exact_or_interval(other, "the point")
+            if not isinstance(other, ConvexSet):
+                return self._moved(_inputs.rationals(other, "the point", self.shape))
         self._require_shape_of(other, "add")
+        if not (isinstance(other, IntervalMatrix) or hasattr(other, "_farthest")):
+            return NotImplemented
+        require_default_rounding()
         if self.is_empty() or other.is_empty():
             return self._empty(self.dimension)
-        second: Any = self.from_set(other) if isinstance(other, IntervalMatrix) else other
-
-        def farthest(direction: Sequence[Any]) -> Generators:
-            a, b = self._farthest(direction), second._farthest(direction)
-            return Generators(
-                [(np.array(p) + np.array(q)).tolist() for p in a.points for q in b.points], a.rays + b.rays
-            )
-
-        rows = _hull.facets_from_oracle(farthest, self.dimension)
-        return self._enclosing(rows, self.dimension, lambda direction: farthest(direction).support(direction))
+        if isinstance(other, Polytope | IntervalMatrix):
+            return Polytope(*_images.sum_rows(self._rows, self.from_set(other)._rows))
+        return Polytope(*_images.sum_with(self._rows, _images.segments(other), other._farthest))
 
     __radd__ = __add__
 
@@ -336,7 +367,9 @@ class Polytope(ConvexSet):
         return Polytope(0.0 - self._H, self._b)
 
     def __mul__(self, factor: Any) -> Polytope:
-        """Outer, by rounding: the set scaled about the origin by one number."""
+        """Outer: the set scaled about the origin by one number. An interval adds a box for its radius."""
+        if isinstance(factor, IntervalMatrix) and not factor.shape:
+            return self._image(factor * np.eye(self.dimension))
         if isinstance(factor, ConvexSet):
             return NotImplemented
         scale = _inputs.rationals(factor, "the factor", ()).item()
@@ -356,12 +389,25 @@ class Polytope(ConvexSet):
         return describe("Polytope", self._H, self._b)
 
 
-def _lifted_optimum(H: Array, b: Array, sign: int) -> Solution:
-    """The largest or least last variable."""
-    objective = [0] * (H.shape[1] - 1) + [sign]
-    return Program(H, b).maximize(objective, likely=_active_set.likely_rows(H, b, objective))
+def _numbers(values: Any, name: str, shape: tuple[int | None, ...]) -> Array:
+    """Finite numbers as doubles if they are doubles, else as Fractions."""
+    require_default_rounding()
+    lower, _, exact = _inputs.enclose(values, name)
+    if exact is not None:
+        return _inputs.rationals(exact, name, shape)
+    _inputs.require_shape(lower, name, shape)
+    _inputs.require_finite(lower, name)
+    return lower
 
 
-def _length_above(row: Array) -> Fraction:
-    largest = max(map(abs, row))
-    return Fraction(largest * Fraction(float(IntervalMatrix(row / (largest or 1)).norm().upper)))
+def _exact_or_interval(values: Any, name: str) -> Array | IntervalMatrix:
+    """Plain numbers as they are, or an interval matrix if some of them are intervals."""
+    if isinstance(values, IntervalMatrix):
+        return values
+    try:
+        lower, _, exact = _inputs.enclose(values, name)
+    except (TypeError, ValueError):
+        with suppress(TypeError, ValueError):
+            return as_interval(values)
+        raise
+    return lower if exact is None else exact

@@ -76,6 +76,13 @@ def outer_rows(rows: Iterable[Row], dimension: int, support: Support | None = No
     return np.vstack([normals, _exact.nearest(axes[spikes])]), np.concatenate([offsets, ends[spikes]])
 
 
+def integer_rows_outward(table: Array) -> tuple[Array, Array]:
+    """`outer_rows` for rows ``[normal, offset]`` of integers, which is immediate if doubles hold them all."""
+    if np.abs(table).max() < 2**53:
+        return _exact.nearest(table[:, :-1]), _exact.nearest(table[:, -1])
+    return outer_rows(zip(table[:, :-1].tolist(), table[:, -1], strict=True), table.shape[1] - 1)
+
+
 def _support_of(H: Array, b: Array) -> Support:
     program = Program(H, b)
     return lambda direction: program.maximize(direction, likely=likely_rows(H, b, direction)).value

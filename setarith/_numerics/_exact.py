@@ -1,5 +1,6 @@
 """Rational linear algebra, on NumPy arrays of Fractions or integers."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ._kernel import Array, round_down, round_up
+
+_SHORT = 2**44
 
 
 def fraction(value: Any) -> Fraction:
@@ -63,7 +66,18 @@ def primitive(values: Iterable[Any]) -> list[int]:
     return [p // common for p in numerators]
 
 
+def is_short(values: Iterable[Any]) -> bool:
+    """Whether the numbers are small multiples of one unit, as those that people write are and measured ones are not."""
+    return max(map(abs, primitive(values)), default=0) < _SHORT
+
+
+def primitive_rows(matrix: Array) -> Array:
+    """`primitive` for each row of a matrix."""
+    return np.array([primitive(row) for row in matrix.tolist()], dtype=object).reshape(matrix.shape)
+
+
 def dot(a: Sequence[Any], b: Sequence[Any]) -> Any:
+    """The inner product of two lists of exact numbers."""
     return sum(x * y for x, y in zip(a, b, strict=True))
 
 
@@ -108,11 +122,36 @@ def null_space(matrix: Array) -> list[list[int]]:
     return basis
 
 
+def cross(vectors: Array) -> Array:
+    """For each stack of n - 1 integer vectors of length n, the vector c with ``c @ x = det([*vectors, x])``.
+
+    It is orthogonal to them, and zero if they are dependent. Expanding by minors needs no pivot, so all stacks
+    go through the same ``n 2^(n-1)`` products together.
+    """
+    count, rank, size = vectors.shape
+    minors: dict[tuple[int, ...], Any] = {(): np.ones(count, dtype=object)}
+    for row in range(rank):
+        previous, minors = minors, {}
+        for columns in itertools.combinations(range(size), row + 1):
+            terms = [vectors[:, row, k] * previous[columns[:i] + columns[i + 1 :]] for i, k in enumerate(columns)]
+            minors[columns] = sum(terms[row::-2]) - sum(terms[(row + 1) % 2 :: 2])
+    everything = tuple(range(size))
+    return np.column_stack([(-1) ** (rank + k) * minors[everything[:k] + everything[k + 1 :]] for k in everything])
+
+
 def inverse(matrix: Array) -> Array | None:
-    """The inverse of a square matrix, or None if it is singular."""
-    size = len(matrix)
-    rows, pivots = echelon(np.hstack([fractions(matrix), np.eye(size, dtype=object)]))
-    return rows[:, size:] if pivots == list(range(size)) else None
+    """The inverse of a square matrix, or None if it is singular, by Bareiss's elimination on integers."""
+    size, (numerators, denominator) = len(matrix), integers(fractions(matrix))
+    table, determinant = np.hstack([numerators, np.eye(size, dtype=object)]), 1
+    for column in range(size):
+        found = next((i for i in range(column, size) if table[i, column]), None)
+        if found is None:
+            return None
+        table[[column, found]] = table[[found, column]]
+        row = table[column].copy()
+        table = (table * row[column] - np.outer(table[:, column], row)) // determinant
+        table[column], determinant = row, row[column]
+    return np.asarray(table[:, size:] * Fraction(denominator, determinant))
 
 
 def characteristic_polynomial(matrix: Array) -> list[Fraction]:

@@ -215,7 +215,8 @@ def test_boundaries_are_exact():
 
 def test_limits_and_bad_input():
     cube = Polytope.from_bounds(-np.ones(20), 1)
-    for call in (cube.vertices, lambda: cube + cube, Polytope.from_bounds(np.ones(70), 2).is_empty):
+    corner = Polytope(np.vstack([-np.eye(70), np.ones(70)]), np.append(-np.ones(70), 70))
+    for call in (cube.vertices, lambda: cube + cube.intersection(Polytope(np.ones((1, 20)), [1])), corner.is_empty):
         with pytest.raises(UndecidedError, match="Project"):
             call()
     for H, b, message in (([[1, math.nan]], [1], "H"), ([[1]], [1, 2], "b has shape"), ([1], [1], "H has shape")):
