@@ -2,51 +2,39 @@
 
 from __future__ import annotations
 
-import shlex
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from setarith._numerics._atomic import write_atomically
-from setarith.problem._readers._files import InputError, require_folder
-
+from ._folder import ResultFolder, require_usable
 from ._output import Outcome, progress, section
 
 if TYPE_CHECKING:
     from setarith.verify import Certificate
 
-_SET_ASIDE = ".outdated"
-
 
 def certify(options: Namespace) -> Outcome:
     """Identify the plant, design a controller and prove it."""
+    out = ResultFolder(options.out)
+    out.set_aside()  # before anything can fail or take time, so that no earlier result looks current
+    require_usable(options.out)
+
     from setarith import controller
-    from setarith.problem._problem_file import read_problem
     from setarith.report._page import render
 
     from ._summary import summary
 
-    require_folder(options.out)
-    certificate, report = paths = options.out / "certificate.json", options.out / "report.html"
-    for path in paths:  # before anything can fail, so that no earlier result looks current
-        with suppress(FileNotFoundError):
-            path.replace(f"{path}{_SET_ASIDE}")
     with progress("Reading the problem") as tell:
-        problem = read_problem(options.problem)
-        options.out.mkdir(parents=True, exist_ok=True)
-        result = controller.certify(problem, progress=tell)
+        result = controller.certify(controller.Problem.load(options.problem), progress=tell)
         tell("Writing the report")
-        page = render(result, options.problem.name, str(options.problem))
-    write_atomically(report, page)
-    if result.certificate is not None:
-        result.certificate.save(certificate)
-        for path in paths:
-            Path(f"{path}{_SET_ASIDE}").unlink(missing_ok=True)
-    return summary(result, certificate, report)
+        page = render(result, options.problem.name, options.problem)
+    outcome = summary(result, out.certificate, out.report)
+    out.publish(page, None if result.certificate is None else result.certificate._text)
+    return outcome
 
 
 def _load(path: Path) -> Certificate | Outcome:
+    from setarith.problem._readers._files import InputError
     from setarith.verify import Certificate
     from setarith.verify.checker import Unproved, Unreadable
 
@@ -114,15 +102,18 @@ def simulate(options: Namespace) -> Outcome:
 def init(options: Namespace) -> Outcome:
     """Write a commented problem file from a log's columns, or the bundled example."""
     from setarith.problem._init import init as write
+    from setarith.report._hints import command
 
     files = write(options.log, options.out)
     step = "Next" if options.log is None else "Check its guesses and fill in your limits, then run"
-    lines = [*(f"Wrote {path}" for path in files), f"{step}: setarith certify {shlex.quote(str(files[0]))} --out out"]
+    lines = [*(f"Wrote {path}" for path in files), command(f"{step}: setarith certify", files[0], "--out out")]
     return Outcome(0, lines, {"files": [str(path) for path in files]})
 
 
 def study(options: Namespace) -> Outcome:
     """Run one of the paper's experiments."""
+    require_usable(options.out)
+
     from setarith.studies._run import run_study
 
     settings = {name: getattr(options, name) for name in ("seed", "datasets", "jobs", "scheduler")}

@@ -1,33 +1,43 @@
-"""The command line: arguments in, and an exit status out. Each command is a function in `_commands`."""
+"""The command line: arguments in, and an exit status out. Each command is a function in `_commands`.
+
+Nothing loads NumPy before a command has begun, so that Ctrl-C is answered, and old results set aside, from the start.
+"""
 
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from setarith._numerics._errors import RoundingError
-from setarith.problem._readers._files import InputError
 
 from . import _commands
-from ._output import Outcome, show
+from ._output import Outcome, require_streams, show
 
-_STATUSES = "Exit status: 0 all proved; 1 refuted, undecided, or no design found; 2 a call or file that cannot be read."
+_STATUSES = "Exit status: 0 all proved; 1 refuted, undecided or no design found; 2 something cannot be read or written."
+
+
+class _UsageError(Exception):
+    """A call that cannot be read."""
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See `{self.prog} --help`.")
+        raise _UsageError(f"{message}. See `{self.prog} --help`.")
+
+    def print_help(self, file: Any = None) -> None:
+        self.exit(show(Outcome(0, [self.format_help().rstrip()], {}), as_json=False))
 
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> NoReturn:
         from importlib.metadata import version
 
-        print("setarith", version("setarith"))
-        parser.exit()
+        parser.exit(show(Outcome(0, [f"setarith {version('setarith')}"], {}), as_json=False))
 
 
 def _whole(least: int, also: int | None = None) -> Callable[[str], int]:
@@ -37,6 +47,13 @@ def _whole(least: int, also: int | None = None) -> Callable[[str], int]:
         return int(text)
 
     return convert
+
+
+def _positive(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"a positive number is needed, not {text!r}")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -93,21 +110,44 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _explained(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, _UsageError | RoundingError | ImportError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory: use a shorter log or horizon"
+    from setarith.problem._readers._files import InputError
+
+    if isinstance(error, InputError):
+        return str(error)
+    # A fault of ours must not look like a verdict.
+    return f"internal error, so nothing is decided ({type(error).__name__}: {error})"
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C while a compiled library loads arrives as the cause of another error."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _was_interrupted(error.__context__))
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the ``setarith`` command, and return its exit status."""
+    """Run the ``setarith`` command.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The words after ``setarith``. By default, those of this process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 if all is proved, 1 if not, 2 if something cannot be read or written, and 130 after Ctrl-C.
+    """
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
+        require_streams()
         options = _parser().parse_args(words)
         outcome = options.run(options)
-    except KeyboardInterrupt:
-        outcome = Outcome.error("interrupted", 130)
-    except (InputError, RoundingError, ImportError, ConnectionError) as error:
-        outcome = Outcome.error(str(error))
-    except OSError as error:
-        outcome = Outcome.error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except MemoryError:
-        outcome = Outcome.error("there is not enough memory: use a shorter log or horizon")
-    except Exception as error:  # a fault of ours must not look like a verdict
-        outcome = Outcome.error(f"internal error, so nothing is decided ({type(error).__name__}: {error})")
-    show(outcome, "--json" in words)
-    return int(outcome.status)
+    except (KeyboardInterrupt, Exception) as error:
+        outcome = Outcome.error("interrupted", 130) if _was_interrupted(error) else Outcome.error(_explained(error))
+    return show(outcome, "--json" in words)

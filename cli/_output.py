@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import errno
 import io
 import json
 import math
@@ -10,16 +11,16 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
+from typing import Any, TextIO
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a command found: its exit status, its text, and the same for ``--json``."""
+
     status: int
     lines: list[str]
     data: dict[str, Any]
@@ -41,7 +42,7 @@ def plain(value: Any) -> Any:
         return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):  # an array, or one of NumPy's numbers
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
@@ -55,17 +56,43 @@ def _harmless(line: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", line)
 
 
-def show(outcome: Outcome, as_json: bool) -> None:
-    failed = "error" in outcome.data
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+def require_streams() -> None:
+    """Fail before the work if its result could not be told. A closed stream's number would also go to the next file."""
+    for name, stream in (("standard output", sys.stdout), ("standard error", sys.stderr)):
+        if stream is None or stream.closed:
+            raise OSError(errno.EBADF, f"it is closed. To discard it, send it to {os.devnull}.", name)
+        try:
+            with suppress(io.UnsupportedOperation, AttributeError, BrokenPipeError):  # no file, or no reader
+                os.write(stream.fileno(), b"")
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, name) from None
+
+
+def write(text: str, stream: TextIO | None) -> OSError | None:
+    """Print a text, and return the error if that fails. A reader that has seen enough is no failure."""
+    if stream is None or stream.closed:
+        return None
     try:
-        if failed or not as_json:
-            print(_harmless("\n".join(outcome.lines)), file=sys.stderr if failed else sys.stdout, flush=True)
-        if as_json:
-            print(json.dumps(plain(outcome.data), allow_nan=False), flush=True)
-    except BrokenPipeError:  # the reader has seen enough; keep the flush at exit quiet too
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:  # or the flush at exit would fail again
+            os.dup2(nowhere.fileno(), stream.fileno())
+        return None if isinstance(error, BrokenPipeError) else error
+    return None
+
+
+def show(outcome: Outcome, as_json: bool) -> int:
+    """Print an outcome, and return the exit status: 2 if it could not be printed."""
+    text, failed = _harmless("\n".join(outcome.lines)), "error" in outcome.data
+    if failed:
+        write(text, sys.stderr)
+    if as_json:
+        text = json.dumps(plain(outcome.data), allow_nan=False)
+    if (as_json or not failed) and (error := write(text, sys.stdout)) and not failed:
+        return show(Outcome.error(f"standard output: {error.strerror}"), as_json=False)
+    return outcome.status
 
 
 @contextmanager

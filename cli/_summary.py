@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-import shlex
 from pathlib import Path
 from typing import Any
 
 from setarith.controller import Result
 from setarith.controller._failure import listed
 from setarith.problem._problem_file import as_toml
+from setarith.report._hints import command
 from setarith.verify import Escape
 
 from ._output import Outcome, plain, section
@@ -43,9 +43,12 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         "assumptions": result.assumptions,
         "notes": result.notes,
         "report": str(report),
+        "every": None if result.design is None else result.design.every,
+        "holdable_share": result.holdable_share,
+        "set_point_range": result.set_point_range,
     }
     if result.certificate is not None:
-        lines += [f"Certificate: {certificate}", f"Recheck it:  setarith check {shlex.quote(str(certificate))}"]
+        lines += [f"Certificate: {certificate}", command("Recheck it:  setarith check", certificate)]
         data |= {"certificate": str(certificate), "settling_steps": result.certificate.settling_steps}
     else:
         data |= {"reason": result.reason, "stage": result.stage, "witnesses": witnesses}

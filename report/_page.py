@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator
 from importlib import metadata, resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from setarith.controller._result import Result
 from setarith.problem._problem_file import as_toml
 from setarith.verify._verdict import Escape
 
+from ._hints import command
 from ._html import Markup, bullets, guarded, interval, join, labels, matrix, number, numbers, table, tag
 from ._log import log_section
 from ._loop import loop_sections
@@ -46,7 +47,7 @@ _HEAD = Markup(
 )
 
 
-def render(result: Result, title: str, recheck: str) -> str:
+def render(result: Result, title: str, recheck: str | Path) -> str:
     """The page for any result. ``title`` names the problem, and ``recheck`` is the path of its file."""
     style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     head = tag("head", _HEAD, tag("title", f"{title}: {result.verdict}"), tag("style", Markup(style)))
@@ -62,7 +63,7 @@ def render(result: Result, title: str, recheck: str) -> str:
         "the limits": _limits(result),
         "the controller": _controller(result),
         "the closed loop": loop_sections(result),
-        "rechecking": _recheck(result, recheck),
+        "rechecking": _recheck(result, Path(recheck)),
     }
     with np.errstate(all="ignore"):
         body += [part for what, parts in sections.items() for part in guarded(what, parts)]
@@ -270,8 +271,8 @@ def _controller(result: Result) -> Iterator[str]:
             )
 
 
-def _recheck(result: Result, path: str) -> Iterator[str]:
-    quoted = shlex.quote(f"./{path}" if path.startswith("-") else path)
+def _recheck(result: Result, path: Path) -> Iterator[str]:
+    quoted = command(path)
     yield tag("h2", "How to recheck")
     if result.certificate is None:
         yield tag("p", "There is no certificate to recheck. This repeats the attempt:")

@@ -23,7 +23,7 @@ class Certificate:
     def __init__(self, document: Any) -> None:
         self.claims = tuple(checker.check(document))
         with checker.exactly("its JSON", checker.Unreadable):
-            self._text = json.dumps(document, separators=(",", ":"))
+            self._text = json.dumps(document, separators=(",", ":")) + "\n"
             self._document = checker.upgraded(self.to_json())
 
     @classmethod
@@ -36,7 +36,7 @@ class Certificate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file atomically."""
-        write_atomically(path, self._text + "\n")
+        write_atomically(path, self._text)
 
     def to_json(self) -> dict[str, Any]:
         """A fresh copy of the document, in the format in which it was stored."""
