@@ -20,12 +20,17 @@ def certify(options: Namespace) -> Outcome:
     require_usable(options.out)
 
     from setarith import controller
+    from setarith.problem._readers._files import InputError
     from setarith.report._page import render
 
     from ._summary import summary
 
     with progress("Reading the problem") as tell:
-        result = controller.certify(controller.Problem.load(options.problem), progress=tell)
+        problem = controller.Problem.load(options.problem)
+        try:
+            result = controller.certify(problem, progress=tell)
+        except InputError as error:  # such as a formula that is singular within the limits
+            raise InputError(f"{options.problem}: {error}") from None
         tell("Writing the report")
         page = render(result, options.problem.name, options.problem)
     outcome = summary(result, out.certificate, out.report)
@@ -114,9 +119,9 @@ def study(options: Namespace) -> Outcome:
     """Run one of the paper's experiments."""
     require_usable(options.out)
 
-    from setarith.studies._run import run_study
+    from setarith.studies import run_study
 
-    settings = {name: getattr(options, name) for name in ("seed", "datasets", "jobs", "scheduler")}
+    settings = {name: getattr(options, name) for name in ("seed", "datasets", "excitation", "jobs", "scheduler")}
     with progress("Task") as tell:
         text = run_study(options.name, options.out, progress=tell, **settings)
     return Outcome(0, [text], {"study": options.name, "out": str(options.out), "summary": text})

@@ -106,6 +106,13 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--datasets", type=_whole(1), metavar="N", help="logs, or closed-loop runs, if not the paper's number"
     )
+    sub.add_argument(
+        "--excitation",
+        type=_positive,
+        default=2.0,
+        metavar="X",
+        help="the logs' inputs are uniform in -X to X (default: 2; 0.5 matches the paper's table)",
+    )
     command(_commands.prove)
     return parser
 

@@ -15,7 +15,7 @@ from setarith._numerics._lp import Maximizer
 from setarith.controller._runtime._controller import Controller
 from setarith.controller._runtime._relaxation import SolverError
 from setarith.verify._design import Design
-from setarith.verify._simulation._checks import Tube
+from setarith.verify._simulation._tube import Tube
 
 Farthest = Callable[[Array], Array | None]  # a point of a convex set that is farthest along a direction, if any is
 

@@ -28,7 +28,7 @@ def contents(folder):
 @pytest.fixture
 def no_work(monkeypatch):
     monkeypatch.setattr(controller, "certify", lambda *_, **__: pytest.fail("the work was begun"))
-    monkeypatch.setattr("setarith.studies._run.run_study", lambda *_, **__: pytest.fail("the work was begun"))
+    monkeypatch.setattr("setarith.studies.run_study", lambda *_, **__: pytest.fail("the work was begun"))
 
 
 def test_a_failure_that_ends_after_a_success_takes_its_certificate_away(tmp_path, monkeypatch):

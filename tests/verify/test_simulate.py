@@ -18,11 +18,15 @@ from setarith.controller import Controller, certify
 from setarith.problem._problem_file import read_problem
 from setarith.verify._design import Design
 from setarith.verify._simulation import _parallel
-from setarith.verify._simulation._checks import CHECKS, Tube, within
+from setarith.verify._simulation._checks import within
 from setarith.verify._simulation._parallel import parallel_map
 from setarith.verify._simulation._simulate import simulate
+from setarith.verify._simulation._tube import Tube
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import a test module
+
+LIMITS = ["policy", "state_limits", "input_limits"]
+CHECKS = [*LIMITS, "plan", "tube", "shifted_plan", "descent", "settling", "convergence"]
 
 
 def scalar_design(unit=1.0, origin=0.0, noise=0.0, spread=1.0):
@@ -114,7 +118,7 @@ def gain(x):
 def test_a_sound_controller_passes_every_check(options):
     simulation = simulate(scalar_design(**options), Planner(**options), runs=18, steps=30)
     assert simulation.failure is None and not simulation.violations
-    assert list(simulation.checks) == list(CHECKS) and simulation.steps == simulation.checks["tube"] == 540
+    assert list(simulation.checks) == CHECKS and simulation.steps == simulation.checks["tube"] == 540
     assert "evidence, not proof" in str(simulation)
 
 
@@ -147,7 +151,7 @@ def test_starts_lie_at_the_edge_of_the_feasible_domain_or_of_the_terminal_set():
     assert [policy.feasible(1.001 * x) for x in starts] == [False, False, False, True] * 3
     plain = simulate(scalar_design(), gain, runs=3, steps=5)
     assert all(0.999 < abs(run.states[0, 0]) <= 1 for run in plain.runs)
-    assert list(plain.checks) == ["policy", "state_limits", "input_limits"] and plain.runs[0].plans == ()
+    assert list(plain.checks) == LIMITS and plain.runs[0].plans == ()
 
 
 def test_a_start_is_not_taken_where_the_solver_cannot_tell():
@@ -188,7 +192,7 @@ class Tubeless:
 
 def test_the_same_runs_pass_the_real_controller_and_catch_it_without_its_tube(certificate):
     sound = simulate(certificate, Controller(certificate), runs=18, steps=20)
-    assert sound.failure is None and list(sound.checks) == list(CHECKS)
+    assert sound.failure is None and list(sound.checks) == CHECKS
     broken = [sound.replay(Tubeless(certificate.design), run) for run in sound.runs]
     assert any(run.states[:, 1].max() > 2 and run.violations[0].check == "state_limits" for run in broken)
     caught = simulate(certificate, Tubeless(certificate.design).controller, runs=18, steps=20)

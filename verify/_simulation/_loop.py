@@ -1,0 +1,198 @@
+"""One closed loop: a policy against a scenario, and then the checks of what happened."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.verify._design import Design
+
+from ._checks import Finding, Violation, limit_checks, plan_cost, safety_checks, settling_checks, stacked
+from ._memory import Memory
+from ._plant import SampledPlant
+from ._requests import Aimer
+from ._scenario import Pusher, Scenario
+from ._starts import prepare
+from ._tube import Tube
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """One closed loop of T steps, in the user's coordinates. It ends early if the policy fails.
+
+    Attributes
+    ----------
+    index : int
+        The run's place in its simulation, which with the seed decides its scenario.
+    scenario : Scenario
+        What the run met.
+    states, measurements : (T + 1, signals) arrays
+        The true and the measured states, or outputs, and then the measured signals.
+    inputs : (T, m) array
+    plans : tuple of (horizon, m) arrays
+        Empty, as ``costs`` is, unless every step showed a plan.
+    costs : (T,) array
+    checks : dict
+        At how many steps each check was made.
+    violations : tuple of Violation
+        In order of time.
+    memory : (T + 1, stages) array
+        What the controller should remember at each step.
+    """
+
+    index: int
+    scenario: Scenario
+    states: Array
+    measurements: Array
+    inputs: Array
+    plans: tuple[Array, ...]
+    costs: Array
+    checks: dict[str, int]
+    violations: tuple[Violation, ...]
+    memory: Array = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __repr__(self) -> str:
+        found = f"step {self.violations[0].step}: {self.violations[0].message}" if self.violations else "no violation"
+        scenario = self.scenario
+        kinds = f"{scenario.plant_kind} plant, {scenario.disturbance_kind} disturbance"
+        if scenario.request_kind is not None:
+            kinds += f", {'set points' if scenario.wanted is None else 'caller'}: {scenario.request_kind}"
+        return f"run {self.index} ({kinds}), {found}"
+
+
+class _Answer(NamedTuple):
+    input: Array
+    plan: Array | None
+    explained: bool  # whether the policy expected this state
+    changed: bool | None  # whether its filter says that it changed the input
+
+
+@dataclass
+class _Trace:
+    states: list[Array]  # true, with the memory
+    measurements: list[Array]
+    answers: list[_Answer] = field(default_factory=list)
+    stop: Violation | None = None
+
+
+def _ask(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) -> _Answer:
+    if scenario.wanted is not None:
+        answer = policy.filter(measurement.copy(), scenario.wanted[k].copy())
+    else:
+        set_point = () if scenario.set_points is None else (scenario.set_points[k].copy(),)
+        answer = getattr(policy, "step", policy)(measurement.copy(), *set_point)
+    value, plan = getattr(answer, "input", answer), getattr(answer, "plan", None)
+    u = np.array(value, dtype=float).ravel()
+    if u.shape != (m,) or not np.isfinite(u).all():
+        raise ValueError(f"the input must be {m} finite number{'s' * (m > 1)}, not {value!r}")
+    if plan is not None:
+        plan = np.array(plan, dtype=float)
+        if plan.shape[1:] != (m,) or not len(plan) or not np.isfinite(plan).all():
+            raise ValueError(f"the plan must be finite and of shape (horizon, {m}), not {plan!r}")
+    return _Answer(u, plan, bool(getattr(answer, "explained", True)), getattr(answer, "changed", None))
+
+
+class Loop:
+    """Runs policies on one design. With the ``equations`` of a certificate, their flow can be the plant."""
+
+    def __init__(self, design: Design, equations: dict[str, Any] | None = None) -> None:
+        self.design, self.plant = design, SampledPlant(design, equations)
+        self._tube, self._memory, self._pusher = Tube(design), Memory(design), Pusher(design)
+
+    def run(self, policy: Any, scenario: Scenario, index: int = 0, reacting: bool = False) -> Run:
+        """If ``reacting``, a pushing disturbance and an aimed caller write what they choose into the scenario."""
+        design, count = self.design, self.design.signals
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # what a policy warns of at every step is reported once, as a violation
+            trace = self._close(policy, scenario, reacting)
+        states, measurements = np.array(trace.states), np.array(trace.measurements)
+        inputs = np.array([answer.input for answer in trace.answers]).reshape(-1, len(design.gain))
+        plans = tuple(answer.plan for answer in trace.answers if answer.plan is not None)
+        plans = plans if len(plans) == len(inputs) else ()
+        with np.errstate(all="ignore"):
+            costs = plan_cost(design, *stacked(plans)) if plans else np.zeros(0)
+            findings = list(self._findings(scenario, states, measurements, inputs, plans))
+        if scenario.wanted is not None and (said := [a.changed for a in trace.answers]) and None not in said:
+            findings.append(Finding("filter", 0, (inputs != scenario.wanted[: len(inputs)]).any(axis=1) == said))
+        expected = np.array([answer.explained for answer in trace.answers])
+        surprise = Finding("tube", 0, expected, "the state is outside the policy's own prediction").violation
+        found = [*(each.violation for each in findings[:2]), trace.stop, surprise]
+        earliest: dict[str, Violation] = {}
+        for violation in sorted(filter(None, found + [each.violation for each in findings[2:]]), key=lambda v: v.step):
+            earliest.setdefault(violation.check, violation)
+        checks = {"policy": len(inputs) + (trace.stop is not None)} | {each.check: len(each.holds) for each in findings}
+        violations = tuple(earliest.values())
+        return Run(
+            index,
+            scenario,
+            states[:, :count],
+            measurements,
+            inputs,
+            plans,
+            costs,
+            checks,
+            violations,
+            states[:, count:],
+        )
+
+    def _findings(
+        self, scenario: Scenario, states: Array, measurements: Array, inputs: Array, plans: tuple[Array, ...]
+    ) -> Iterator[Finding]:
+        design = self.design
+        yield from limit_checks(design, states, inputs)
+        if scenario.parameters is None:
+            plants = np.broadcast_to(scenario.plants[: len(inputs)], (len(inputs), *design.center.shape))
+        else:
+            plants, enclosed = self.plant.explaining_members(states, inputs)
+            yield Finding("enclosure", 1, enclosed)
+        if plans:
+            seen = np.hstack([measurements, states[:, design.signals :]]) - design.operating_state
+            padded, horizons = stacked(plans)
+            yield from safety_checks(self._tube, seen, inputs - design.operating_input, plants, padded, horizons)
+            if scenario.request_kind is None:
+                yield from settling_checks(self._tube, seen, padded, horizons)
+
+    def _close(self, policy: Any, scenario: Scenario, reacting: bool) -> _Trace:
+        design, plant = self.design, self.plant
+        state = self._memory.started(scenario.start, design.operating_input if scenario.held is None else scenario.held)
+        trace = _Trace([state], [plant.measure(state, scenario.noise[0])])
+        prepare(policy, self._memory, trace.measurements[0], scenario.held)
+        aimer = Aimer(design) if reacting and scenario.request_kind == "aimed" else None
+        for k in range(len(scenario.disturbances)):
+            if aimer is not None and scenario.wanted is not None:
+                scenario.wanted[k] = aimer.wanted(state)
+            try:
+                answer = _ask(policy, trace.measurements[-1], scenario, k, len(design.gain))
+            except Exception as error:
+                trace.stop = Violation("policy", k, f"the policy failed with {type(error).__name__}: {error}")
+                break
+            pair = np.concatenate([state, answer.input])
+            if reacting and scenario.disturbance_kind == "pushing":
+                self._push(scenario, k, pair)
+            if scenario.parameters is None:
+                signals = plant.step(pair, scenario.plants[k % len(scenario.plants)], scenario.disturbances[k])
+            else:
+                signals = plant.flow_step(pair, scenario.parameters, scenario.disturbances[k])
+            if not np.isfinite(signals).all():
+                edge = "the range of doubles" if scenario.parameters is None else "where the equations are defined"
+                trace.stop = Violation("state_limits", k + 1, f"the state is past {edge}")
+                break
+            state = np.concatenate([signals, self._memory.following(state, answer.input)])
+            trace.states.append(state)
+            trace.measurements.append(plant.measure(state, scenario.noise[k + 1]))
+            trace.answers.append(answer)
+        return trace
+
+    def _push(self, scenario: Scenario, k: int, pair: Array) -> None:
+        """Turn step k's disturbance, noise and switching plant toward the nearest limit."""
+        design, count = self.design, self.design.signals
+        signs = self._pusher.signs(design.center @ (pair - self.plant.origin))
+        scenario.disturbances[k] = signs[:count] * self.plant.bound
+        scenario.noise[k + 1] = -(signs * design.measurement_noise)[:count]  # hides how near the limit is
+        if scenario.plant_kind == "switching":
+            scenario.plants[k] = self.plant.pushing_member(signs, pair)
