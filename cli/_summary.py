@@ -11,6 +11,7 @@ from setarith.controller._failure import listed
 from setarith.problem._problem_file import as_toml
 from setarith.report._hints import command
 from setarith.verify import Escape
+from setarith.verify._display import check_rows, design_facts
 
 from ._output import Outcome, plain, section
 
@@ -32,9 +33,10 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
     if result.suggestion:
         changes = _cut(as_toml(result.suggestion), _LONGEST_SUGGESTION)
         lines += ["", "All was proved with these changes to the problem file:", changes]
-    lines += (
-        section("Design:", _design(result)) + section("Assumed:", result.assumptions) + section("Notes:", result.notes)
-    )
+    checks, choices = getattr(result, "checks", ()), getattr(result, "choices", ())
+    lines += section("Design:", _design(result)) + section("Chosen:", choices)
+    lines += section("Tests of the model:", (f"{row.name} ({row.status}): {row.detail}" for row in check_rows(checks)))
+    lines += section("Assumed:", result.assumptions) + section("Notes:", result.notes)
     lines += ["", f"Report:      {report}"]
     data: dict[str, Any] = {
         "verdict": result.verdict,
@@ -46,6 +48,8 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         "every": None if result.design is None else result.design.every,
         "holdable_share": result.holdable_share,
         "set_point_range": result.set_point_range,
+        "choices": choices,
+        "checks": [{"name": check.name, "passed": check.passed, "detail": check.detail} for check in checks],
     }
     if result.certificate is not None:
         lines += [f"Certificate: {certificate}", command("Recheck it:  setarith check", certificate)]
@@ -78,14 +82,7 @@ def _design(result: Result) -> list[str]:
     design = result.design
     if design is None or result.certificate is None:
         return []
-    lines = [f"states: {', '.join(design.state_names)}; inputs: {', '.join(design.input_names)}"]
-    if design.operating_state.any() or design.operating_input.any():
-        lines.append(
-            f"operating point: state {listed(design.operating_state, 6)}, input {listed(design.operating_input, 6)}"
-        )
-    if design.gain.size <= 12:
-        lines.append(f"gain: {listed(design.gain)}")
-    return [
-        *lines,
-        f"terminal set of {len(design.terminal_b)} rows; {design.tube} tube; horizon up to {design.max_horizon}",
-    ]
+    facts = design_facts(design, result.holdable_share, result.set_point_range)
+    if design.gain.size <= 12 and not design.memory:
+        facts["gain"] = listed(design.gain)
+    return [f"{subject}: {text}" for subject, text in facts.items()]

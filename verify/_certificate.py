@@ -11,13 +11,35 @@ from setarith._numerics._atomic import write_atomically
 
 from . import checker
 from ._design import Design
+from ._display import Card, Row, design_facts
 from ._source import Source
 
 
 class Certificate:
     """A design with the evidence for its claims. Making one runs the exact checker, so every instance is valid.
 
-    Raises `CertificateError` for a document that is malformed, or whose claims are not shown.
+    Parameters
+    ----------
+    document : dict
+        The JSON of a certificate, of any format. docs/certificate.md describes it.
+
+    Attributes
+    ----------
+    claims : tuple of str
+        The names of the claims that it proves.
+
+    Raises
+    ------
+    CertificateError
+        For a document that is malformed, or whose claims are not shown.
+
+    Examples
+    --------
+    >>> from setarith import UncertainSystem
+    >>> from setarith.controller import Problem, certify
+    >>> result = certify(Problem(model=UncertainSystem([[1.0]], [[1.0]], 0.1), state_min=[-2], state_max=[2]))
+    >>> Certificate(result.certificate.to_json()).claims
+    ('model', 'schur', 'invariance', 'recursive_feasibility')
     """
 
     def __init__(self, document: Any) -> None:
@@ -28,7 +50,7 @@ class Certificate:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:
-        """Read a file and check it."""
+        """Read a file and check it. Raises OSError, or `CertificateError` with the file's name."""
         try:
             return cls(checker.load(path))
         except checker.CertificateError as error:
@@ -45,6 +67,7 @@ class Certificate:
 
     @cached_property
     def design(self) -> Design:
+        """The numbers that the claims are about."""
         return Design.from_json(self._document["design"])
 
     @cached_property
@@ -65,3 +88,16 @@ class Certificate:
     def _initial_evidence(self) -> tuple[dict[str, Any], Any] | None:
         claim = self._document["initial"]
         return None if claim is None else (claim, self._document["evidence"]["initial"])
+
+    def _card(self) -> Card:
+        facts = design_facts(self.design)
+        if self.settling_steps is not None:
+            facts["settling"] = f"each initial state reaches the terminal set within {self.settling_steps:,} steps"
+        rows = [Row(claim, "proved") for claim in self.claims]
+        return Card("Certificate", "proved", None, rows, facts, {"assumed": self.assumptions})
+
+    def __repr__(self) -> str:
+        return self._card().text()
+
+    def _repr_html_(self) -> str:
+        return self._card().html()

@@ -34,7 +34,7 @@ def correlated():
     for u, d in zip(heater[:-1], outside, strict=False):
         room.append(20 + 0.8 * (room[-1] - 20) + 0.5 * (u - 1) + 0.1 * (d - 5) + rng.uniform(-0.02, 0.02))
     limits = {"state_min": [18], "state_max": [22], "measured_min": [4], "measured_max": [6.5]}
-    limits |= {"input_min": [0], "input_max": [2], "cross_check": False}
+    limits |= {"input_min": [0], "input_max": [2], "operating_state": [20], "cross_check": False}
     log = Log(room, heater, measured=outside)
     return certify(Problem(data=log, disturbance="estimate", method="correlated", **limits)).certificate
 
@@ -60,7 +60,9 @@ class Meddling(Controller):
 
 def test_a_real_actuator_passes_every_check_and_its_memory_is_the_last_input():
     simulation = simulate(actuator(), Controller(actuator()), runs=9, steps=15)
-    assert simulation.failure is None and {"rate_limits", "resolution", "convergence"} <= set(simulation.checks)
+    assert simulation.failure is None and {"rate_limits", "resolution", "memory", "convergence"} <= set(
+        simulation.checks
+    )
     assert len({run.scenario.held[0] for run in simulation.runs}) == 9
     for run in simulation.runs:
         assert run.memory[:, 0].tolist() == [run.scenario.held[0], *run.inputs[:, 0]]
@@ -85,7 +87,7 @@ def test_an_input_off_its_grid_is_found():
 def test_a_controller_with_another_memory_is_found():
     design = actuator().design
     forgetful = Controller(dataclasses.replace(design, memory=(Stage(design.memory[0].source, 0.25),)))
-    assert "plan" in simulate(design, forgetful, runs=3, steps=5, starts=[[2.0]]).violations
+    assert "memory" in simulate(design, forgetful, runs=3, steps=5, starts=[[2.0]]).violations
 
 
 def test_a_plant_of_states_is_given_without_the_delay():

@@ -20,6 +20,7 @@ CHECKS = {
     "rate_limits": "the input changes by more than its rate limit allows",
     "resolution": "the input is not on its grid",
     "enclosure": "the flow of the equations leaves the model's intervals",
+    "memory": "the policy remembers something else than its design prescribes",
     "filter": "the filter says wrongly whether it changed the input",
     "plan": "the plan is not feasible with its tube, or the input does not follow it",
     "tube": "the error leaves the tube of the last plan",

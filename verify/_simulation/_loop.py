@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -70,6 +71,7 @@ class _Answer(NamedTuple):
     plan: Array | None
     explained: bool  # whether the policy expected this state
     changed: bool | None  # whether its filter says that it changed the input
+    state: Any  # the whole state for which it chose the input, if it shows that
 
 
 @dataclass
@@ -94,7 +96,8 @@ def _ask(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) ->
         plan = np.array(plan, dtype=float)
         if plan.shape[1:] != (m,) or not len(plan) or not np.isfinite(plan).all():
             raise ValueError(f"the plan must be finite and of shape (horizon, {m}), not {plan!r}")
-    return _Answer(u, plan, bool(getattr(answer, "explained", True)), getattr(answer, "changed", None))
+    changed, state = getattr(answer, "changed", None), copy.copy(getattr(answer, "state", None))
+    return _Answer(u, plan, bool(getattr(answer, "explained", True)), changed, state)
 
 
 class Loop:
@@ -117,8 +120,7 @@ class Loop:
         with np.errstate(all="ignore"):
             costs = plan_cost(design, *stacked(plans)) if plans else np.zeros(0)
             findings = list(self._findings(scenario, states, measurements, inputs, plans))
-        if scenario.wanted is not None and (said := [a.changed for a in trace.answers]) and None not in said:
-            findings.append(Finding("filter", 0, (inputs != scenario.wanted[: len(inputs)]).any(axis=1) == said))
+        findings += self._own_word(scenario, trace.answers, states)
         expected = np.array([answer.explained for answer in trace.answers])
         surprise = Finding("tube", 0, expected, "the state is outside the policy's own prediction").violation
         found = [*(each.violation for each in findings[:2]), trace.stop, surprise]
@@ -156,6 +158,16 @@ class Loop:
             yield from safety_checks(self._tube, seen, inputs - design.operating_input, plants, padded, horizons)
             if scenario.request_kind is None:
                 yield from settling_checks(self._tube, seen, padded, horizons)
+
+    def _own_word(self, scenario: Scenario, answers: list[_Answer], states: Array) -> Iterator[Finding]:
+        """The checks of what a policy says of itself, where it says that at every step."""
+        count = self.design.signals
+        if self.design.memory and answers and all(np.shape(each.state) == states[0].shape for each in answers):
+            shown = np.array([each.state for each in answers])[:, count:]
+            yield Finding("memory", 0, (shown == states[:-1, count:]).all(axis=1))
+        if scenario.wanted is not None and answers and all(each.changed is not None for each in answers):
+            differs = (np.array([each.input for each in answers]) != scenario.wanted[: len(answers)]).any(axis=1)
+            yield Finding("filter", 0, differs == [each.changed for each in answers])
 
     def _close(self, policy: Any, scenario: Scenario, reacting: bool) -> _Trace:
         design, plant = self.design, self.plant
