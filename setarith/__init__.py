@@ -1,5 +1,6 @@
 """Interval, zonotope and polytope arithmetic whose results hold despite rounding."""
 
+from ._constrained_zonotope import ConstrainedZonotope
 from ._dynamics._maximal_invariant import maximal_invariant_set
 from ._dynamics._reach import limit_set, minimal_invariant_set, reachable_sets
 from ._interval import IntervalMatrix
@@ -11,6 +12,7 @@ from ._system import UncertainSystem
 from ._zonotope import Zonotope
 
 __all__ = [
+    "ConstrainedZonotope",
     "IntervalMatrix",
     "MatrixZonotope",
     "Polytope",

@@ -234,6 +234,9 @@ class IntervalMatrix(Box):
                 return None
         return self._between(lower, upper)
 
+    def _avoids(self, other: ConvexSet) -> bool:
+        return self.intersection(other) is None if isinstance(other, IntervalMatrix) else super()._avoids(other)
+
     def norm(self, order: float | str | None = None) -> IntervalMatrix:
         """Outer: an interval that holds the norm of every member, for NumPy's orders None, "fro", 1, 2 and inf."""
         if order not in (None, "fro", 1, 2, math.inf):

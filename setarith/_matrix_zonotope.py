@@ -9,16 +9,27 @@ import numpy as np
 from ._interval import as_interval
 from ._numerics import _inputs
 from ._numerics._kernel import Array
-from ._set import describe
-from ._zonotope import ZonotopeBase
+from ._set import ConvexSet, describe
+from ._zonotope import vector_or_scalar
+from ._zonotopes import _terms
+from ._zonotopes._base import ZonotopeBase
+from ._zonotopes._terms import Terms
 
 
 class MatrixZonotope(ZonotopeBase):
     """All ``center + Σ y[i] * generators[i]`` with ``|y| <= 1``. The generators are stacked on the first axis.
 
     Doubles are kept as given. Other numbers (Fractions, Decimals, strings) are enclosed with further generators.
-    The centre may be an interval matrix, so ``MatrixZonotope(box)`` is that box.
 
+    Parameters
+    ----------
+    center : array_like or IntervalMatrix, shape (n, m)
+        An interval adds a generator for each entry, so ``MatrixZonotope(box)`` is that box.
+    generators : array_like, shape (p, n, m), optional
+        Finite numbers.
+
+    Examples
+    --------
     >>> M = MatrixZonotope([[1, 0], [0, 1]], [[[0, 0.5], [-0.5, 0]]])
     >>> [[1, 0.25], [-0.25, 1]] in M, [[1, 0.25], [0.25, 1]] in M, [[1, 0.25], [0.25, 1]] in M.box()
     (True, False, True)
@@ -31,7 +42,10 @@ class MatrixZonotope(ZonotopeBase):
         if lower.shape == (0,):
             lower = upper = np.zeros((0, *middle.shape))
         _inputs.require_shape(lower, "generators", (None, *middle.shape))
-        self._enclose(middle, lower, upper)
+        self._center, self._stack, _ = _terms.enclosed(middle, lower, upper)
+
+    def _product_of(self, terms: Terms) -> ConvexSet:
+        return MatrixZonotope._of(terms) if terms.center.ndim == 2 else vector_or_scalar(terms)
 
     @staticmethod
     def entrywise(matrix: Any) -> Array:

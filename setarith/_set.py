@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ._numerics import _exact, _inputs
+from ._numerics._exact_lp import Program
 from ._numerics._kernel import Array, require_default_rounding, round_up
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class ConvexSet(ABC):
     """A closed convex set of arrays of one shape. Exact methods see a member as its flattened entries."""
 
     __array_ufunc__ = None  # so that ``array @ set`` and ``array + set`` reach the reflected operators
+    _has_rows_at_hand = True  # False if `_exact_rows` must search for facets
 
     @property
     @abstractmethod
@@ -47,6 +49,17 @@ class ConvexSet(ABC):
     def _includes(self, other: ConvexSet) -> bool:
         return all(other._stays_below(normal, offset) for normal, offset in self._exact_rows())
 
+    def _lies_in(self, other: ConvexSet) -> bool:
+        """Inclusion in a set whose half-spaces are costly to list. A set that can avoid them overrides this."""
+        return ConvexSet._includes(other, self)
+
+    def _avoids(self, other: ConvexSet) -> bool:
+        """Disjointness. This version is for two sets whose half-spaces are at hand."""
+        rows = [*self._exact_rows(), *other._exact_rows()]
+        size = math.prod(self.shape)
+        H = np.array([normal for normal, _ in rows], dtype=object).reshape(len(rows), size)
+        return Program(H, np.array([offset for _, offset in rows], dtype=object)).maximize([0] * size).value < 0
+
     def support(self, direction: Any) -> float:
         """Upper bound on the largest inner product of a member with ``direction``.
 
@@ -62,6 +75,19 @@ class ConvexSet(ABC):
     def is_empty(self) -> bool:
         """Exact: whether the set has no member."""
         return self._exact_support([0] * math.prod(self.shape)) < 0
+
+    def is_disjoint(self, other: ConvexSet) -> bool:
+        """Exact: whether no point lies in both, for sets of any kinds. Sets that only touch are not disjoint.
+
+        >>> from setarith import IntervalMatrix, Zonotope
+        >>> diamond = Zonotope([0, 0], [[1, 1], [1, -1]])
+        >>> diamond.is_disjoint(IntervalMatrix([2, 2], 1)), diamond.is_disjoint(IntervalMatrix([2, 2], 0.9))
+        (False, True)
+        """
+        require_set(other, "the operand")
+        self._require_shape_of(other, "compare")
+        require_default_rounding()
+        return self._avoids(other) if other._has_rows_at_hand else other._avoids(self)
 
     def __contains__(self, point: Any) -> bool:
         """Exact membership."""
@@ -162,7 +188,7 @@ def reciprocal(divisor: Any) -> Fraction:
 def refuse_difference() -> NoReturn:
     raise TypeError(
         "`-` between sets could mean two things: write `A + -B` for all differences of members, "
-        "or Polytope.from_set(A).pontryagin_difference(B) to shrink A by B"
+        "or `A.pontryagin_difference(B)` to shrink a polytope or a zonotope A by B"
     )
 
 

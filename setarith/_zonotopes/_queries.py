@@ -39,6 +39,21 @@ def _columns(merged: Segments, size: int) -> Array:
     return np.array(columns, dtype=object).reshape(len(columns), size).T
 
 
+def merged_columns(G: Array) -> Array:
+    """Exact generators of the same set, of which none is zero and no two are parallel."""
+    return _columns(segments(G), len(G))
+
+
+def cancel(first: Array, second: Array) -> tuple[Array, Array]:
+    """Exact generators of both sets, less the segments that they have in common."""
+    one, other = segments(first), segments(second)
+    for direction in one.keys() & other.keys():
+        common = min(one[direction], other[direction])
+        one[direction] -= common
+        other[direction] -= common
+    return _columns(one, len(first)), _columns(other, len(first))
+
+
 def reach(G: Array, direction: Array) -> Fraction:
     """The largest inner product with a direction."""
     used = direction != 0
@@ -57,7 +72,7 @@ def holds(G: Array, point: Array) -> bool:
         weights, direction = guess
         if _exact.product(direction, point) > reach(G, direction):
             return False
-        if _fits(G, point[:, None], weights[:, None]):
+        if fits(G, point[:, None], weights[:, None]):
             return True
         # On the boundary most weights are exactly ±1. Starting there saves a pivot for each.
         weights = np.where(np.abs(weights) > 1 - 1e-9, np.sign(weights), weights)
@@ -89,7 +104,7 @@ def _guess(G: Array, point: Array) -> tuple[Array, Array] | None:
     return np.clip(found.x[:-1] / max(found.x[-1], 1.0), -1, 1), found.eqlin.marginals / scale
 
 
-def _fits(G: Array, targets: Array, weights: Array) -> bool:
+def fits(G: Array, targets: Array, weights: Array) -> bool:
     """True proves ``G @ Y == targets`` for some Y near ``weights`` whose rows have absolute sums of at most 1."""
     from scipy.linalg import qr
 
@@ -150,13 +165,7 @@ def _facet_work(count: int, rank: int) -> int:
 
 def includes(outer: Array, inner: Array, shift: Array) -> bool:
     """Whether the set of ``inner``, moved by ``shift``, lies in the set of ``outer``."""
-    size, large, small = len(outer), segments(outer), segments(inner)
-    # For compact convex sets, A + C lies in B + C exactly when A lies in B.
-    for direction in large.keys() & small.keys():
-        common = min(large[direction], small[direction])
-        large[direction] -= common
-        small[direction] -= common
-    outer, inner = _columns(large, size), _columns(small, size)
+    outer, inner = cancel(outer, inner)  # for compact convex sets, A + C lies in B + C exactly when A lies in B
     if inner.shape[1] == 0:
         return holds(outer, shift)
     targets = np.column_stack([inner, shift])
@@ -187,7 +196,7 @@ def _quick_inclusion(outer: Array, targets: Array) -> bool | None:
         matched += inverse @ (T - G @ matched)
     if not np.isfinite(weights).all():
         return None
-    if any(np.isfinite(choice).all() and _fits(outer, targets, choice) for choice in (weights, matched)):
+    if any(np.isfinite(choice).all() and fits(outer, targets, choice) for choice in (weights, matched)):
         return True
     direction = inverse[np.abs(weights).sum(axis=1).argmax()]
     for _ in range(5):

@@ -1,0 +1,1 @@
+"""The parts of zonotope arithmetic, on arrays of centres and generators."""
