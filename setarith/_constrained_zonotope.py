@@ -15,6 +15,7 @@ import numpy as np
 from ._geometry import _hull
 from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
+from ._intervals._box import has_intervals
 from ._numerics import _exact, _inputs
 from ._numerics._errors import UndecidedError
 from ._numerics._kernel import Array, require_default_rounding, round_up
@@ -55,6 +56,9 @@ class ConstrainedZonotope(CubeImage):
     def __init__(self, center: Any, generators: Any = None, A: Any = None, b: Any = None) -> None:
         if (A is None) != (b is None):
             raise ValueError("the constraints A @ y == b need both A and b")
+        if b is not None and not has_intervals(b):
+            below, above, _ = _inputs.enclose(b, "b")  # so that an error names b
+            _inputs.require_finite(np.maximum(-below, above), "b")
         middle, targets = as_interval(center), as_interval([] if b is None else b)
         _inputs.require_shape(middle.center, "center", (None,))
         _inputs.require_shape(targets.center, "b", (None,))
@@ -142,7 +146,7 @@ class ConstrainedZonotope(CubeImage):
         require_default_rounding()
         return not _queries.holds(self.A, _exact.fractions(self.b))
 
-    def _farthest(self, direction: Sequence[Any]) -> Generators:
+    def _extreme_point(self, direction: Sequence[Any]) -> Generators:
         cost = _exact.product(np.array(direction, dtype=object), self.generators)
         weights = _cube_program.maximize(self.A, self.b, cost)
         if weights is None:
@@ -150,7 +154,7 @@ class ConstrainedZonotope(CubeImage):
         return Generators([_exact.product(np.append(1, weights), self._form.coordinates.together).tolist()], [])
 
     def _exact_support(self, direction: Sequence[Any]) -> Extended:
-        points = self._farthest(direction).points
+        points = self._extreme_point(direction).points
         return Fraction(_exact.dot(direction, points[0])) if points else -math.inf
 
     def _support_from_floats(self, direction: Sequence[Any]) -> Fraction | None:
@@ -169,7 +173,7 @@ class ConstrainedZonotope(CubeImage):
     def _facets(self) -> list[Row]:
         if self.is_empty():
             return [([0] * self.dimension, -1)]
-        return list(_hull.facets_from_oracle(self._farthest, self.dimension))
+        return list(_hull.facets_from_oracle(self._extreme_point, self.dimension))
 
     def support(self, direction: Any) -> float:
         """Upper bound on the largest ``direction @ x``, and ``-inf`` for an empty set. Costs one linear program.

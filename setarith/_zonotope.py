@@ -67,6 +67,10 @@ class Zonotope(ZonotopeBase):
         """The length of a member."""
         return len(self._center)
 
+    def _center_and_generators(self) -> tuple[Array, Array]:
+        """How a polytope recognises a sum of segments, without importing this class."""
+        return self._center, self.generators
+
     def _farthest(self, direction: Sequence[Any]) -> Generators:
         rates = _exact.product(self._stack, np.array(direction, dtype=object))
         return Generators([_exact.product(np.append(1, np.where(rates < 0, -1, 1)), self._parts.together).tolist()], [])

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ._constrained_zonotope import ConstrainedZonotope
 from ._interval import IntervalMatrix
 from ._matrix_zonotope import MatrixZonotope
 from ._numerics import _exact, _kernel
@@ -31,6 +32,7 @@ except ImportError as error:
 
 __all__ = [
     "arrays",
+    "constrained_zonotopes",
     "interval_matrices",
     "matrix_zonotopes",
     "members",
@@ -119,6 +121,28 @@ def zonotopes(
 
 
 @st.composite
+def constrained_zonotopes(
+    draw: st.DrawFn,
+    dimension: int | None = None,
+    *,
+    max_generators: int = 4,
+    max_constraints: int = 2,
+    elements: st.SearchStrategy[float] | None = None,
+) -> ConstrainedZonotope:
+    """Non-empty constrained zonotopes, among them points and flat ones. Without a dimension, 1 to 3.
+
+    Where the right side of a constraint is not a double, one more generator covers its rounding.
+    """
+    Z = draw(zonotopes(dimension, max_generators=max_generators, elements=elements))
+    shape = _count(draw, max_constraints, "max_constraints"), Z.generators.shape[1]
+    A = draw(arrays(shape, elements=elements))
+    # The constraints hold at weights of our choice. A row whose sum could overflow is scaled down first.
+    A = np.where(np.abs(A).max(axis=1, initial=0.0, keepdims=True) > 2.0**1000, A / 2**24, A)
+    quarters = draw(st.lists(st.integers(-4, 4), min_size=shape[1], max_size=shape[1]))
+    return ConstrainedZonotope(Z.center, Z.generators, A, _exact.product(A, np.array(quarters) / 4))
+
+
+@st.composite
 def matrix_zonotopes(
     draw: st.DrawFn,
     shape: tuple[int, int] | None = None,
@@ -170,18 +194,21 @@ def uncertain_systems(
 
 
 def members(
-    of: IntervalMatrix | Zonotope | MatrixZonotope | Polytope, *, extreme: bool = False
+    of: IntervalMatrix | Zonotope | MatrixZonotope | ConstrainedZonotope | Polytope, *, extreme: bool = False
 ) -> st.SearchStrategy[Array]:
     """Exact members of a set, as arrays of Fractions: vertices, points on or next to a face, and points inside.
 
     With ``extreme=True``, only a box's corners, a polytope's vertices, or a zonotope's points with all weights ±1,
-    which include its vertices. An empty set gives Hypothesis' ``nothing()``.
+    which include its vertices. For a constrained zonotope, only points that are farthest in some direction.
+    An empty set gives Hypothesis' ``nothing()``.
     """
     if isinstance(of, IntervalMatrix):
         return _box_members(of, extreme)
     if isinstance(of, Zonotope | MatrixZonotope):
         center, columns = _exact.fractions(of.center).ravel(), _exact.fractions(of._columns)
         return _weights(columns.shape[1], extreme).map(lambda y: (center + columns.dot(y)).reshape(of.shape))
+    if isinstance(of, ConstrainedZonotope):
+        return st.nothing() if of.is_empty() else _constrained_members(of, extreme)
     if isinstance(of, Polytope):
         return st.nothing() if of.is_empty() else _polytope_members(of, extreme)
     raise TypeError(f"members() takes a set, not a {type(of).__name__}: for an UncertainSystem use realizations()")
@@ -226,6 +253,16 @@ def _polytope_members(draw: st.DrawFn, polytope: Polytope, extreme: bool) -> Arr
         point = point + (draw(vertices) - point) * (1 + draw(_WEIGHTS)) / 2
     for ray in hull.rays:
         point = point + np.array(ray, dtype=object) * _distance(draw, extreme) / max(map(abs, ray))
+    return point
+
+
+@st.composite
+def _constrained_members(draw: st.DrawFn, region: ConstrainedZonotope, extreme: bool) -> Array:
+    directions = arrays(region.dimension).map(lambda direction: _exact.fractions(direction).tolist())
+    farthest = directions.map(lambda direction: np.array(region._extreme_point(direction).points[0], dtype=object))
+    point: Array = draw(farthest)
+    for _ in range(0 if extreme else draw(st.integers(0, region.dimension))):
+        point = point + (draw(farthest) - point) * (1 + draw(_WEIGHTS)) / 2
     return point
 
 

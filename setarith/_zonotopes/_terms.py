@@ -46,7 +46,9 @@ def enclosed(center: IntervalMatrix, lower: Array, upper: Array) -> Terms:
         raise ValueError("center has no entries, but a zonotope needs at least one dimension")
     if not (np.isfinite(lower).all() and np.isfinite(upper).all()):
         raise ValueError("generators must be finite")
-    radius = center.radius if upper is lower else kernel.add_up(center.radius, total_up(kernel.add_up(upper, -lower)))
+    radius = center.radius
+    if not np.array_equal(lower, upper):
+        radius = kernel.add_up(radius, total_up(kernel.add_up(upper, -lower)))
     _inputs.require_finite(radius, "the radius of center")
     return Terms(center.center, frozen(np.concatenate([lower, entrywise(radius)])))
 

@@ -11,12 +11,13 @@ import pytest
 from matplotlib.figure import Figure
 
 import setarith
-from setarith import IntervalMatrix, MatrixZonotope, Polytope, Zonotope
+from setarith import ConstrainedZonotope, IntervalMatrix, MatrixZonotope, Polytope, Zonotope
 
 VECTOR_SETS = [
     IntervalMatrix([0, 1], [1, 2]),
     Zonotope([0, 1], [[1, 0], [0, 2]]),
     Polytope.from_bounds([-1, -1], [1, 3]),
+    ConstrainedZonotope([0, 1], [[2, 0, 0], [0, 2, 0]], [[2, 0, 1]], [0]),
 ]
 OTHERS = [
     IntervalMatrix("0.1"),
@@ -25,6 +26,8 @@ OTHERS = [
     MatrixZonotope([[0.1, 2]], [[[1 / 3, 0]]]),
     MatrixZonotope([[0.1, 2]]),
     Polytope(np.zeros((0, 2)), []),
+    ConstrainedZonotope([0.1]),
+    ConstrainedZonotope([0.1], None, [[]], [1]),
     IntervalMatrix(np.zeros((2, 0))),
 ]
 
@@ -36,9 +39,17 @@ def test_import_is_light():
     assert not {"cvxpy", "sympy", "matplotlib", "scipy", "mpmath", "daqp"} & set(loaded)
 
 
+def test_public_names_load_on_first_use():
+    assert sorted(setarith._HOMES) == sorted(setarith.__all__) and set(setarith.__all__) <= set(dir(setarith))
+    assert all(getattr(setarith, name).__name__ == name for name in setarith.__all__)
+    assert not hasattr(setarith, "Ellipsoid")
+
+
 @pytest.mark.parametrize("S", VECTOR_SETS + OTHERS)
 def test_printing_and_pickling(S):
-    assert eval(repr(S), {**vars(setarith), "inf": math.inf, "np": np}) == S
+    assert (
+        eval(repr(S), {**{name: getattr(setarith, name) for name in setarith.__all__}, "inf": math.inf, "np": np}) == S
+    )
     copy = pickle.loads(pickle.dumps(S))
     assert copy == S
     with pytest.raises(ValueError, match="read-only"):

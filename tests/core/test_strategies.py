@@ -14,6 +14,7 @@ from paper_oracle import ends, exact, in_box, in_polytope, in_zonotope
 from setarith import IntervalMatrix, Polytope, UncertainSystem, Zonotope
 from setarith.strategies import (
     arrays,
+    constrained_zonotopes,
     interval_matrices,
     matrix_zonotopes,
     members,
@@ -51,6 +52,14 @@ def test_members_of_zonotopes(data, kind, values):
     Z = data.draw(kind(elements=values))
     member = draw_member(data, Z)
     assert in_zonotope(member, Z) and member in Z
+
+
+@given(st.data(), ranges)
+def test_members_of_constrained_zonotopes(data, values):
+    S = data.draw(constrained_zonotopes(elements=values))
+    member = draw_member(data, S)
+    lifted = Zonotope(np.append(S.center, -S.b), np.vstack([S.generators, S.A]))
+    assert in_zonotope(np.append(member, [0] * len(S.b)), lifted) and member in S
 
 
 @given(st.data(), st.booleans(), ranges)
@@ -94,6 +103,7 @@ def test_numbers_keep_their_limit(data, largest):
         pytest.param(numbers(), lambda x: abs(x) > 1e99, id="huge"),
         pytest.param(arrays(4), lambda x: abs(x).min() > 1e9 and sum(exact(x)) == 0, id="cancellation"),
         pytest.param(zonotopes(2), lambda Z: Z.generators.shape[1] == 0, id="point"),
+        pytest.param(constrained_zonotopes(2, elements=numbers(9)), lambda S: len(S.vertices()) == 3, id="triangle"),
         pytest.param(polytopes(2), lambda P: P.volume() == 0, id="flat"),
         pytest.param(polytopes(2, elements=numbers(9)), lambda P: len(P.vertices()) > 4, id="cut corner"),
         pytest.param(polytopes(1, bounded=False), lambda P: P.support([1]) == math.inf, id="unbounded"),

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from setarith import IntervalMatrix
-from setarith._numerics import _elementary, _tables
+from setarith._numerics._functions import _elementary, _tables
 
 between = IntervalMatrix.from_bounds
 COUNT = 20_000 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 120

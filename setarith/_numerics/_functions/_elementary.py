@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from setarith._numerics._error_free import Pair, two_product, two_sum
+from setarith._numerics._kernel import SMALLEST, Array, add_down, add_up
+
 from . import _tables
-from ._error_free import Pair, two_product, two_sum
-from ._kernel import SMALLEST, Array, add_down, add_up
 
 RELATIVE_ERROR = 2.0**-54
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._kernel import Array
+from setarith._numerics._kernel import Array
 
 ONE = 2**144
 LONG_ONE = 2**1300  # for π, which must still be accurate when multiplied by the largest double

@@ -1,0 +1,1 @@
+"""The elementary functions at points, with bounds on their errors."""
