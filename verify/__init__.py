@@ -1,6 +1,7 @@
 """Verdicts, certificates and runs on sampled systems. Nothing here shares code with the search for a design."""
 
 from ._certificate import Certificate
+from ._check_problem import check_problem
 from ._design import Design
 from ._invariance._ellipsoid import ellipsoid_invariance
 from ._invariance._polytope import invariance
@@ -18,6 +19,7 @@ __all__ = [
     "SchurVerdict",
     "Simulation",
     "Verdict",
+    "check_problem",
     "ellipsoid_invariance",
     "invariance",
     "schur",

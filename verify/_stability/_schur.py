@@ -30,7 +30,7 @@ _SCOPES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SchurVerdict(Verdict):
     """``status`` is about every fixed member, and ``switching`` about members that change at every step.
 

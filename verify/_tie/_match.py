@@ -1,0 +1,77 @@
+"""The tie as a whole: the settings, the memory, and then the model's source."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from setarith._numerics import _exact
+from setarith.problem._problem import Problem
+from setarith.verify._certificate import Certificate
+from setarith.verify._design import Design
+from setarith.verify._source import Source
+from setarith.verify.checker import Unproved
+
+from ._equations import require_enclosure
+from ._explained import require_explained, require_margin
+from ._memory import require_memory
+from ._mismatch import require_agreement, require_same
+from ._samples import log_samples, require_from_log
+from ._settings import require_settings
+
+
+def require_match(certificate: Certificate, problem: Problem) -> None:
+    """Raise `Unproved` unless the certificate is about this problem, and its stored plant explains the whole log."""
+    document, design, source = certificate._document, certificate.design, certificate._source
+    require_settings(certificate, problem)
+    require_memory(design, source.columns, problem)
+    if problem.equations is not None or source.equations is not None:
+        require_enclosure(document, problem)
+        return
+    require_agreement((source.log is not None) == bool(problem.logs), "having a log")
+    given = problem.model and (problem.model.model.center, problem.model.model.radius)
+    require_same(source.prior, given, "the model")
+    if not problem.has_outputs and not _gives_a_point(problem):
+        stays = not design.operating_state[: design.modelled].any() and not design.operating_input.any()
+        require_agreement(stays, "the operating point")
+    if source.log is None:
+        _require_model_bound(design, source, problem)
+        return
+    _require_log_settings(design, source, problem, document["format"])
+    samples = log_samples(problem.stretches, design, source, one_way=document["format"] == 1)
+    require_from_log(source, samples)
+    require_explained(certificate, samples)
+    if source.log.margin is not None:
+        require_margin(design, source, samples)
+
+
+def _gives_a_point(problem: Problem) -> bool:
+    return problem.operating_signals is not None or problem.operating_input is not None
+
+
+def _require_model_bound(design: Design, source: Source, problem: Problem) -> None:
+    """With half an operating point given, the bound must also cover how far any member drifts from that point."""
+    needed = _exact.fractions(problem.disturbance)
+    if (problem.operating_signals is None) != (problem.operating_input is None):
+        state = _exact.fractions(design.operating_state[: design.modelled])
+        point, box = np.concatenate([state, _exact.fractions(design.operating_input)]), problem.model.model
+        needed += np.abs(_exact.fractions(box.center) @ point - state) + _exact.fractions(box.radius) @ np.abs(point)
+    if not (_exact.fractions(source.bound) >= needed).all():
+        stored, least = source.bound.tolist(), _exact.above(needed).tolist()
+        raise Unproved(f"the certificate's disturbance bound is {stored}, but this problem's is {least}")
+
+
+def _require_log_settings(design: Design, source: Source, problem: Problem, version: int) -> None:
+    log, estimated = source.log, isinstance(problem.disturbance, str)
+    assert log is not None
+    require_same(log.margin, problem.margin if estimated else None, "the margin of an estimated bound")
+    if not estimated:  # a larger one could explain a log that the problem's does not
+        require_same(source.bound, problem.disturbance, "the disturbance bound")
+    require_agreement(problem.every in (None, log.every), "every")
+    require_agreement(problem.every or log.every <= (problem.max_every or log.every), "max_every")
+    # A given bound leaves the point's distance from an equilibrium to the log. An estimated one covers it.
+    moved = _gives_a_point(problem) or problem.has_outputs or design.operating_state.any()
+    require_agreement((source.offset is not None) == (moved and not estimated), "having an offset")
+    # Leaving steps out would shrink an estimated bound.
+    require_agreement(not (log.held_only and estimated), "the steps of the log that count")
+    if problem.cross_check and version > 1:
+        require_agreement(log.cross_check is not False, "cross_check")

@@ -1,0 +1,76 @@
+"""A certificate's samples, rebuilt bit for bit from the log and from the certificate's own memory."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.problem._stretches import Stretch
+from setarith.verify._design import Design
+from setarith.verify._source import Source
+from setarith.verify.checker import Unproved
+
+from ._memory import first_logged_stage
+
+
+def log_samples(stretches: Sequence[Stretch], design: Design, source: Source, one_way: bool) -> Array:
+    """One row for each step of the log: the regressors, then the modelled signals ``design.every`` rows later.
+
+    A step starts at each row once the memory has warmed up. With ``one_way``, it starts only where the last one ended.
+    """
+    assert source.log is not None
+    every, blocks = design.every, [np.zeros((0, len(source.columns) + design.modelled))]
+    first = every * (design.warm_up and design.warm_up - design.input_delay)
+    for stretch in stretches:
+        if len(stretch.signals) <= every + first:
+            continue
+        inputs, is_held = _step_inputs(stretch.inputs, every)
+        pairs = _states_and_inputs(design, stretch.signals[:-every], inputs)
+        block = np.column_stack([*(pairs[k] for k in source.columns), stretch.signals[every:, : design.modelled]])
+        starts = np.arange(first, len(block), every if one_way else 1)
+        blocks.append(block[starts[is_held[starts]] if source.log.held_only else starts])
+    return np.concatenate(blocks) + 0.0  # the sum turns -0.0 into 0.0
+
+
+def _step_inputs(inputs: Array, every: int) -> tuple[Array, Array]:
+    """For the step from each row: its mean input, summed in order of rows, and whether that input is constant."""
+    count = len(inputs) + 1 - every
+    total = lowest = highest = inputs[:count]
+    for start in range(1, every):
+        later = inputs[start : start + count]
+        total, lowest, highest = total + later, np.minimum(lowest, later), np.maximum(highest, later)
+    return np.clip(total / every, lowest, highest), (lowest == highest).all(axis=1)
+
+
+def _states_and_inputs(design: Design, signals: Array, inputs: Array) -> dict[int, Array]:
+    """Each entry of (x, u), at the start of the step from each row."""
+    series = dict(enumerate(signals.T)) | dict(enumerate(inputs.T, len(design.center)))
+    for k, (source, pole) in enumerate(design.memory, design.signals):
+        is_skipped = k < first_logged_stage(design)
+        series[k] = series[source] if is_skipped else _stage(series[source], pole, design.every)
+    return series
+
+
+def _stage(source: Array, pole: float, every: int) -> Array:
+    """The first ``every`` rows each start a memory of their own, at rest."""
+    if not pole:
+        return np.concatenate([source[:every], source[:-every]])
+    values = source[:every].tolist()
+    for row, share in enumerate(((1 - pole) * source[:-every]).tolist()):
+        values.append(pole * values[row] + share)
+    return np.array(values)
+
+
+def require_from_log(source: Source, samples: Array) -> None:
+    """Raise `Unproved` unless the stored hash is that of these samples, and each stored sample is one of them."""
+    assert source.log is not None
+    digest = hashlib.sha256(np.ascontiguousarray(samples, dtype="<f8").data).hexdigest()
+    if not len(samples) or (source.log.sha256, source.log.transitions) != (digest, len(samples)):
+        raise Unproved("the certificate is not about this log: their hashes differ")
+    stored = source.samples + 0.0
+    alike = samples[np.isin(samples[:, -1], stored[:, -1])]
+    if not {row.tobytes() for row in stored} <= {row.tobytes() for row in alike}:
+        raise Unproved("the certificate holds a sample that is not in the log")

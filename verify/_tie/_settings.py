@@ -1,0 +1,113 @@
+"""The settings that a problem states directly: names, limits, actuators and the controller's options."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.problem._problem import Problem
+from setarith.verify._certificate import Certificate
+from setarith.verify._design import Design
+
+from ._mismatch import require_agreement, require_same
+
+_SAME_TIME = 1e-8  # relative; a stored sample time drops the last digits that differences of time stamps leave
+
+
+def require_settings(certificate: Certificate, problem: Problem) -> None:
+    """Raise `Unproved` unless the design has each setting of the problem. What the problem leaves open is free."""
+    design = certificate.design
+    _require_signals(design, problem)
+    _require_options(design, problem)
+    if certificate._document["format"] > 1:  # format 1 stores none, and has nothing that depends on it
+        _require_sample_time(design, problem)
+    _require_limits(design, problem)
+    _require_rates(design, problem)
+    _require_initial_states(certificate, problem)
+
+
+def _require_signals(design: Design, problem: Problem) -> None:
+    modelled = design.modelled
+    require_same(design.outputs, problem.has_outputs, "having outputs in place of states")
+    require_same(design.state_names[:modelled], problem.state_names, "state_names")
+    require_same(design.state_names[modelled : design.signals], problem.measured_names, "the measured signals")
+    require_same(design.input_names, problem.input_names, "input_names")
+    require_same(design.measurement_noise[:modelled], problem.measurement_noise, "measurement_noise")
+    for name in ("measured_min", "measured_max"):
+        require_same(getattr(design, name), getattr(problem, name), name)
+
+
+def _require_options(design: Design, problem: Problem) -> None:
+    for name in ("tube", "gamma", "precision", "input_delay", "input_resolution"):
+        require_same(getattr(design, name), getattr(problem, name), name)
+    for name in ("max_horizon", "weight", "terminal_H", "terminal_b", "operating_input"):
+        if getattr(problem, name) is not None:
+            require_same(getattr(design, name), getattr(problem, name), name)
+    if problem.operating_signals is not None:
+        require_same(design.operating_state[: design.modelled], problem.operating_signals, "the operating point")
+    if problem.gain is not None:
+        require_same(design.gain, _on_whole_state(problem.gain, design), "gain")
+
+
+def _on_whole_state(rows: Array, design: Design) -> Array:
+    """Rows on the modelled signals, with zeros for the other states."""
+    return np.hstack([rows, np.zeros((len(rows), len(design.center) - design.modelled))])
+
+
+def _require_sample_time(design: Design, problem: Problem) -> None:
+    if problem.equations is not None:
+        step = problem.equations.sample_time
+    else:
+        step = None if problem.row_time is None else problem.row_time * design.every
+    if step is None or design.sample_time is None:
+        require_same(design.sample_time, step, "the sample time")
+    else:
+        require_agreement(math.isclose(design.sample_time, step, rel_tol=_SAME_TIME), "the sample time")
+
+
+def _require_limits(design: Design, problem: Problem) -> None:
+    states, inputs = problem.limit_rows("state"), problem.limit_rows("input")
+    require_same(design.state_limits_H, _on_whole_state(states.H, design), "the state limits")
+    require_same(design.state_limits_b, states.b, "the state limits")
+    require_same(design.input_limits_H, inputs.H, "the input limits")
+    for row, stored, given in zip(inputs.H, design.input_limits_b.tolist(), inputs.b.tolist(), strict=True):
+        on_one_input = np.count_nonzero(row) == 1 and np.abs(row).max() == 1
+        step = float(np.abs(row) @ design.input_resolution) if on_one_input else 0.0
+        require_agreement(_is_last_grid_point(stored, given, step) if step else stored == given, "the input limits")
+
+
+def _is_last_grid_point(stored: float, limit: float, step: float) -> bool:
+    """Whether ``stored`` is a multiple of ``step`` but for rounding, and the last one that keeps the limit."""
+    count = Fraction(stored) / Fraction(step)
+    on_grid = abs(count - round(count)) <= abs(count) / 2**48
+    return on_grid and 0 <= Fraction(limit) - Fraction(stored) < Fraction(step)
+
+
+def _require_rates(design: Design, problem: Problem) -> None:
+    """Each rate limit is a pair of rows ``±(u - last) <= rate * step``, where a stage copies u into ``last``."""
+    n, H, b = len(design.center), design.joint_limits_H, design.joint_limits_b
+    limited = np.flatnonzero(np.isfinite(problem.input_rate_max)).tolist()
+    require_agreement(len(H) == 2 * len(limited), "input_rate_max")
+    duration = Fraction(design.every if design.sample_time is None else design.sample_time)
+    axes = np.eye(H.shape[1])
+    for k in limited:
+        copies = [i for i, stage in enumerate(design.memory, design.signals) if stage == (n + k, 0)]
+        largest = Fraction(problem.input_rate_max[k]) * duration
+        for sign in (1, -1):
+            rows = [(sign * (axes[n + k] - axes[last]) == H).all(axis=1) for last in copies]
+            bounds = [Fraction(bound) for found in rows for bound in b[found]]
+            kept = any(largest * (1 - Fraction(1, 2**48)) <= bound <= largest for bound in bounds)
+            require_agreement(kept, "input_rate_max")
+
+
+def _require_initial_states(certificate: Certificate, problem: Problem) -> None:
+    """The claimed box is the problem's, with each measured signal's range and the memory at the operating point."""
+    design, claim, box = certificate.design, certificate._document["initial"], problem.initial_box
+    require_agreement((claim is None) == (box is None), "the initial states")
+    if box is not None:
+        memory = design.operating_state[design.signals :]
+        require_same(claim["lower"], np.concatenate([box[0], design.measured_min, memory]), "the initial states")
+        require_same(claim["upper"], np.concatenate([box[1], design.measured_max, memory]), "the initial states")
