@@ -17,6 +17,11 @@ from ._readers._files import InputError, decode, quoted, read_bytes
 from ._schema import PLACES, DataTable, ModelTable, validate_table
 
 MAX_PROBLEM_BYTES = 20 * 10**6
+_MAX_VALUES = 2 * 10**6  # a few times what the largest problem holds
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""[\s\S]*?(?:"""|\Z)|\'{3}[\s\S]*?(?:\'{3}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#.*'''
+)
+_DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){8}")
 _SLIPS = (
     (r"[“”‘’−–]", 'Use plain quotes (") and a plain minus (-).'),
     (r'".*\\', "Write a path with / between its folders."),
@@ -49,6 +54,7 @@ def read_fields(path: Path) -> dict[str, Any]:
 def _parse(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, MAX_PROBLEM_BYTES), str(path))
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text).replace("\u00a0", " ")  # what copying from a web page leaves
+    _require_modest(path, text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -57,11 +63,21 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a number is too long, or lists are nested too deeply, to be read.") from None
 
 
+def _require_modest(path: Path, text: str) -> None:
+    """Refuse what would cost the TOML parser far more than its length: that grows with the square of a key's parts."""
+    bare = _TEXT_OR_COMMENT.sub(lambda found: ("" if found[0][0] == "#" else "x") + "\n" * found[0].count("\n"), text)
+    if deep := _DEEP_KEY.search(bare):
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path} line {line}: a key has too many dots. No key of a problem file has more than two.")
+    if sum(map(bare.count, ",[{=")) > _MAX_VALUES or sum(map(bare.count, "{=")) + bare.count("\n[") > _MAX_VALUES // 20:
+        raise InputError(f"{path}: there are more keys or values than any problem within the limits on size has.")
+
+
 def _syntax_error(path: Path, text: str, message: str) -> str:
     place = re.search(r" \(at line (\d+), column (\d+)\)", message)
     if place is None:
         return f"{path}: this is not valid TOML: {message}. Look for a bracket or a quote that is not closed."
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    line = text.split("\n")[int(place[1]) - 1].strip()[:500]
     advice = next((advice for pattern, advice in _SLIPS if re.search(pattern, line.partition("#")[0])), "")
     cause = message[: place.start()]
     return f"{path} line {place[1]}, column {place[2]}: {quoted(line)} is not valid TOML: {cause}. {advice}".strip()

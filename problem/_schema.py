@@ -63,7 +63,7 @@ _FORMULAS = 'a table that gives each state a formula in quotes, such as angle = 
 
 
 class FileTable(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True, validate_assignment=True)
 
 
 class DataTable(FileTable):
@@ -191,19 +191,25 @@ PLACES = {
 def validate_table(path: Path, name: str, content: Any) -> FileTable:
     """One table of the file, with every key known and of the right type."""
     if name not in TABLES:
-        raise InputError(f"{path}: {_unknown(None, name, is_table=isinstance(content, dict))}")
+        raise InputError(f"{path}: {_unknown(None, name[:80], is_table=isinstance(content, dict))}")
     if not isinstance(content, dict):
         raise InputError(f"{path}: {name} must be a table: write [{name}] on a line of its own, and its keys below")
     schema = TABLES[name]
     for key in content:
         if key not in schema.model_fields:
-            raise InputError(f"{path}: {_unknown(name, key, is_table=False)}")
-    try:
-        return schema.model_validate(content)
-    except ValidationError as error:
-        key = str(error.errors()[0]["loc"][0])
-    found = f"is {_shown(content[key])}" if key in content else "is missing"
-    raise InputError(f"{path}: [{name}] {key} {found}. It must be {schema.model_fields[key].description}.")
+            raise InputError(f"{path}: {_unknown(name, key[:80], is_table=False)}")
+    # One key at a time, since a list of all the errors in a large matrix would take long to build.
+    table = schema.model_construct()
+    for key, field in schema.model_fields.items():
+        if key not in content and field.is_required():
+            raise InputError(f"{path}: [{name}] {key} is missing. It must be {field.description}.")
+        try:
+            if key in content:
+                setattr(table, key, content[key])
+        except ValidationError:
+            found = _shown(content[key])
+            raise InputError(f"{path}: [{name}] {key} is {found}. It must be {field.description}.") from None
+    return table
 
 
 def _unknown(table: str | None, key: str, *, is_table: bool) -> str:

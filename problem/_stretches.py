@@ -69,6 +69,16 @@ def row_time(log: Log) -> float | None:
     return next(step for step in candidates if abs(step - log._step) <= rounding)
 
 
+def is_coarse(time: Array) -> bool:
+    """Whether the steps are too uneven to pass, although the time keeps to a steady rate, as rounded stamps do."""
+    steps = np.diff(time[:1000])
+    if len(steps) < 8 or not (mean := steps.mean()) > 0:
+        return False
+    usual = np.quantile(steps, 0.5, method="lower")
+    drift = np.ptp(np.cumsum(steps - mean))
+    return bool(np.mean(np.abs(steps - usual) > JITTER * usual) > 0.1 and drift <= 1.6 * np.ptp(steps))
+
+
 def rows_within(rows: Indices, ranges: Sequence[int | RowRange]) -> Mask:
     """Whether each row number is one of those listed, or lies in one of the ranges."""
     ends = np.array([(item, item) if isinstance(item, int) else item for item in ranges], dtype=np.int64).reshape(-1, 2)
@@ -142,6 +152,8 @@ def _regular_steps(log: Log, adjacent: Mask) -> tuple[Mask, list[str]]:
         at = np.flatnonzero(mask & adjacent)
         shown = [f"row {log.rows[t + 1]} (a step of {steps[t]:.6g})" for t in at[:_PLACES_SHOWN]]
         notes += _splits(cause, shown, len(at))
+    if is_coarse(log.time):
+        notes.append("the time seems rounded to nearly a whole step. If the rate is steady, leave the time out.")
     return ~(long | short | np.isnan(steps)), notes
 
 

@@ -4,8 +4,13 @@ import codecs
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+
+MAX_LOG_BYTES = 10**9  # of a file, and of what it unpacks to, at 8 bytes for a number
+MAX_LOG_LINES = 20 * 10**6
+MAX_LOG_COLUMNS = 10_000
+CHUNK = 2**20  # bytes or characters handled at a time
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -32,18 +37,47 @@ def require_size(name: object, size: int, limit: int) -> None:
         )
 
 
+def require_unpacked_size(name: str, size: int) -> None:
+    """Called as the size is counted, so ``size`` may be only a part of it."""
+    if size > MAX_LOG_BYTES:
+        raise InputError(
+            f"{name}: unpacked, it is past the limit of {MAX_LOG_BYTES / 1e6:,.0f} MB for a log. "
+            "Keep only the part that is needed."
+        )
+
+
+def require_cells(name: str, cells: int, columns: int = 0) -> None:
+    """Refuse a table that is too large once its cells are doubles."""
+    if columns > MAX_LOG_COLUMNS:
+        raise InputError(
+            f"{name}: its {columns:,} columns are past the limit of {MAX_LOG_COLUMNS:,}. "
+            "Each sample needs a row and each signal a column: transpose the table, or keep only what is needed."
+        )
+    require_unpacked_size(name, 8 * cells)
+
+
+def read_log_bytes(path: Path) -> bytes:
+    return read_bytes(path, MAX_LOG_BYTES)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of a file that is not empty and has at most ``limit`` bytes."""
     try:
-        require_size(path, path.stat().st_size, limit)
+        size = path.stat().st_size
+        require_size(path, size, limit)
         with path.open("rb") as file:
-            data = file.read() if path.is_file() else file.read(limit + 1)  # a pipe has no size
+            parts = [file.read(size)]
+            while size <= limit and (more := file.read(CHUNK)):  # a pipe has no size, and a file may grow
+                parts.append(more)
+                size += len(more)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.{_similar_file(path)}") from None
     except OSError as error:
         cause = "this is a folder, not a file" if path.is_dir() else f"the file cannot be read: {error.strerror}"
         raise InputError(f"{path}: {cause}.") from None
-    require_size(path, len(data), limit)
+    if size > limit:
+        raise InputError(f"{path}: it runs past the limit of {limit / 1e6:,.0f} MB for such a file.")
+    data = b"".join(parts)
     if not data:
         raise InputError(f"{path}: the file is empty.")
     return data
@@ -79,6 +113,16 @@ def decode(data: bytes, name: str, expected: Sequence[str] = ()) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "")
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """The lines, without a list of them all."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + CHUNK)
+        end = len(text) if end < 0 else end
+        yield from text[start:end].split("\n")
+        start = end + 1
 
 
 def _inside(run: re.Match[str]) -> bool:
@@ -135,7 +179,7 @@ def fold(name: str) -> str:
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The choice that the word is most likely a slip for."""
     folded = {fold(choice): choice for choice in choices}
-    close = difflib.get_close_matches(fold(word), folded, n=1, cutoff=cutoff)
+    close = difflib.get_close_matches(fold(word[:200]), folded, n=1, cutoff=cutoff)
     return folded[close[0]] if close else None
 
 

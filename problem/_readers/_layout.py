@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import itertools
 import re
 from collections import Counter
@@ -10,19 +11,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._files import InputError, fold
+from ._files import InputError, require_cells
 from ._numbers import is_missing, looks_numeric, pack
 from ._stamps import is_stamp
-from ._table import Table
+from ._table import Table, plain_name
 
 Row = list[str]
 
 HEAD_ROWS = 1000  # the data must begin well within these
+_HEAD_CELLS = 200_000  # the head of a wide table ends sooner
 _BODY_ROWS = 40  # from the end of the head, which show what a row of data looks like
 _CHUNK_ROWS = 2048
 _FOOTER_ROWS = 30
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
 _LABEL = re.compile(r"\0\s*[^\W\d]")
+_REMARKS = re.compile(r"(comments?|remarks?|notes?|annotations?|events?|mark(er)?s?|kommentar|bemerkung(en)?)?", re.I)
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|somme|totale|suma|合计|合計|итого)\b.{0,20}", re.I)
 _STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|std|stdev|count|mittelwert)\W*", re.I)
 _SYMBOL = (
@@ -61,9 +64,21 @@ def _usual(lengths: Iterable[int]) -> int:
     return max(Counter(lengths).items(), key=lambda item: item[::-1])[0]
 
 
-def body_sample(head: list[Row]) -> list[Row]:
-    """The last rows that hold at least two values. Titles and export details come before them."""
-    rows = (row for row in reversed(head) if not _is_comment(row) and sum(map(is_value, row)) >= 2)
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    """The first rows, from which the layout is found."""
+    head: list[Row] = []
+    cells = 0
+    for row in itertools.islice(rows, HEAD_ROWS):
+        head.append(row)
+        cells += len(row)
+        if cells > _HEAD_CELLS:
+            break
+    return head
+
+
+def body_sample(head: list[Row], least: int = 2) -> list[Row]:
+    """The last rows that hold at least that many values. Titles and export details come before them."""
+    rows = (row for row in reversed(head) if not _is_comment(row) and sum(map(is_value, row)) >= least)
     return list(itertools.islice(rows, _BODY_ROWS))
 
 
@@ -83,13 +98,13 @@ class Layout:
         return max(self.filled, self.numeric[-1] + 1)
 
 
-def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = False) -> Layout | None:
+def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = False, least: int = 2) -> Layout | None:
     """The layout that the first rows show, or None if they hold no data.
 
     The header is the row with the ``expected`` names, if there is one. Cells are ``aligned`` in a spreadsheet,
-    where a row with too few or too many cannot have slipped sideways.
+    where a row with too few or too many cannot have slipped sideways. A row of data has ``least`` values or more.
     """
-    body = body_sample(head)
+    body = body_sample(head, least)
     if not body:
         return None
     cells, filled = _usual(map(len, body)), _usual(map(_filled, body))
@@ -101,13 +116,15 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
         return None
     above = {i: _uncommented(head[i], filled) for i in range(start) if _filled(head[i])}
     if named is None:
-        named = _likely_header(above, numeric)
+        named = _likely_header(above, numeric, least)
     if named is None and _is_numbered(head[start], body):
         named, above, start = start, {start: _uncommented(head[start], filled)}, start + 1
     if named is None:
         return Layout(start, [], [], None, numeric, cells, filled)
     header = above[named]
-    if not aligned and not (filled <= len(header) and _filled(header) <= max(map(len, body))):
+    # A last column for remarks may be empty throughout. Any other name to spare may be part of the one before it.
+    spare = header[max(map(len, body)) :]
+    if not aligned and not (filled <= len(header) and all(map(_REMARKS.fullmatch, spare))):
         fault = (
             f"Row {named + 1} has {_filled(header)} names, but the rows below have {filled} values, so it is unclear "
             "which is which. Give each column one name, with quotes around any name or number that holds the separator."
@@ -138,7 +155,7 @@ def _uncommented(row: Row, width: int) -> Row:
 
 def _named_row(head: list[Row], expected: Sequence[str], width: int) -> int | None:
     """The row with all the expected names. Export details may list them too, so a full row just above data wins."""
-    wanted = {fold(name) for name in expected if not is_value(name)}
+    wanted = {plain_name(name) for name in expected if not is_value(name)}
     if not wanted:
         return None
     found: dict[int, bool] = {}
@@ -147,7 +164,7 @@ def _named_row(head: list[Row], expected: Sequence[str], width: int) -> int | No
         if values >= 2 and 2 * values > width and any(found.values()):
             break
         cells = _uncommented(row, width)
-        if wanted <= set(map(fold, cells)):
+        if wanted <= set(map(plain_name, cells)):
             found[i] = len(cells) >= width and not values
     return max(found, key=lambda i: (found[i], i if found[i] else -i), default=None)
 
@@ -187,15 +204,15 @@ def _unit(cell: str) -> str:
     return "" if re.fullmatch(r"[-=_:]*", text) else text
 
 
-def _likely_header(above: dict[int, Row], numeric: list[int]) -> int | None:
+def _likely_header(above: dict[int, Row], numeric: list[int], least: int) -> int | None:
     """Of the last rows above the data, the one with the most distinct names that are not units."""
 
     def merit(i: int) -> tuple[bool, int, int]:
         names = {cell for cell in above[i][: numeric[-1] + 1] if re.search(r"\w", cell)}
         return _unit_share(above[i]) <= 0.5, len(names), i
 
-    wide = [i for i in list(above)[-4:] if _filled(above[i]) >= 2 and 2 * merit(i)[1] >= len(numeric)]
-    return max(wide or [i for i in list(above)[-1:] if _filled(above[i]) >= 2], key=merit, default=None)
+    wide = [i for i in list(above)[-4:] if _filled(above[i]) >= least and 2 * merit(i)[1] >= len(numeric)]
+    return max(wide or [i for i in list(above)[-1:] if _filled(above[i]) >= least], key=merit, default=None)
 
 
 def _is_numbered(row: Row, body: list[Row]) -> bool:
@@ -209,21 +226,23 @@ def _is_numbered(row: Row, body: list[Row]) -> bool:
 def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool = False) -> Table:
     """Gather the data into columns, in one pass. A row whose cells cannot be placed becomes a row of missing values."""
     numbered = enumerate(rows, 1)
-    above = {tuple(row) for _, row in itertools.islice(numbered, layout.start) if _filled(row)}
+    above = {tuple(row) for _, row in itertools.islice(numbered, layout.start) if re.search(r"\w", "".join(row))}
     openers = {"", *(row[0] for row in above)}
+    gaps_count = layout.filled == 1  # in a file of one column, an empty row is how a missing value looks
     width = max(layout.least, _filled(layout.header))
+    chunk_rows = min(_CHUNK_ROWS, _HEAD_CELLS // width + 1)
     parts: list[list[str]] = [[] for _ in range(width)]
-    numbers: list[int] = []
-    empty: list[int] = []
+    numbers, empty = array.array("q"), array.array("q")
     waiting: list[Row] = []  # the footer is among these, so the last few are always held back
 
     def store(count: int) -> None:
         chunk, first = waiting[:count], len(numbers) - len(waiting)
         del waiting[:count]
+        require_cells(name, len(numbers) * width, width)
         for i, row in enumerate(chunk):
             if len(row) != layout.cells or len(row) < width:
                 chunk[i] = _fitted(row, f"{name} row {numbers[first + i]}", layout, width, aligned=aligned)
-        if layout.numeric[0] == 0 and _LABEL.search(pack([row[0] for row in chunk])):
+        if layout.numeric[0] == 0 and width > 1 and _LABEL.search(pack([row[0] for row in chunk])):
             # A label such as "gain" or "subtotal" marks a row that is no sample, even if its column is not used.
             chunk = [[row[0]] + [""] * (width - 1) if _is_label(row[0]) else row for row in chunk]
         for part, cells in zip(parts, zip(*chunk, strict=False), strict=False):
@@ -231,7 +250,7 @@ def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool
 
     for number, row in numbered:
         if not row or row[0] in openers or row[0][0] not in "0123456789-":  # the usual row needs no closer look
-            if not _filled(row):
+            if not _filled(row) and not gaps_count:
                 empty.append(number)
                 continue
             if tuple(row) in above:  # a second header: the logger was restarted, or two files were joined
@@ -242,8 +261,8 @@ def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool
                 row = []  # a sample that was commented out leaves a hole
         waiting.append(row)
         numbers.append(number)
-        if len(waiting) == _CHUNK_ROWS + _FOOTER_ROWS:
-            store(_CHUNK_ROWS)
+        if len(waiting) == chunk_rows + _FOOTER_ROWS:
+            store(chunk_rows)
 
     footer = []
     while len(waiting) > 1 and _is_footer(waiting[-1], layout.numeric):
@@ -280,7 +299,7 @@ def _fitted(row: Row, place: str, layout: Layout, width: int, *, aligned: bool) 
 
 def _is_footer(row: Row, numeric: list[int]) -> bool:
     if not any(map(is_value, row)):
-        return not row or any(map(_is_word, row))
+        return not _filled(row) or any(map(_is_word, row))
     if any(_TOTAL.fullmatch(cell.strip()) for cell in row[: numeric[-1] + 1]):
         return True
     return any(_STATISTIC.fullmatch(row[i].strip()) for i in numeric if i < len(row)) or (

@@ -1,6 +1,9 @@
 """The chosen columns of a file of any supported format, or of several that lie side by side."""
 
+import io
 import numbers
+import zipfile
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,18 +14,30 @@ from numpy.typing import NDArray
 
 from setarith._numerics._kernel import Array
 
-from ._binary_table import read_archive, read_mat, read_npy
-from ._files import InputError, quoted, read_bytes
-from ._table import MAX_LOG_BYTES, Table
+from ._binary._arrays import read_npy, read_npz
+from ._binary._mat import read_mat
+from ._binary._packed import is_archive, measure_archive, reading, unpacked
+from ._binary._parquet import read_parquet
+from ._binary._workbook import read_workbook
+from ._files import InputError, quoted, read_log_bytes
+from ._table import Table
+from ._tags import by_tag
 from ._text_table import read_text_table
 
 Column = str | int  # a name, or a number from 1
 
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain .xlsx or as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x1f\x8b": "packed twice. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
     b"\x89HDF": "an HDF5 file. Export the log as CSV or .npz",
-    b"PAR1": "a Parquet file. Export the log as CSV, or pass the DataFrame to Log.from_frame",
+    b"ARROW1": "a Feather file. Export the log as Parquet or CSV",
+    b"SQLite format": "an SQLite database. Export the log as CSV",
+    b"#ROSBAG": "a ROS bag. Export the topic with `rostopic echo -b FILE -p TOPIC`",
+    b"\x89MCAP": "an MCAP file. Export the topic as CSV",
+    b"MDF     ": "an MDF file. Export the log as CSV",
     b"TDSm": "a TDMS file. Export the log as CSV",
 }
 
@@ -48,17 +63,29 @@ class _Chosen(NamedTuple):
 
 def read_table(path: Path, name: str, expected: Sequence[str] = ()) -> Table:
     """The file's columns. Its first bytes decide the format, since extensions are often wrong."""
-    data = read_bytes(path, MAX_LOG_BYTES)
+    return by_tag(_read_format(unpacked(read_log_bytes(path), name), path, name, expected), expected)
+
+
+def _read_format(data: bytes, path: Path, name: str, expected: Sequence[str]) -> Table:
+    if not data:
+        raise InputError(f"{name}: unpacked, the file is empty.")
     for start, what in _UNREADABLE.items():
         if data.startswith(start):
             raise InputError(f"{name}: this is {what}.")
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_archive(data, name, expected)
+    if data[257:262] == b"ustar":
+        raise InputError(f"{name}: this is a tar archive. Unpack it first.")
+    if is_archive(data):
+        with reading(name, "a workbook or an archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            measure_archive(archive, name)
+            is_workbook = "xl/workbook.xml" in archive.namelist()
+        return (read_workbook if is_workbook else read_npz)(data, name, expected)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, name)
+    if data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
+        return read_parquet(data, name)
     if data[126:128] in (b"IM", b"MI") and data.startswith(b"MATLAB"):
         return read_mat(data, name)
-    if path.suffix.lower() == ".mat" and b"\0\0" in data[:4]:  # format 4 has no signature
+    if ".mat" in path.name.lower() and b"\0\0" in data[:4]:  # format 4 has no signature
         return read_mat(data, name)
     table = read_text_table(data, name, expected)
     if not any(table.header) and len(table.columns) > max(2 * len(table.rows), 20):
@@ -80,11 +107,7 @@ def read_columns(
         if isinstance(key, bool) or not (isinstance(key, str) or (isinstance(key, numbers.Integral) and key >= 1)):
             raise InputError(f"{paths[0].name}: {key!r} is no column. Give a name, or a number from 1.")
     expected = [key for key in keys if isinstance(key, str)]
-    if len(paths) == 1:
-        tables = [read_table(paths[0], name or paths[0].name, expected)]
-    else:
-        tables = [_named_by_file(read_table(path, path.name, expected), path) for path in paths]
-    return choose_columns(tables, roles, time, name)
+    return choose_columns(read_tables(paths, expected, name), roles, time, name)
 
 
 def choose_columns(
@@ -118,10 +141,30 @@ def choose_columns(
     )
 
 
-def _named_by_file(table: Table, path: Path) -> Table:
-    """Beside other files, the file's name stands for its last column, which is its only signal as a rule."""
-    stem = path.name.partition(".")[0]
-    return table if table.has(stem) else replace(table, groups=table.groups | {stem: [len(table.columns) - 1]})
+def read_tables(paths: Sequence[Path], expected: Sequence[str] = (), name: str | None = None) -> list[Table]:
+    """One table, or several that lie side by side."""
+    if len(paths) == 1:
+        return [read_table(paths[0], name or paths[0].name, expected)]
+    tables = [read_table(path, path.name, expected) for path in paths]
+    names = Counter(name for table in tables for name in table.header)
+    return [_named_by_file(table, path, names) for table, path in zip(tables, paths, strict=True)]
+
+
+def _named_by_file(table: Table, path: Path, names: Counter[str]) -> Table:
+    """Beside other files, a file's name stands for its only signal: its one column, or the one after its time."""
+    stem, last = path.name.partition(".")[0], len(table.columns) - 1
+    if not stem or table.has(stem) or last > 1:
+        return table
+    if last == 1:
+        try:
+            if np.mean(np.diff(table.seconds(0)) > 0) < 0.9:
+                return table
+        except InputError:
+            return table
+    own = table.header[last]
+    if own and names[own] == 1:
+        return replace(table, groups=table.groups | {stem: [last]})
+    return replace(table, header=[*table.header[:last], stem], groups=table.groups | ({own: [last]} if own else {}))
 
 
 def _matches(tables: Sequence[Table], key: Column) -> list[list[_Chosen]]:

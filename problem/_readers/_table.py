@@ -16,8 +16,12 @@ from ._files import InputError, fold, nearest, quoted
 from ._numbers import BREAK, CellError, is_missing, looks_numeric, parse_numbers, unpack
 from ._stamps import parse_stamps
 
-MAX_LOG_BYTES = 10**9  # of a file, and of what an archive unpacks to
 _NAMES_SHOWN = 30
+
+
+def plain_name(name: str) -> str:
+    """A name folded, and without the mark that makes a header a comment."""
+    return fold(name).lstrip("#%/") or fold(name)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Table:
     last_row_cells: int | None = None  # if the last row stops short
     empty_rows: tuple[int, ...] = ()  # skipped between rows of data
     footer_rows: tuple[int, ...] = ()  # skipped below the data, although they hold numbers
+    unread: dict[str, str] = field(default_factory=dict)  # what gives no column, with words that complete "it is"
+    cell_rows: dict[int, NDArray[np.intp]] = field(default_factory=dict)  # for columns whose cells lie in other rows
 
     def label(self, index: int) -> str:
         name = self.header[index]
@@ -43,7 +49,7 @@ class Table:
 
     def has(self, key: str) -> bool:
         """Whether some column or matrix variable has this name."""
-        return any(name and fold(name) == fold(key) for name in (*self.header, *self.groups))
+        return any(name and plain_name(name) == plain_name(key) for name in (*self.header, *self.groups))
 
     def find(self, key: str | int) -> list[int]:
         """The column with this name or number from 1, or all the columns of a matrix variable."""
@@ -52,7 +58,7 @@ class Table:
                 raise InputError(f"{self.name}: there is no column {key}; the last is column {len(self.columns)}.")
             return [key - 1]
         named = [(name, [index]) for index, name in enumerate(self.header) if name] + list(self.groups.items())
-        spellings: tuple[Callable[[str], str], ...] = (str.strip, fold)
+        spellings: tuple[Callable[[str], str], ...] = (str.strip, fold, plain_name)
         for spelling in spellings:
             found = [indices for name, indices in named if spelling(name) == spelling(key)]
             if len(found) == 1:
@@ -65,6 +71,9 @@ class Table:
         raise InputError(f"{self.name}: there is no column {quoted(key)}. {self._advice(key, [n for n, _ in named])}")
 
     def _advice(self, key: str, names: list[str]) -> str:
+        for name, what in self.unread.items():
+            if fold(re.split(r"[.(]", key)[0]) == fold(name) or fold(key) == fold(name):
+                return f"{name} cannot be read, as it is {what}."
         if self.header_fault:
             return self.header_fault
         if not names:
@@ -108,12 +117,20 @@ class Table:
             return self.numbers(index)
         return self._parsed(index, lambda: parse_stamps(unpack(column)))
 
+    def seconds(self, index: int) -> Array:
+        """As `times`, with dates and durations as seconds since the first."""
+        values = self.times(index)
+        if values.dtype.kind not in "Mm":
+            return values
+        return np.asarray((values - values[np.argmin(np.isnat(values))]) / np.timedelta64(1, "s"))
+
     def _parsed(self, index: int, parse: Callable[[], Array]) -> Array:
         try:
             values = parse()
         except CellError as error:
             cell = unpack(str(self.columns[index]))[error.index].strip()
-            raise InputError(f"{self._place(self.rows[error.index], index)}: {quoted(cell)} {error}") from None
+            row = self.cell_rows.get(index, self.rows)[error.index]
+            raise InputError(f"{self._place(row, index)}: {quoted(cell)} {error}") from None
         if np.isnan(values).all():
             raise InputError(f"{self.name}: {self.label(index)} has no value in any of its {len(values)} rows.")
         return values

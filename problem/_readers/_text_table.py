@@ -1,30 +1,30 @@
 """Tables in text files: finding the separator, and splitting the lines."""
 
+import contextlib
 import csv
 import functools
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from ._files import InputError, decode
-from ._layout import HEAD_ROWS, Layout, Row, body_sample, build_table, find_layout, is_value
+from . import _files
+from ._files import CHUNK, InputError, decode, fold, lines_of, quoted
+from ._instruments import labelled_table, plain_lines, without_stamps
+from ._layout import HEAD_ROWS, Layout, Row, body_sample, build_table, find_layout, head_of, is_value
+from ._numbers import pack
 from ._table import Table
 
 Splitter = Callable[[Iterator[str]], Iterator[Row]]
 
-_BLOCK = 2**20  # characters split into lines at a time
 _LONG_LINE = 60_000  # no line twice as long gets through, so each cell fits the csv module's limit
 _SEPARATORS = "\t;|,"  # the earlier wins a tie
-_TOKEN = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ \d+:[\d:.,]+(?: [AP]M)?|\S+(?: [(\[][^)\]]*[)\]])?)')
-
-
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK)
-        end = len(text) if end < 0 else end
-        yield from text[start:end].split("\n")
-        start = end + 1
+_STAMP_NAMES = ("time", "received")  # for a monitor's stamps: the first that the table does not use itself
+_COMMA_NUMBER = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
+_MARKUP = re.compile(r'\s*(\[?\s*\{\s*"|<([?!]|html|table|\w+>\s*<|\w+ \w+="))', re.IGNORECASE)
+_FLAT_RECORDS = re.compile(r"(\s*\{[^][{}\n]*\},?\n){2}")  # JSON with one sample on each line
+_TOKEN = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ \d+:[\d:.,]+(?: [AP]M)?|\S+(?: [(\[][^)\]]{0,60}[)\]])?)')
 
 
 def _plain(separator: str | None, lines: Iterator[str]) -> Iterator[Row]:
@@ -62,13 +62,12 @@ def _aligned_names(lines: Iterator[str]) -> Iterator[Row]:
 
 
 def _head(text: str, split: Splitter) -> list[Row]:
-    rows: list[Row] = []
-    try:
-        for row in itertools.islice(split(_lines(text)), HEAD_ROWS):
-            rows.append(row)
-    except csv.Error:
-        pass  # either the wrong separator, or a fault that the full pass reports with its row
-    return rows
+    def rows() -> Iterator[Row]:
+        # An error means either the wrong separator, or a fault that the full pass reports with its row.
+        with contextlib.suppress(csv.Error):
+            yield from split(lines_of(text))
+
+    return head_of(rows())
 
 
 def _merit(head: list[Row]) -> float:
@@ -83,7 +82,7 @@ def _merit(head: list[Row]) -> float:
 
 def _choose(text: str, expected: Sequence[str]) -> tuple[Splitter, str, Layout] | None:
     """The way to split the lines, its separator, and the layout that it gives."""
-    start = "\n".join(itertools.islice(_lines(text), HEAD_ROWS))
+    start = "\n".join(itertools.islice(lines_of(text), HEAD_ROWS))
     quotes = '"' in text
     blanks: Splitter = _blanks if quotes or not text.isascii() else functools.partial(_plain, None)
     splitters: dict[str, Splitter] = {
@@ -106,23 +105,78 @@ def _choose(text: str, expected: Sequence[str]) -> tuple[Splitter, str, Layout] 
 
 
 def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
+    """The table in a text file, whose header is the row with the ``expected`` names if there is one."""
     text = decode(data, name, expected)
     if text.startswith("# Created by Octave"):
         raise InputError(f"{name}: this is Octave's own text format. Save it with `save -v7`, or as CSV.")
-    if text.lstrip()[:1] in ("{", "<") and re.match(r'\s*(\{\s*"|<([?!]|html|table|\w+>\s*<|\w+ \w+="))', text, re.I):
+    if _MARKUP.match(text) and not _FLAT_RECORDS.match(text):
         raise InputError(f"{name}: this is JSON, XML or HTML, not a table. Export it as CSV.")
-    if any("\n" not in text[at : at + _LONG_LINE] for at in range(0, len(text) - _LONG_LINE, _LONG_LINE)):
+    if any(text.find("\n", at, at + _LONG_LINE) < 0 for at in range(0, len(text) - _LONG_LINE, _LONG_LINE)):
         raise InputError(f"{name}: a line has over {_LONG_LINE:,} characters. Write each sample on a line of its own.")
-    if (choice := _choose(text, expected)) is None:
+    if (count := text.count("\n")) > _files.MAX_LOG_LINES:
         raise InputError(
-            f"{name}: no rows of data were found in the first {HEAD_ROWS} lines. Each sample needs a line with at "
-            "least two numbers, separated by commas, semicolons, tabs or spaces."
+            f"{name}: its {count:,} lines are past the limit of {_files.MAX_LOG_LINES:,}. Keep only those needed."
+        )
+    if (stamped := without_stamps(text)) is None:
+        return labelled_table(text, name) or _split_table(plain_lines(text, name), name, expected)
+
+    own = [key for key in expected if key not in _STAMP_NAMES]
+    table = labelled_table(stamped.text, name) or _split_table(stamped.text, name, own)
+    return replace(
+        table,
+        columns=[pack([stamped.stamps[row - 1] for row in table.rows.tolist()]), *table.columns],
+        header=[next((label for label in _STAMP_NAMES if not table.has(label)), ""), *table.header],
+        units=["", *table.units],
+        last_row_cells=table.last_row_cells and table.last_row_cells + 1,
+    )
+
+
+def _one_column(text: str, name: str, expected: Sequence[str]) -> Table | None:
+    """A file with one value on each line."""
+    if "\n\n" in text and not re.search(r"\d\n[-+\d]", text[:CHUNK]):  # each line end is doubled
+        text = re.sub(r"\n(?=\n)\n", "\n#\n", text)
+
+    def rows() -> Iterator[Row]:
+        return ([line.strip().strip('",;')] for line in lines_of(text))
+
+    layout = find_layout(head_of(rows()), expected, least=1)
+    return None if layout is None else build_table(name, rows(), layout)
+
+
+def _has_decimal_commas_alone(text: str, expected: Sequence[str]) -> bool:
+    """Whether lines such as ``12,05`` are one number and not two: by their one name, or by a zero such as that."""
+    head = [line for line in itertools.islice(lines_of(text), HEAD_ROWS) if line.strip()]
+    start = next((i for i, line in enumerate(head) if _COMMA_NUMBER.fullmatch(line)), len(head))
+    body = head[start:]
+    if not body or 10 * sum(_COMMA_NUMBER.fullmatch(line) is not None for line in body) < 9 * len(body):
+        return False
+    if start and fold(head[start - 1]) in map(fold, expected):
+        return True
+    if (start and "," in head[start - 1]) or any(re.match(r"\s*0\d", line) for line in body):
+        return False
+    return any(re.search(r",0\d|-0,", line) for line in body)
+
+
+def _split_table(text: str, name: str, expected: Sequence[str]) -> Table:
+    choice = None if _has_decimal_commas_alone(text, expected) else _choose(text, expected)
+    head = [line for line in itertools.islice(lines_of(text), HEAD_ROWS) if line.strip()]
+    # Export details above a single column may look like a table of their own, so the longer of the two wins.
+    rows = [[line.strip('",; ')] for line in head] if choice is None else _head(text, choice[0])
+    counts = Counter(min(sum(map(is_value, row)), 2) for row in rows if sum(map(bool, row)) == 1 or body_sample([row]))
+    if counts[1] > max(counts[2], len(head[-20:]) / 2) and (table := _one_column(text, name, expected)):
+        return table
+    if choice is None:
+        example = next((line for line in reversed(head) if re.search(r"\d", line)), "")
+        raise InputError(
+            f"{name}: no rows of data were found in the first {HEAD_ROWS} lines. Each sample needs a line of numbers, "
+            "separated by commas, semicolons, tabs or spaces"
+            + (f", and {quoted(example)} is not such a line." if example else ".")
         )
     split, separator, layout = choice
-    if layout.header_fault and separator == "," and not re.search(r"\d\.\d", text[:_BLOCK]):
+    if layout.header_fault and separator == "," and not re.search(r"\d\.\d", text[:CHUNK]):
         # Unquoted decimal commas would shift columns that are given by number, too.
         raise InputError(f"{name}: {layout.header_fault}")
-    rows = split(_lines(text))
+    rows = split(lines_of(text))
     return build_table(name, _reported(rows, name) if '"' in text else rows, layout)
 
 

@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 
 from setarith.problem._log import Log, transitions
-from setarith.problem._readers import _binary_table, _log_file
+from setarith.problem._readers import _files
 from setarith.problem._readers._files import InputError
 
 COUNT = 12
@@ -385,14 +385,13 @@ def test_unclear_binary_files(read, content, message):
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(_log_file, "MAX_LOG_BYTES", 2 * 10**6)
-    monkeypatch.setattr(_binary_table, "MAX_LOG_BYTES", 2 * 10**6)
+    monkeypatch.setattr(_files, "MAX_LOG_BYTES", 2 * 10**6)
     with pytest.raises(InputError, match="3 MB are past the limit of 2 MB"):
         read(bytes(3 * 10**6))
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("x.npy", bytes(3 * 10**6))
-    with pytest.raises(InputError, match="unpacked: its 3 MB"):
+    with pytest.raises(InputError, match="unpacked, it is past the limit of 2 MB"):
         read(stream.getvalue())
 
 

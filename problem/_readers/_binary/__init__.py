@@ -1,0 +1,1 @@
+"""Logs that are not plain text: packed files, workbooks, and files of arrays."""
