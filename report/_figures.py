@@ -13,22 +13,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith.verify._display import printable
 
-from ._html import Markup, printable, tag
+from ._html import Markup, tag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # report.css gives the keys below each figure the same colours.
-INK, LIMIT, DATA, FEASIBLE, TERMINAL, SETTLED, TUBE = (
-    "#1c2430",
-    "#c0392b",
-    "#1f64a8",
-    "#1f64a8",
-    "#1b8a5a",
-    "#7b3fa0",
-    "#d97a00",
-)
+INK, LIMIT, TERMINAL, SETTLED = "#1c2430", "#c0392b", "#1b8a5a", "#7b3fa0"
+DATA = FEASIBLE = "#1f64a8"
+TUBE = PREDICTED = "#d97a00"
 _WIDTH = 9.0  # inches
 _BUCKETS = 500
 _STYLE: dict[str, Any] = {
@@ -45,22 +40,34 @@ _STYLE: dict[str, Any] = {
 }
 
 
+class Curve(NamedTuple):
+    x: Array
+    y: Array
+    color: str = DATA
+    width: float = 0.9
+    opacity: float = 1.0
+    held: bool = False  # whether each value lasts until the next, as an input does
+    dots: Sequence[int] = ()  # the points to mark
+
+
 class Panel(NamedTuple):
+    """The labels of two axes, and what to draw between them."""
+
     vertical: str
     horizontal: str
     draw: Callable[[Axes], None]
     remark: str = ""
 
 
-def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
+def svg(name: str, panels: Sequence[Panel], *, tall: bool = False, columns: int | None = None) -> str:
     """The panels in a grid. ``name`` describes the figure, and must be unique on the page."""
     import matplotlib
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows, width = math.ceil(len(panels) / columns), _WIDTH / columns
-    height = min(0.85 * width, 4.0 if rows == 1 else 3.0) if tall else 1.9
+    height = min(0.85 * width, 4.0 if rows == 1 else 3.0) if tall else 1.9 if columns > 1 or rows == 1 else 1.7
     left, right, below, above = 0.78 if tall else 0.62, 0.14, 0.46, 0.26
     # The user's own matplotlibrc must not send names through LaTeX.
     defaults: dict[Any, Any] = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"}
@@ -74,6 +81,7 @@ def svg(name: str, panels: Sequence[Panel], *, tall: bool = False) -> str:
             w, h = width - left - right, height - below - above
             ax = figure.add_axes((x / _WIDTH, y / (rows * height), w / _WIDTH, h / (rows * height)))
             ax.locator_params(nbins=4 if tall else 3, steps=[1, 2, 5, 10], min_n_ticks=3)
+            ax.locator_params(axis="x", nbins=max(int(w), 3 + tall), integer=panel.horizontal in ("step", "row"))
             panel.draw(ax)
             ax.set_title("", y=1)  # a given y spares the search for a free place
             ax.xaxis.set_label_coords(0.5, -0.27 / h)
@@ -99,6 +107,11 @@ def legend(entries: dict[str, str]) -> Markup:
     return tag("p", *(tag("span", text, kind=f"key {kind}") for kind, text in entries.items()), kind="legend")
 
 
+def limit_key(limits: Iterable[Iterable[float]]) -> dict[str, str]:
+    """The key of the limits, if any of these is drawn."""
+    return {"limit": "limits"} if any(math.isfinite(end) for ends in limits for end in ends) else {}
+
+
 def thinned(values: Array) -> Array:
     """The positions of the ends, and of each stretch's least, greatest and first missing value."""
     if len(values) <= 2 * _BUCKETS:
@@ -113,21 +126,21 @@ def thinned(values: Array) -> Array:
     return np.unique(np.minimum(kept, len(values) - 1))
 
 
-def series(
-    label: str, along: str, curves: Sequence[tuple[Array, Array]], limits: Iterable[float], **style: Any
-) -> Panel:
+def series(label: str, along: str, curves: Sequence[Curve], limits: Iterable[float] = ()) -> Panel:
     """Curves against horizontal limits."""
-    return Panel(label, along, partial(_draw_series, curves=curves, limits=list(limits), style=style))
+    return Panel(label, along, partial(draw_series, curves=curves, limits=list(limits)))
 
 
-def _draw_series(ax: Axes, curves: Sequence[tuple[Array, Array]], limits: list[float], style: dict[str, Any]) -> None:
-    for x, y in curves:
-        kept = thinned(y)
-        x, y = x[kept], y[kept]
-        ax.plot(x, y, color=DATA, **style)
+def draw_series(ax: Axes, curves: Sequence[Curve], limits: Iterable[float] = ()) -> None:
+    for curve in curves:
+        kept, style = thinned(curve.y), "steps-post" if curve.held else "default"
+        x, y = curve.x[kept], curve.y[kept]
+        ax.plot(x, y, color=curve.color, linewidth=curve.width, alpha=curve.opacity, drawstyle=style)
         absent = np.pad(np.isnan(y), 1, constant_values=True)
         if (alone := absent[:-2] & absent[2:] & ~absent[1:-1]).any():  # a line would not show these
-            ax.plot(x[alone], y[alone], ".", color=DATA, markersize=2)
+            ax.plot(x[alone], y[alone], ".", color=curve.color, markersize=2)
+        if dots := list(curve.dots):
+            ax.plot(curve.x[dots], curve.y[dots], ".", color=curve.color, markersize=2 + 3 * curve.width)
     draw_limits(ax, limits)
 
 
@@ -135,8 +148,7 @@ def draw_limits(ax: Axes, limits: Iterable[float]) -> None:
     for limit in filter(math.isfinite, limits):
         ax.axhline(limit, color=LIMIT, linestyle="--")
         ax.update_datalim([(0, limit)], updatex=False)
-    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    ax.margins(y=0.08)
+    ax.margins(x=0.015, y=0.08)
 
 
 def draw_region(ax: Axes, points: Array, color: str, opacity: float = 0.2, **style: Any) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
@@ -12,19 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from setarith.problem._problem import Problem
+from setarith.verify import _display
+from setarith.verify._display import printable
 
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _COLUMNS = 8  # of a matrix, that fit the width of a printed page
 
 
 class Markup(str):
     """Text that is HTML already."""
-
-
-def printable(text: str) -> str:
-    """Without what UTF-8 or XML cannot hold, and without marks that would reorder the text around it."""
-    return _UNPRINTABLE.sub("\ufffd", text)
 
 
 def join(parts: Iterable[str]) -> Markup:
@@ -98,14 +92,16 @@ def interval(center: float, radius: float) -> Markup:
 
 def span(low: float, high: float) -> str:
     """A range, with enough digits to tell its ends apart."""
-    width, size = high - low, max(abs(low), abs(high))
-    digits = min(4 + max(int(math.log10(size / width)), 0), 17) if 0 < width < math.inf else 6
-    return f"{number(low, digits)} to {number(high, digits)}"
+    return _display.span(low, high).replace("inf", "∞").replace("-", "−")
 
 
-def labels(problem: Problem) -> list[str]:
-    """Each state and then each input, with its unit."""
-    units = problem.logs[0].units if problem.logs else {}
-    return [
-        f"{name} [{units[name]}]" if units.get(name) else name for name in problem.state_names + problem.input_names
-    ]
+def sentence(text: str) -> str:
+    """It keeps the case of the first word, which may be the user's name for a file or a column."""
+    return text if text.endswith(".") else f"{text}."
+
+
+def badge(status: str) -> Markup:
+    return tag("span", status, kind=f"badge {status}")
+
+
+X_F, X_INF = (join(["X", tag("sub", index)]) for index in "f∞")

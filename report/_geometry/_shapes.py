@@ -1,4 +1,4 @@
-"""The shapes in a report, in plain floats and about the operating point. They are for the eye, and prove nothing."""
+"""Outlines of convex sets, of the feasible domain and of a tube, about the operating point."""
 
 from __future__ import annotations
 
@@ -44,16 +44,19 @@ def zonotope(center: Array, generators: Array) -> Farthest:
     return lambda direction: center + generators @ np.sign(direction @ generators)
 
 
-def ranges(H: Array, b: Array) -> Array:
-    """The least and the greatest value of each coordinate, as two rows: infinite if open, NaN if the set is empty."""
-    size = H.shape[1]
+def ranges(H: Array, b: Array, count: int | None = None) -> Array:
+    """The least and the greatest value of each coordinate, or of the first ``count``, as two rows.
+
+    They are infinite where the set is open, and NaN if it is empty.
+    """
+    size, axes = count or H.shape[1], np.eye(count or H.shape[1], H.shape[1])
     if (np.count_nonzero(H, axis=1) == 1).all():
         with np.errstate(all="ignore"):
             values = np.array([np.where(s * H > 0, b[:, None] / np.abs(H), np.inf) for s in (-1, 1)])
-        values = values.min(axis=1, initial=np.inf)
+        values = values.min(axis=1, initial=np.inf)[:, :size]
     else:
         program = Maximizer(H, b)
-        values = np.array([[program.maximize(s * axis).value for axis in np.eye(size)] for s in (-1, 1)])
+        values = np.array([[program.maximize(s * axis).value for axis in axes] for s in (-1, 1)])
     if not (values[1] >= -values[0]).all():
         return np.full((2, size), np.nan)
     return np.asarray(values * [[-1], [1]])
@@ -104,6 +107,15 @@ def outline(farthest: Farthest, size: int, view: list[int]) -> Array:
     return np.array(points)[np.argsort(angles)]
 
 
+def has_plan(controller: Controller, state: Array) -> bool:
+    """Whether a plan is found from this whole state, memory included, in the log's coordinates."""
+    try:
+        controller._start_from(state)
+        return controller.feasible(state[: controller.design.signals])
+    except SolverError:
+        return False
+
+
 def frontier(controller: Controller, rim: Array, view: list[int], rays: int) -> Array:
     """Feasible states, each the farthest found on a ray from the operating point, in the order of the rays.
 
@@ -112,11 +124,12 @@ def frontier(controller: Controller, rim: Array, view: list[int], rays: int) -> 
     design = controller.design
     rates = design.state_H / design.state_b[:, None]
 
+    # A ray leaves the measured signals alone, and takes an earlier input no farther than the terminal set does.
+    others = np.abs(rim).max(axis=0)
+    others[: design.modelled], others[design.modelled : design.signals] = np.inf, 0.0
+
     def feasible(state: Array) -> bool:
-        try:
-            return controller.feasible(state + design.operating_state)
-        except SolverError:
-            return False
+        return has_plan(controller, state.clip(-others, others) + design.operating_state)
 
     def last(position: float) -> Array:
         k, share = int(position), position % 1

@@ -1,0 +1,1 @@
+"""The sets that the page draws, in plain floats. They are for the eye, and prove nothing."""

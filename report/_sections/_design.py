@@ -1,0 +1,97 @@
+"""The sections on the limits and on the controller."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from setarith.controller._result import Result
+from setarith.report._html import (
+    bullets,
+    matrix,
+    number,
+    numbers,
+    table,
+    tag,
+)
+from setarith.report._signals import Signals, labels
+
+_LISTED = 12  # rows of the joint limits
+
+
+def limits_section(result: Result, signals: Signals) -> Iterator[str]:
+    problem, model, count = result.problem, result._model, len(signals.read)
+    (lowest, highest), before_inputs = problem.signal_box, [math.nan] * count
+    columns = {
+        "Lowest": [*lowest, *problem.measured_min, *problem.input_min],
+        "Operating point": [] if model is None else [*model.operating_state[:count], *model.operating_input],
+        "Highest": [*highest, *problem.measured_max, *problem.input_max],
+    }
+    if np.isfinite(problem.input_rate_max).any():
+        columns["Largest rate"] = [*before_inputs, *problem.input_rate_max]
+    if problem.input_resolution.any():
+        columns["Resolution"] = [*before_inputs, *(step or math.inf for step in problem.input_resolution)]
+    cells = {title: list(map(_cell, values)) for title, values in columns.items() if values}
+    if problem.initial_box is not None:
+        spans = [number(a, 8) + f" to {number(b, 8)}" * bool(a != b) for a, b in zip(*problem.initial_box, strict=True)]
+        cells[f"Initial {signals.kind}s"] = spans + [""] * (len(signals.all) - len(spans))
+    yield tag("h2", "The limits")
+    yield table(["", *cells], zip(labels(signals.all), *cells.values(), strict=True))
+    if signals.measured:
+        yield tag("p", "The range of a measured signal is no limit that the controller keeps, but one that it assumes.")
+    for kind in ("state", "input"):
+        H, b, names = (getattr(problem, f"{kind}_{part}") for part in ("H", "b", "names"))
+        if H is not None and len(H):
+            rows = [f"{_combination(h, names)} ≤ {number(end, 8)}" for h, end in zip(H[:_LISTED], b, strict=False)]
+            yield tag("p", f"The {kind}s also keep these limits:")
+            yield bullets(rows + [f"and {len(H) - _LISTED:,} more rows of {kind}_H"] * (len(H) > _LISTED))
+
+
+def _cell(value: float) -> str:
+    return "" if math.isnan(value) else "none" if math.isinf(value) else number(value, 8)
+
+
+def _combination(weights: Any, names: tuple[str, ...]) -> str:
+    terms = [
+        f"{'−' if w < 0 else '+'} {number(abs(w), 8)} · {name}" for w, name in zip(weights, names, strict=True) if w
+    ]
+    return " ".join(terms).removeprefix("+ ") or "0"
+
+
+def controller_section(result: Result, signals: Signals) -> Iterator[str]:
+    problem, design, gain = result.problem, result.design, result._gain
+    if gain is None or (problem.has_outputs and design is None):
+        return
+    source = "was given" if problem.gain is not None else "was designed" if design else "is the best that was found"
+    yield tag("h2", "The controller" if result.certificate is not None else "The gain, which has no certificate")
+    if problem.has_outputs:
+        yield tag(
+            "p",
+            "The controller remembers the signals that it has read and the inputs that it has set. Near the operating "
+            f"point it is a linear feedback on all of that, which {source}.",
+        )
+    else:
+        count = len(signals.read)
+        earlier = " It also acts on earlier inputs, with entries that are not shown." * bool(gain[:, count:].any())
+        yield tag("p", f"The gain K of u = K x {source}. Both x and u are measured from the operating point.{earlier}")
+        yield matrix("K", labels(signals.inputs), labels(signals.read), numbers(gain[:, :count], 6))
+    if design is None:
+        return
+    yield tag(
+        "p",
+        f"The controller corrects this gain by a plan of at most {signals.duration(design.max_horizon)}, with the "
+        f"{design.tube} tube and a cost of {design.gamma:g} for each step. Each plan ends in the terminal set, which "
+        f"was {'designed' if problem.terminal_H is None else 'given'} and has {len(design.terminal_b):,} rows.",
+    )
+    reach = zip(
+        signals.modelled + signals.inputs, [*design.state_range[: design.modelled], *design.input_range], strict=True
+    )
+    if free := [f"{number(size, 4)} in {signal.label}" for signal, size in reach if np.isinf(signal.limits).any()]:
+        yield tag(
+            "p",
+            "Where there is no limit, the controller keeps to a working range, in which its rounding errors are "
+            f"bounded. It has no plan that leaves the operating point by more than {', or '.join(free)}.",
+        )

@@ -1,0 +1,101 @@
+"""The section on why there is no certificate: the cause, its witness, and what would help."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from setarith._numerics import _exact
+from setarith.controller._result import Result
+from setarith.problem._problem_file import as_toml
+from setarith.report._html import (
+    bullets,
+    matrix,
+    numbers,
+    sentence,
+    tag,
+)
+from setarith.report._signals import Signals, labels
+from setarith.verify._verdict import Escape
+
+_LISTED = 12  # steps of a long witness
+
+
+def failure_section(result: Result) -> Iterator[str]:
+    if result.reason is None:
+        return
+    yield tag("h2", "Why there is no certificate")
+    yield tag("p", "The stage that failed is ", tag("strong", str(result.stage)), f": {sentence(result.reason)}")
+    if result.advice:
+        yield tag("h3", "What would help")
+        yield bullets(result.advice)
+    if result.suggestion:
+        yield tag("p", "Every claim was proved with these changes to the problem file:")
+        yield tag("pre", as_toml(result.suggestion))
+    shown: list[Any] = []
+    for name, claim in result.claims.items():
+        if claim.status == "refuted" and claim.witness is not None and not any(claim.witness is w for w in shown):
+            shown.append(claim.witness)
+            yield tag("h3", "The witness against ", tag("code", name))
+            yield from _witness(result, name, claim.witness)
+
+
+def _names(result: Result) -> tuple[list[str], list[str]]:
+    """Of the whole state and of the inputs. A witness is exact, so it cannot leave out the earlier inputs."""
+    signals = Signals(result)
+    remembered = () if result._model is None else result._model.layout.names[len(signals.read) :]
+    return [*labels(signals.read), *remembered], labels(signals.inputs)
+
+
+def _transitions(result: Result, witness: Any) -> Iterator[str]:
+    signals, rows = Signals(result), np.array(witness)
+    following = [f"next {name}" for name in labels(signals.modelled)]
+    columns = following if result.problem.has_outputs else labels(signals.all) + following
+    claim = "No value of the parameters explains {} within the bound."
+    claim = "No plant explains {} together within the bound." if result.problem.equations is None else claim
+    yield tag("p", claim.format(f"these {len(rows)} transitions" if len(rows) > 1 else "this transition"))
+    yield matrix("Transition", [str(k + 1) for k in range(len(rows))], columns, numbers(rows[:, -len(columns) :], 8))
+
+
+def _witness(result: Result, claim: str, witness: Any) -> Iterator[str]:
+    states, inputs = _names(result)
+    names = states + inputs
+
+    def digits(values: Any) -> list[list[str]]:
+        return [[repr(value).replace("-", "−") for value in row] for row in _exact.nearest(np.array(values)).tolist()]
+
+    if claim == "model":
+        yield from _transitions(result, witness)
+    elif claim == "schur":
+        yield tag("p", "This plant [A B] is in the model, and the gain does not make it stable.")
+        yield matrix("Next", states, names, digits(witness))
+    elif isinstance(witness, Escape):
+        yield tag("p", "From this state in the terminal set, this disturbance and this plant [A B] lead out of it.")
+        columns = ["State, from the operating point", "Disturbance"]
+        yield matrix("", states, columns, digits(np.column_stack([witness.state, witness.disturbance])))
+        yield matrix("Next", states, names, digits(witness.plant))
+    elif isinstance(witness, list):
+        yield from _forced_run(result, witness)
+    else:
+        column = "Initial state" if claim == "initial_feasibility" else "State, from the operating point"
+        yield matrix("", states[: np.size(witness)], [column], digits(np.reshape(witness, (-1, 1))))
+
+
+def _forced_run(result: Result, run: list[tuple[Any, Any]]) -> Iterator[str]:
+    assert result._model is not None and result._gain is not None
+    model, gain, names = result._model, result._gain, [name for part in _names(result) for name in part]
+    state, rows = np.zeros(len(gain.T)), []
+    for plant, push in run:
+        state = _exact.nearest(plant) @ np.concatenate([state, gain @ state]) + push
+        rows.append([*push, *(state + model.operating_state), *(gain @ state + model.operating_input)])
+    steps = range(1, len(run) + 1)[-_LISTED:]
+    part = f" These are the last {len(steps)} of its {len(run)} steps." if len(run) > _LISTED else ""
+    yield tag(
+        "p",
+        "This run starts at the operating point, under the gain and with plants from the model, and crosses a limit. "
+        f"Each row has the disturbance w of a step, and the state and input that follow.{part}",
+    )
+    columns = [f"w on {name}" for name in names[: len(state)]] + names
+    yield matrix("Step", [str(step) for step in steps], columns, numbers(rows[-_LISTED:], 8))

@@ -1,0 +1,159 @@
+"""The section on the log: its signals, the model's predictions of it, and its residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from setarith._equations._simulation import Simulator
+from setarith._numerics._kernel import Array
+from setarith.controller._identification._identify import regression_of, samples_of
+from setarith.controller._identification._layout import Layout, Structure
+from setarith.controller._identification._operating_point import fitted_point
+from setarith.controller._identification._samples import Samples
+from setarith.controller._result import Result
+from setarith.problem._problem import Problem
+from setarith.report._figures import Curve, legend, limit_key, series, svg
+from setarith.report._html import bullets, figure, guarded, number, table, tag
+from setarith.report._signals import Signals, labels
+
+from ._prediction import flow_predictions, linear_predictions, prediction_part
+
+
+class _Axis:
+    """Where each row of the logs lies along a figure: at its time, or at its number, by which advice names it."""
+
+    def __init__(self, result: Result) -> None:
+        logs, self._time = result.problem.logs, None
+        names = [log.name for log in logs]
+        names = [name if names.count(name) == 1 else f"{name} #{k}" for k, name in enumerate(names, 1)]
+        self.names, self._rows = names, logs[0].rows
+        self._offsets = dict(zip(names, np.cumsum([0, *(log.rows.max() for log in logs[:-1])]), strict=True))
+        self.label = "row" if len(logs) == 1 else "row, one log after another"
+        time = logs[0].time
+        in_order = len(logs) == 1 and time is not None and (np.diff(time) > 0).all() and (np.diff(self._rows) > 0).all()
+        if time is not None and in_order and result.certificate is not None:
+            late = abs(time[0]) > 10 * (time[-1] - time[0])
+            self._time, self.label = time - late * time[0], "time" + " since the first row" * bool(late)
+
+    def places(self, name: str, rows: Array) -> Array:
+        return np.asarray(self._offsets[name] + rows if self._time is None else np.interp(rows, self._rows, self._time))
+
+
+def log_section(result: Result, signals: Signals) -> Iterator[str]:
+    problem, logs, model = result.problem, result.problem.logs, result._model
+    if not logs:
+        return
+    yield tag("h2", "The log")
+    axis, sizes = _Axis(result), ", ".join(f"{log.name} ({len(log.states):,} rows)" for log in logs)
+    found = None
+    if problem.equations is None and (model is not None or not problem.has_outputs):
+        structure = Structure(problem.every or 1) if model is None else model.layout.structure
+        found, every = samples_of(problem, structure), structure.every
+        stride = f" of {every} rows each" if every > 1 else ""
+        step = f" One step lasts {number(problem.row_time * every)} in the log's time." if problem.row_time else ""
+        yield tag("p", f"{len(found):,} transitions{stride} were read from {sizes}.{step}")
+    else:
+        yield tag("p", f"Read from {sizes}.")
+    yield bullets(result.notes or problem.log_notes)
+    yield _logged(problem, signals, axis)
+    yield from guarded("the predictions", _predictions(result, signals, axis))
+    if found:
+        yield from guarded("the residuals", _residuals(result, signals, found, axis))
+
+
+def _logged(problem: Problem, signals: Signals, axis: _Axis) -> str:
+    panels, drawn = [], []
+    for k, signal in enumerate(signals.all):
+        curves = []
+        for name, log in zip(axis.names, problem.logs, strict=True):
+            values = [*log.states.T, *log.inputs.T][k]
+            curves.append(Curve(axis.places(name, log.rows[: len(values)]), values))
+        known = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in curves])
+        # A limit that is far away would flatten the log.
+        near = [end for end in signal.limits if len(known) and abs(end - known.mean()) <= 3 * np.ptp(known)]
+        panels.append(series(signal.label, axis.label, curves, near))
+        drawn.append(near)
+    return figure(
+        svg("The logged signals", panels, columns=1 if len(panels) <= 4 else None),
+        legend({"data": "logged"} | limit_key(drawn)),
+        f"The {signals.kind}s{', measured signals' * bool(signals.measured)} and inputs as logged",
+        ", with those limits that lie near them." if any(drawn) else ".",
+        " A long log is drawn by the extremes of each short stretch."
+        * any(len(log.rows) > 1000 for log in problem.logs),
+    )
+
+
+def _predictions(result: Result, signals: Signals, axis: _Axis) -> Iterator[str]:
+    problem, model = result.problem, result._model
+    if not problem.stretches:
+        return
+    stretch, found, by = max(problem.stretches, key=lambda part: len(part.signals)), None, ""
+    if problem.equations is not None:
+        found = flow_predictions(Simulator(problem.equations), stretch, problem.every or 1)
+        by = "the plant of the equations, with each parameter at its middle,"
+    elif model is not None:
+        found, by = linear_predictions(model, stretch), "the centre of the model, which was fitted to this same log,"
+    if found is not None:
+        yield from prediction_part(signals, found, axis.places(stretch.name, stretch.rows), axis.label, by)
+
+
+def _residuals(result: Result, signals: Signals, found: Samples, axis: _Axis) -> Iterator[str]:
+    problem, model, noise = result.problem, result._model, result.problem.measurement_noise
+    n, bound, estimated = len(noise), None, isinstance(problem.disturbance, str)
+    if model is not None and model.residuals is not None:
+        residuals, plant = model.residuals, "a plant that explains the log"
+        bound, slopes = model.source.bound, np.abs(model.intervals.center) + model.intervals.radius
+    else:
+        residuals, slopes, plant = _best_fit(problem, found.values)
+        bound = None if estimated else problem.disturbance
+    limit = "estimated bound" if estimated else "stated bound"
+    if bound is not None and noise.any():
+        bound, limit = bound + noise + np.abs(slopes[:, :n]) @ noise, f"{limit}, with what measurement noise can add"
+    names, largest = labels(signals.modelled), np.abs(residuals).max(axis=0)
+    places = np.concatenate([axis.places(name, rows) for name, rows in found.sources])
+    dots = range(len(places) if len(places) <= 100 else 0)
+    panels = [
+        series(
+            name,
+            axis.label,
+            [Curve(places, residuals[:, i], width=0.5, dots=dots)],
+            () if bound is None else (-bound[i], bound[i]),
+        )
+        for i, name in enumerate(names)
+    ]
+    yield tag("h3", "Residuals")
+    yield figure(
+        svg(f"The residuals of each {signals.kind}", panels),
+        legend({"data": "residual"} | ({} if bound is None else {"limit": limit})),
+        f"Each next {signals.kind}, less its prediction one step before by {plant}. ",
+        "A bound estimated from this log holds on it by construction, so this is no test of it."
+        if estimated and bound is not None
+        else "",
+    )
+    columns = {"Largest residual": list(map(number, largest))}
+    if bound is not None:
+        beyond = (np.abs(residuals) > bound * (1 + 1e-9) + _rounding(found.values, slopes)).sum(axis=0)
+        columns |= {"Bound": list(map(number, bound)), "Transitions beyond it": [f"{count:,}" for count in beyond]}
+    yield table([signals.kind.capitalize(), *columns], zip(names, *columns.values(), strict=True))
+
+
+def _rounding(samples: Array, slopes: Array) -> Array:
+    """What computing a residual in floats may add to it."""
+    sizes, n = np.abs(samples).max(axis=0), len(slopes)
+    return np.asarray(1e-14 * (np.abs(slopes) @ sizes[:-n] + sizes[-n:]))
+
+
+def _best_fit(problem: Problem, samples: Array) -> tuple[Array, Array, str]:
+    """Residuals, [A B] and a description of the fit, for a log that gave no model."""
+    n, layout = len(problem.state_names), Layout(problem, Structure(problem.every or 1))
+    regression = regression_of(problem, layout, samples, fitted_point(problem, layout, samples))
+    rows = [regression.row(i) for i in range(n)]
+    if len(samples) > regression.regressors.shape[1] and all(row.unexcited() is None for row in rows):
+        plant = np.array([row.smallest_bound(with_noise=True).theta for row in rows])
+        kind = "the plant whose largest residual is least (a Chebyshev fit)"
+    else:
+        plant, kind = np.array([row.least_squares for row in rows]), "a least-squares fit, which is not certified"
+    residuals = np.column_stack([row.targets for row in rows]) - regression.regressors @ plant.T
+    return residuals, plant[:, : samples.shape[1] - n], kind

@@ -1,0 +1,108 @@
+"""The top of the page: what was proved, what it is worth, and what it rests on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from setarith.controller._result import Result
+from setarith.report._html import (
+    badge,
+    bullets,
+    join,
+    number,
+    sentence,
+    table,
+    tag,
+)
+from setarith.verify._display import check_rows, design_facts
+
+_CLAIMS = {
+    "model": "Some plant explains the log, and the model's intervals hold every plant that does.",
+    "schur": "The gain makes every plant in the model stable.",
+    "invariance": "Under the gain, the state never leaves the terminal set, and keeps the limits there.",
+    "recursive_feasibility": "Once the controller has a plan it always has one, so the limits hold at every step.",
+    "initial_feasibility": "The controller has a plan from every initial state given.",
+}
+_GIVEN_MODEL = "The intervals used here hold every plant of the given model."
+_FROM_EQUATIONS = "Within the limits, the intervals enclose the equations, for all values of the parameters."
+_TERMS = (
+    "The model is a range of linear plants. The gain is a linear feedback, and the terminal set is a region around the "
+    "operating point in which that feedback is enough. From outside it, the controller follows a plan: a few inputs "
+    "that lead into the set within the limits, for every plant in the model and every disturbance within the bound."
+)
+_MEMORY = " With a log of outputs, the state is the newest outputs with what the controller remembers of the past."
+_HEADLINES = {
+    "proved": "Every claim below is proved, under the assumptions that follow. From any state at which it has a "
+    "plan, the controller keeps the limits and brings the state into the terminal set.",
+    "refuted": "A claim is false. There is no certificate, and no controller is guaranteed.",
+    "undecided": "Not every claim could be proved, and none was shown to be false. There is no certificate, and no "
+    "controller is guaranteed.",
+}
+
+
+def banners(result: Result) -> Iterator[str]:
+    verdict, problem = result.verdict, result.problem
+    cause = "" if result.reason is None else f" The cause: {sentence(result.reason)}"
+    yield tag("p", tag("strong", f"{verdict.capitalize()}. "), _HEADLINES[verdict], cause, kind=f"banner {verdict}")
+    if isinstance(problem.disturbance, str):
+        yield tag(
+            "p",
+            tag("strong", "The disturbance bound is estimated, not known. "),
+            f"It is taken as {problem.margin:g} times the smallest bound that explains the log. Every verdict here "
+            "rests on it, and no guarantee holds if the plant meets a larger disturbance in operation.",
+            kind="banner estimated",
+        )
+
+
+def summary_section(result: Result) -> Iterator[str]:
+    if result.certificate is None:
+        return
+    facts = design_facts(result.certificate.design, result.holdable_share, result.set_point_range)
+    rows = (tag("tr", tag("th", subject.capitalize()), tag("td", text)) for subject, text in facts.items())
+    yield tag("h2", "At a glance")
+    yield tag("table", tag("tbody", *rows), kind="facts")
+    yield bullets(getattr(result, "choices", ()))
+
+
+def verdicts_section(result: Result) -> Iterator[str]:
+    yield tag("h2", "Verdicts")
+    claims = _CLAIMS if result.problem.logs else _CLAIMS | {"model": _GIVEN_MODEL}
+    claims = claims if result.problem.equations is None else _CLAIMS | {"model": _FROM_EQUATIONS}
+    rows = (
+        [join([claims[name], tag("code", name)]), badge(claim.status), claim.reason]
+        for name, claim in result.claims.items()
+    )
+    yield table(["Claim", "Verdict", "Why"], rows, kind="claims")
+    if result.certificate is not None and (steps := result.certificate.settling_steps) is not None:
+        yield tag(
+            "p", f"From each initial state, the terminal set is reached within {steps:,} step{'s' * (steps != 1)}."
+        )
+    yield tag("p", _TERMS, _MEMORY * result.problem.has_outputs, kind="terms")
+
+
+def checks_section(result: Result) -> Iterator[str]:
+    if rows := check_rows(getattr(result, "checks", ())):
+        yield tag("h2", "Tests of the model")
+        yield tag(
+            "p",
+            "A model can explain its log and still be wrong about the plant. These tests look for that. They can "
+            "withhold a certificate, but to pass them proves nothing.",
+        )
+        cells = ([row.name[:1].upper() + row.name[1:], badge(row.status), row.detail] for row in rows)
+        yield table(["Test", "Result", "Finding"], cells, kind="tests")
+
+
+def assumptions_section(result: Result) -> Iterator[str]:
+    yield tag("h2", "Assumptions")
+    if result.assumptions:
+        yield tag("p", "No computation can show these. Whoever relies on the verdicts must judge them.")
+        yield bullets(tag("strong", text) if "ESTIMATED" in text else text for text in result.assumptions)
+        return
+    problem, bound = result.problem, result.problem.disturbance
+    stated = "an estimated bound on w" if isinstance(bound, str) else f"|w| <= ({', '.join(map(number, bound))})"
+    plant = "The log was read as coming from one plant x+ = A x + B u + w"
+    if problem.equations is not None:
+        plant = "The plant was taken to obey the equations, with a disturbance w added at each step"
+    elif problem.has_outputs:
+        plant = "Each next output was taken as a linear function of earlier signals and inputs, plus a disturbance w"
+    yield tag("p", f"{plant}, with {stated}. No model was proved.")

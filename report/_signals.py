@@ -1,0 +1,60 @@
+"""The user's own signals, units and time, in which the whole page speaks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.controller._result import Result
+
+from ._geometry._shapes import ranges
+from ._html import number
+
+
+class Signal(NamedTuple):
+    name: str
+    label: str  # with its unit
+    low: float  # the ends of its limits, infinite where there is none
+    high: float
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.low, self.high
+
+
+def labels(signals: Iterable[Signal]) -> list[str]:
+    return [signal.label for signal in signals]
+
+
+class Signals:
+    """The states or outputs (``modelled``), the ``measured`` signals and the ``inputs`` of a result."""
+
+    def __init__(self, result: Result) -> None:
+        problem, units = result.problem, result.problem.units
+
+        def group(names: tuple[str, ...], ends: Iterable[Array]) -> list[Signal]:
+            return [
+                Signal(name, f"{name} [{units[name]}]" if units.get(name) else name, float(low), float(high))
+                for name, low, high in zip(names, *ends, strict=True)
+            ]
+
+        self.kind = "output" if problem.has_outputs else "state"
+        self.modelled = group(problem.state_names, ranges(*problem.limit_rows("state")[:2]))
+        self.measured = group(problem.measured_names, (problem.measured_min, problem.measured_max))
+        self.inputs = group(problem.input_names, ranges(*problem.limit_rows("input")[:2]))
+        self.read = self.modelled + self.measured
+        self.all = self.read + self.inputs
+        self.step_time = None if result._model is None else result._model.sample_time
+        self.along = "step" if self.step_time is None else "time"
+
+    def times(self, count: int) -> Array:
+        """The times of the first steps, or their numbers if no time is known."""
+        return np.arange(count) * (self.step_time or 1.0)
+
+    def duration(self, steps: int) -> str:
+        """So many steps, with their time if it is known."""
+        time = "" if self.step_time is None else f" (a time of {number(steps * self.step_time, 4)})"
+        return f"{steps:,} step{'s' * (steps != 1)}{time}"
