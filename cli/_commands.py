@@ -65,11 +65,11 @@ def check(options: Namespace) -> Outcome:
             return certificate
         unchecked = checker.unchecked(certificate.to_json()["source"])
         if options.problem is not None:
-            from setarith.controller._tie import require_match
-            from setarith.problem._problem_file import read_problem
+            from setarith.problem import Problem
+            from setarith.verify._tie import require_match
 
             try:
-                require_match(certificate, read_problem(options.problem))
+                require_match(certificate, Problem.load(options.problem))
             except checker.Unproved as error:
                 return _rejected(error)
             unchecked = []

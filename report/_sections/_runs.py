@@ -44,8 +44,9 @@ def _held_starts(result: Result, controller: Controller) -> Array | None:
     design, n = controller.design, len(controller.design.center)
     origin, starts = np.concatenate([design.operating_state, design.operating_input]), []
     tracked = [design.state_names.index(name) for name in result.set_point_range]
-    steady = steady_map(design.center, half_ranges(design), tracked) if tracked else None
-    for i, ends in enumerate(result.set_point_range.values() if steady is not None else ()):
+    if not tracked or (steady := steady_map(design.center, half_ranges(design), tracked)) is None:
+        return None
+    for i, ends in enumerate(result.set_point_range.values()):
         for end in ends:
             pair = origin + 0.95 * (end - origin[tracked[i]]) * steady[:, i]
             if has_plan(controller, pair[:n]):

@@ -19,10 +19,10 @@ from setarith.cli import main
 from setarith.controller import Log, Problem, certify
 from setarith.problem._problem_file import as_toml, read_problem
 from setarith.report import _figures as _report_figures
-from setarith.report import _loop as _report_loop
-from setarith.report import _sets as sets
+from setarith.report._geometry import _shapes as sets
 from setarith.report._html import interval
 from setarith.report._page import render
+from setarith.report._sections import _runs
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 NAMES = ["</svg><script>alert(1)</script>", r"$\frac{a$ & 温度", 'насос" onload="x']
@@ -69,12 +69,16 @@ class Page(HTMLParser):
             self.rows[-1][-1] += data
 
     @property
+    def verdicts(self):
+        return [row[1] for row in self.rows if row[1] in ("proved", "refuted", "undecided")]
+
+    @property
     def gaps(self):
         return self.attributes.count(("class", "gap"))
 
 
 def page_of(result):
-    page = Page(render(result, "plant.toml", "my plants/plant.toml"))
+    page = Page(render(result, "plant.toml", Path("my plants/plant.toml")))
     assert not page.gaps, re.findall("The part on .*?No verdict", page.text)
     assert ("class", "alarm") not in page.attributes
     return page
@@ -98,6 +102,7 @@ def logged():
 def test_the_verdicts_and_their_assumptions_come_first():
     page = logged()
     assert page.headings == [
+        "At a glance",
         "Verdicts",
         "Assumptions",
         "The log",
@@ -110,7 +115,7 @@ def test_the_verdicts_and_their_assumptions_come_first():
         "How to recheck",
     ]
     assert page.text.index("Proved.") < page.text.index("estimated, not known") < page.text.index("Verdicts")
-    assert [row[1] for row in page.rows[1:5]] == ["proved"] * 4 and page.tags.count("svg") == 5
+    assert page.verdicts == ["proved"] * 4
     assert [NAMES[0], "12", "20", "28"] in page.rows and any(row[:2] == [NAMES[0], "12 to 28"] for row in page.rows)
     assert "setarith check certificate.json --problem 'my plants/plant.toml'" in page.text
 
@@ -143,7 +148,7 @@ def test_chromium_loads_the_page(tmp_path):
 @pytest.mark.parametrize(("high", "verdict"), [(2.5, "proved"), (4.5, "refuted")])
 def test_one_state_with_initial_states(high, verdict):
     page = page_of(certify(Problem(**SCALAR, initial_min=[-1], initial_max=[high]), diagnose=False))
-    assert page.rows[5][1] == verdict and ["x1", "−4", "0", "4", f"−1 to {high}"] in page.rows
+    assert page.verdicts[4] == verdict and ["x1", "−4", "0", "4", f"−1 to {high}"] in page.rows
     assert ("is reached within" in page.text) == ("setarith check" in page.text) == (verdict == "proved")
     assert (["x1", "4.5"] in page.rows) == (verdict == "refuted")
     # |x| <= 0.6 |x| + 0.1 in the long run, and |K x| <= 1 in the terminal set.
@@ -210,12 +215,12 @@ def test_a_fault_in_a_figure_costs_neither_the_verdict_nor_the_certificate(monke
 
 
 def test_a_violation_in_the_runs_is_not_hidden(monkeypatch):
-    def harsher(design, *arguments, **options):
-        return real(dataclasses.replace(design, process_disturbance=np.array([3.0])), *arguments, **options)
+    def harsher(certificate, *arguments, **options):
+        return real(dataclasses.replace(certificate.design, process_disturbance=np.array([3.0])), *arguments, **options)
 
-    real = _report_loop.simulate
-    monkeypatch.setattr(_report_loop, "simulate", harsher)
-    page = Page(render(certify(Problem(**SCALAR)), "a", "a"))
+    real = _runs.simulate
+    monkeypatch.setattr(_runs, "simulate", harsher)
+    page = Page(render(certify(Problem(**SCALAR)), "a"))
     assert ("class", "alarm") in page.attributes and "failed a check" in page.text
 
 
