@@ -11,10 +11,12 @@ from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
 
+from ._disturbance import Shape
 from ._pre_set import Loop
 
 _HORIZONS = (1, 4, 16, 64, 256, 1024)
 _ROWS_TRIED = 4
+_SET_HORIZON = 256  # each step of it costs an exact support
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,34 @@ def find_escape(system: UncertainSystem, gain: Array, H: Array, b: Array) -> For
                 if _exact.product(H[row], last) > b[row]:
                     return ForcedRun(row, run)
     return None
+
+
+def is_pushed_out(closed: Array, shape: Shape, H: Array, b: Array) -> bool:
+    """True proves that disturbances from a set drive a stable exact loop out of ``H x <= b``, from every state.
+
+    A constant w takes every state toward ``inverse(I - closed) @ w``, which a closed invariant set therefore holds.
+    From the worst such point, N more steps reach ``h(row Φ^N inverse(I - Φ)) + Σ h(row Φ^k)``, where h is the support.
+    """
+    rest = _exact.inverse(np.eye(len(closed), dtype=object) - closed)
+    if rest is None or not len(b):
+        return False
+    with np.errstate(all="ignore"):
+        rows, taken, found = _exact.above(H), np.zeros(len(b)), None
+        step, settled, room = _exact.above(closed), _exact.above(rest), _exact.above(b)
+        for steps in range(_SET_HORIZON):
+            if not np.isfinite(rows @ settled).all():
+                break
+            excess = taken + shape.support_up(rows @ settled) - room
+            if (excess > 1e-12 * (np.abs(rows @ settled) @ shape.box.magnitude + np.abs(taken))).any():
+                found = int(excess.argmax()), steps
+                break
+            rows, taken = rows @ step, taken + shape.support_up(rows)
+    if found is None:
+        return False
+    row, reach = H[found[0]], -b[found[0]]
+    for _ in range(found[1]):
+        row, reach = _exact.product(row, closed), reach + shape.region._exact_support(row.tolist())
+    return bool(reach + shape.region._exact_support(_exact.product(row, rest).tolist()) > 0)
 
 
 def _worst_runs(H: Array, loop: Loop, horizon: int) -> tuple[Array, Array]:

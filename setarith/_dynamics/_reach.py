@@ -7,22 +7,90 @@ from typing import Any
 
 import numpy as np
 
+from setarith._constrained_zonotope import ConstrainedZonotope
 from setarith._interval import IntervalMatrix, as_interval
-from setarith._linalg import fixed_point_above, reaches
 from setarith._numerics import _inputs
-from setarith._numerics import _kernel as kernel
 from setarith._numerics._errors import UndecidedError
-from setarith._numerics._kernel import Array
 from setarith._polytope import Polytope
 from setarith._set import ConvexSet
 from setarith._system import UncertainSystem, half_widths, sizes
 from setarith._zonotope import Zonotope
 
-_RELATIVE_TOLERANCE = 1e-4
+from . import _disturbance, _flow
+from ._invariant import _minimal
+
+MAX_ENTRIES = 2**28  # in all returned generators together: two gigabytes
+
+
+def reachable_sets(
+    system: UncertainSystem,
+    initial: Any,
+    steps: int,
+    gain: Any = None,
+    inputs: Any = None,
+    order: float | None = None,
+    disturbance: Any = None,
+) -> list[Any]:
+    """Outer: the states at the steps 0 to ``steps`` under ``u = gain @ x + v``, for any v in the set ``inputs``.
+
+    Parameters
+    ----------
+    system
+        The plants, with n states and m inputs.
+    initial, inputs
+        Points, interval vectors or zonotopes, of length n and m. Any other set counts as its box.
+    steps
+        How many steps to take. Each adds generators.
+    gain
+        An (m, n) matrix or interval matrix; zero by default.
+    order
+        The most generators a state in the sets after the first, as in `Zonotope.reduce`. Only what is returned is
+        reduced, so the loss does not build up from step to step.
+    disturbance
+        A bound on ``|w|`` or any bounded set, in place of the system's own.
+
+    Returns
+    -------
+    A `Zonotope` for each step, or a `ConstrainedZonotope` if the disturbance is one or is a polytope but no box.
+    For an exact model and no ``order`` they are outer only by rounding.
+
+    Raises
+    ------
+    ValueError
+        If a shape does not fit, or a set is unbounded.
+    OverflowError
+        If the sets outgrow the doubles.
+    UndecidedError
+        If they would fill more than two gigabytes.
+
+    Examples
+    --------
+    >>> system = UncertainSystem([[0.5]], disturbance=1.0)
+    >>> [Z.support([1]) for Z in reachable_sets(system, [0], 3)]
+    [0.0, 1.0, 1.5, 1.75]
+    """
+    system, shape = _disturbance.split(system, disturbance)
+    n, m = sizes(system)
+    if operator.index(steps) < 0:
+        raise ValueError(f"steps must not be negative, but is {steps}")
+    if order is not None and not order >= 1:
+        raise ValueError(f"order must be at least 1, not {order}")
+    K, start = _gain(system, gain), _as_zonotope(initial, "initial", n)
+    V = None if inputs is None else _as_zonotope(inputs, "inputs", m)
+    W = Zonotope(np.zeros(n)) if shape is None else shape.generated
+    sets: list[Any] = [start if isinstance(W, Zonotope) else ConstrainedZonotope.from_set(start)]
+    entries = 0
+    with np.errstate(all="ignore"):
+        for following in _flow.steps(system, K, start, V, W, steps, order):
+            sets.append(following)
+            entries += following.generators.size + (0 if isinstance(following, Zonotope) else following.A.size)
+            if entries > MAX_ENTRIES:
+                raise UndecidedError(f"{len(sets)} of these sets fill two gigabytes: pass order, or take fewer steps")
+    return sets
 
 
 def _as_zonotope(value: Any, name: str, size: int) -> Zonotope:
-    if isinstance(value, Polytope):
+    if isinstance(value, Polytope | ConstrainedZonotope):
         value = value.box()
     region = value if isinstance(value, ConvexSet) else as_interval(value)
     if region.shape != (size,):
@@ -32,126 +100,74 @@ def _as_zonotope(value: Any, name: str, size: int) -> Zonotope:
     return region if isinstance(region, Zonotope) else Zonotope(region)
 
 
-def _state_and_input(system: UncertainSystem, gain: Any) -> IntervalMatrix:
-    """``[I; K]``, with K = 0 if there is no gain."""
+def _gain(system: UncertainSystem, gain: Any) -> IntervalMatrix:
     n, m = sizes(system)
     K = as_interval(np.zeros((m, n)) if gain is None else gain)
     _inputs.require_shape(K.center, "gain", (m, n))
-    return IntervalMatrix.vstack([np.eye(n), K])
-
-
-def reachable_sets(
-    system: UncertainSystem, initial: Any, steps: int, gain: Any = None, inputs: Any = None, order: float | None = None
-) -> list[Zonotope]:
-    """Outer: the states at the steps 0 to ``steps`` under ``u = gain @ x + v``, for any v in the set ``inputs``.
-
-    ``initial`` and ``inputs`` are points, interval vectors or zonotopes; a polytope counts as its box.
-    Each step adds generators, unless ``order`` caps them as in `Zonotope.reduce`.
-
-    >>> system = UncertainSystem([[0.5]], disturbance=1.0)
-    >>> [Z.support([1]) for Z in reachable_sets(system, [0], 3)]
-    [0.0, 1.0, 1.5, 1.75]
-    """
-    n, m = sizes(system)
-    if operator.index(steps) < 0:
-        raise ValueError(f"steps must not be negative, but is {steps}")
-    stack, noise = _state_and_input(system, gain), IntervalMatrix(0.0, system.disturbance)
-    pushes = np.zeros(n + m) if inputs is None else np.eye(n + m)[:, n:] @ _as_zonotope(inputs, "inputs", m)
-    sets = [_as_zonotope(initial, "initial", n)]
-    for _ in range(steps):
-        # The radius meets |(x, u)| itself, which is tighter than the radius of A + B K meeting |x|.
-        moved: Any = system.model @ (stack @ sets[-1] + pushes)
-        following = (moved + noise)._with_axes_merged()
-        sets.append(following if order is None else following.reduce(order))
-    return sets
+    return K
 
 
 def minimal_invariant_set(
-    system: UncertainSystem, gain: Any = None, tolerance: Any = None, max_terms: int = 5_000
-) -> Zonotope:
-    """Outer: a proved invariant set that holds all states that the disturbance can reach from the origin.
+    system: UncertainSystem, gain: Any = None, tolerance: Any = None, max_terms: int = 5_000, disturbance: Any = None
+) -> Any:
+    """Outer: a proved invariant set that holds all states at which the disturbance can keep the loop for ever.
 
-    It is ``Σ Φ^i ⟦d⟧`` over the first s powers of the nominal loop Φ, with a box d that also covers the later terms
-    and the model's radius: the method of Raković et al. (2005), with one factor for each coordinate.
-    Cutting the sum adds at most ``tolerance`` to each coordinate, by default 1e-4 of the set's half-width there.
-    For an exact model, that bounds the distance to the minimal invariant set.
-    Raises `UndecidedError` if no such set is proved bounded.
+    For a bound on ``|w|`` those are the states that it can reach from the origin. The result is then ``Σ Φ^i ⟦d⟧``
+    over the first s powers of the nominal loop Φ, with a box d that also covers the later terms and the model's
+    radius: the method of Raković et al. (2005), with one factor for each coordinate. For a set W of disturbances it
+    is ``Σ Φ^i W`` over the first powers, plus such a set for what they leave out.
 
+    Parameters
+    ----------
+    system
+        The plants, with n states and m inputs.
+    gain
+        The (m, n) matrix of ``u = gain @ x``; zero by default.
+    tolerance
+        The most that cutting the sum and rounding add to each coordinate, as one number or n. By default it is
+        1e-4 of the set's half-width there. For an exact model it bounds the distance to the minimal invariant set.
+    max_terms
+        The most powers in a sum.
+    disturbance
+        A bound on ``|w|`` or any bounded set, in place of the system's own.
+
+    Returns
+    -------
+    A `Zonotope`, or a `ConstrainedZonotope` if the disturbance is one or is a polytope but no box.
+
+    Raises
+    ------
+    UndecidedError
+        If no such set is proved bounded, or the tolerance is out of reach.
+
+    Examples
+    --------
     >>> Z = minimal_invariant_set(UncertainSystem([[0.5]], disturbance=1.0))
     >>> 2 <= Z.support([1]) < 2.000001
     True
     """
-    stack = _state_and_input(system, gain)
+    system, shape = _disturbance.split(system, disturbance)
+    stack = IntervalMatrix.vstack([np.eye(len(system.A)), _gain(system, gain)])
     allowed = None if tolerance is None else half_widths(tolerance, "tolerance", len(system.A))
     with np.errstate(all="ignore"):
-        return _proved_invariant(system, stack, *_terms(system, stack, allowed, max_terms))
+        if shape is None:
+            return _minimal.for_bound(system.model, stack, system.disturbance, allowed, max_terms)
+        return _minimal.for_set(system.model, stack, shape, allowed, max_terms)
 
 
-def _terms(
-    system: UncertainSystem, stack: IntervalMatrix, allowed: Array | None, max_terms: int
-) -> tuple[list[Array], Array]:
-    """In floats: enough powers of the nominal loop, and the matrix by which the box d feeds back on itself."""
-    n, model = len(system.A), system.model
-    # The number of terms does not depend on the disturbance's size, so take one that cannot overflow or underflow.
-    unit = system.disturbance.max() or 1.0
-    w, allowed = system.disturbance / unit, None if allowed is None else allowed / unit
-    closed = model.center @ stack.center
-    if not _contracts(closed):
-        raise UndecidedError("the nominal loop does not appear to be stable, so no bounded invariant set was found")
-    # Room in the search for the rounding errors that the proof will meet.
-    errors = 8 * (len(stack) + 4) * kernel.EPSILON * model.magnitude @ stack.magnitude + model.magnitude @ stack.radius
-    powers, spread, total = [np.eye(n)], np.zeros((n, n)), np.zeros((n, n))
-    for _ in range(max_terms):
-        spread += model.radius @ np.abs(stack.center @ powers[-1]) + errors @ np.abs(powers[-1])
-        total += np.abs(powers[-1])
-        if not _contracts(spread):
-            raise UndecidedError(
-                "the model's radius feeds back more than the loop damps, so the set could not be bounded. "
-                "Narrow the model, or choose a gain that settles faster."
-            )
-        following = closed @ powers[-1]
-        growth = spread + np.abs(following)
-        if _contracts(growth):
-            box, least = (np.linalg.solve(np.eye(n) - matrix, w) * _driven(growth, w) for matrix in (growth, spread))
-            if (total @ (box - least) <= (_RELATIVE_TOLERANCE * total @ box if allowed is None else allowed)).all():
-                return powers, growth
-        powers.append(following)
-    raise UndecidedError(f"the tolerance was not reached with {max_terms} terms: raise tolerance or max_terms")
-
-
-def _contracts(matrix: Array) -> bool:
-    """A guess that steers the search. It proves nothing."""
-    return bool(np.isfinite(matrix).all() and np.abs(np.linalg.eigvals(matrix)).max() < 1)
-
-
-def _driven(growth: Array, w: Array) -> Array:
-    """The coordinates of the box that the disturbance makes nonzero."""
-    return np.asarray((w > 0) | (reaches(growth) @ (w > 0)))
-
-
-def _proved_invariant(system: UncertainSystem, stack: IntervalMatrix, powers: list[Array], growth: Array) -> Zonotope:
-    n, w = len(growth), system.disturbance
-    for slack in (1e-11, 1e-7):
-        box = fixed_point_above(growth * (1 + slack), w * (1 + slack))
-        if box is None:
-            break
-        box = box * _driven(growth, w)
-        G = np.hstack([power * box for power in powers])
-        if not np.isfinite(G).all():
-            break
-        # A step turns each block of generators into the next. The first block is then free to take all that is left.
-        left_over = system.model @ (stack @ G) - np.hstack([G[:, n:], np.zeros((n, n))])
-        if (kernel.add_up(kernel.sum_up(left_over.magnitude), w) <= box).all():
-            return Zonotope(np.zeros(n), G[:, G.any(axis=0)])
-    raise UndecidedError("invariance could not be proved in doubles: the loop is nearly unstable, or the set too large")
-
-
-def limit_set(system: UncertainSystem, gain: Any = None, tolerance: Any = None, max_terms: int = 5_000) -> Zonotope:
+def limit_set(
+    system: UncertainSystem, gain: Any = None, tolerance: Any = None, max_terms: int = 5_000, disturbance: Any = None
+) -> Any:
     """Outer: the set ``X_∞ = Σ T^i(W)`` that the closed loop approaches, where T belongs to ``A + B K``.
 
-    It is `minimal_invariant_set` for the interval matrix ``A + B K``. It is bounded only if the spectral radius of
-    ``Δ |[I; K]| Σ |Φ^j|`` is below 1, which stability does not imply. Raises `UndecidedError` unless that is proved.
+    It is `minimal_invariant_set` for the interval matrix ``A + B K``, with the same arguments and result. It is
+    bounded only if the spectral radius of ``Δ |[I; K]| Σ |Φ^j|`` is below 1, which stability does not imply.
+    Raises `UndecidedError` unless that is proved.
+
+    >>> system = UncertainSystem(IntervalMatrix([[0.5]], 0.25), disturbance=1.0)
+    >>> 4 <= limit_set(system).support([1]) < 4.001
+    True
     """
-    sizes(system)  # refuses anything else
+    system, shape = _disturbance.split(system, disturbance)
     loop = UncertainSystem(system.closed_loop(gain), disturbance=system.disturbance)
-    return minimal_invariant_set(loop, None, tolerance, max_terms)
+    return minimal_invariant_set(loop, None, tolerance, max_terms, None if shape is None else shape.region)

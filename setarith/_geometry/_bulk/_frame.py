@@ -38,6 +38,12 @@ class Frame:
         """Upper bound on each ``direction @ x``, from weights on rows of `polar` for ``direction @ axes``."""
         return _row_bounds.support_up(self.H, self.b, rows, weights / self.slack[rows], directions, self.magnitude)
 
+    def solved_support_up(self, directions: Array) -> Array:
+        """The same, with the weights from one program for each direction."""
+        program = self.program()
+        optima = [program.maximize(target) for target in directions @ self.axes]
+        return self.support_up(directions, *stacked(optima, len(self.axes)))
+
 
 def frame(H: Array, b: Array) -> Frame | None:
     """None if the set seems empty, flat, unbounded, or too thin or far off for floats."""

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from setarith._numerics import _exact, _row_bounds
-from setarith._numerics import _kernel as kernel
 from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
 
 from ._facets import SAME_PLANE, outline
-from ._frame import Frame, stacked
+from ._frame import Frame
 from ._summands import Summand
 
 _MOST_PROGRAMS = 50_000
@@ -54,9 +53,7 @@ class Probed(Summand):
         return np.asarray(frame.center + points @ frame.axes.T)
 
     def support_up(self, directions: Array) -> Array:
-        optima = [self._program.maximize(target) for target in directions @ self._frame.axes]
-        bounds = self._frame.support_up(directions, *stacked(optima, len(self.magnitude)))
-        return np.asarray(np.minimum(bounds, kernel.product_up(np.abs(directions), self.magnitude)))
+        return self._frame.solved_support_up(directions)
 
     def rational_support_up(self, directions: Array) -> Array:
         program, values = Program(self._frame.H, self._frame.b), []

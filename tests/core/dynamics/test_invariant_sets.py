@@ -166,8 +166,7 @@ def test_maximal_set_in_many_states():
     P = maximal_invariant_set(UncertainSystem(A, disturbance=0.01), limits)
     assert 0.5 * limits <= P <= limits
     assert P.preimage(A) >= P
-    with pytest.raises(UndecidedError, match="6 states"):
-        maximal_invariant_set(UncertainSystem(IntervalMatrix(A, 1e-4)), limits)
+    assert 0.5 * limits <= maximal_invariant_set(UncertainSystem(IntervalMatrix(A, 1e-4)), limits) <= limits
 
 
 def test_maximal_set_with_missing_limits():
@@ -195,6 +194,7 @@ def test_empty_only_when_it_is(A, w, lower, upper, empty):
 
 def test_a_wrong_candidate_is_not_returned(monkeypatch):
     monkeypatch.setattr("setarith._dynamics._pre_set.maximal_by_vertices", lambda loop, H, *limits: H[:6])
+    monkeypatch.setattr("setarith._dynamics._terminal_set.invariant_set", lambda loop, H, extent: H[:6])
     with pytest.raises(UndecidedError):
         maximal_invariant_set(PLANT, STATES, GAIN, INPUTS)
 

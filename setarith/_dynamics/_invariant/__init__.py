@@ -1,0 +1,1 @@
+"""The searches for invariant sets, and their proofs."""
