@@ -13,8 +13,10 @@ from setarith.controller._runtime._steady import tracked_signals
 from setarith.problem._problem import Problem
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
+from setarith.verify._display import Card, design_facts, result_card
 from setarith.verify._verdict import Status, Verdict, worst
 
+from ._check import Check
 from ._identification._model import Model
 from ._runtime._controller import Controller
 
@@ -25,6 +27,8 @@ class Result:
 
     If not, ``stage`` names the part of the job that failed and ``advice`` says what would help. ``suggestion`` holds
     changes to the problem's fields with which all was proved: use ``dataclasses.replace(problem, **suggestion)``.
+    ``choices`` says in plain words which step and memory were chosen for a log of outputs. ``checks`` holds the tests
+    of the model against its log, each a `Check`.
     """
 
     problem: Problem
@@ -34,8 +38,12 @@ class Result:
     certificate: Certificate | None = None
     advice: tuple[str, ...] = ()
     suggestion: dict[str, Any] = field(default_factory=dict)
+    choices: tuple[str, ...] = field(default=(), kw_only=True)
+    checks: tuple[Check, ...] = field(default=(), kw_only=True)
+    _remarks: tuple[str, ...] = field(default=(), kw_only=True)  # on the log, beside the model's own notes
     _cause: Verdict | None = None
     _model: Model | None = None
+    _rejected: Model | None = None  # the model that the cross-check refused
     _gain: Array | None = None  # the most promising one, even if it left no terminal set
 
     @property
@@ -61,7 +69,7 @@ class Result:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was found in the log: gaps, jitter, and how an estimated bound holds on a part that was held out."""
-        return () if self._model is None else self._model.notes
+        return (self.problem.log_notes if self._model is None else self._model.notes) + self._remarks
 
     @property
     def holdable_share(self) -> float | None:
@@ -87,5 +95,14 @@ class Result:
             raise ValueError(f"there is no certified controller: {self.reason}")
         return Controller(self.certificate)
 
+    def _card(self) -> Card:
+        design = None if self.certificate is None else self.certificate.design
+        facts = {} if design is None else design_facts(design, self.holdable_share, self.set_point_range)
+        lists = {"choices": self.choices, "advice": self.advice, "assumptions": self.assumptions}
+        return result_card(self.verdict, self.reason, self.claims, facts=facts, checks=self.checks, **lists)
+
     def __repr__(self) -> str:
-        return f"<Result: {self.verdict}" + (">" if self.reason is None else f", as {self.reason}>")
+        return self._card().text()
+
+    def _repr_html_(self) -> str:
+        return self._card().html()

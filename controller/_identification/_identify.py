@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from setarith.verify._source import Ball, LogSource, Source
 from setarith.verify._verdict import Verdict
 
 from ._axes import AxisRegression
+from ._from_equations import equations_model
 from ._given import given_model
 from ._layout import Layout, Structure
 from ._model import Model
@@ -33,7 +33,10 @@ def identify(problem: Problem) -> Model:
 
     Raises `StageFailure` if the log fits no plant, or bounds none.
     """
-    model = _from_log(problem) if problem.logs else given_model(problem)
+    if problem.equations is not None:
+        model = equations_model(problem)
+    else:
+        model = _from_log(problem) if problem.logs else given_model(problem)
     n, longest = model.layout.n, MAX_PLAN // len(model.origin)
     if n > MAX_STATES or (problem.max_horizon or 1) > longest:
         limits = f"the limits are {MAX_STATES} states, and for this size a max_horizon of {longest}"
@@ -54,8 +57,10 @@ def _from_log(problem: Problem) -> Model:
     except StageFailure as failure:
         # A given bound is about a held input. A step in which the log's input changes may break it and prove nothing.
         if structure.every > 1 and not isinstance(problem.disturbance, str):
-            with suppress(StageFailure):
+            try:
                 return fitted(replace(structure, held_only=True))
+            except StageFailure as with_held_inputs:
+                failure = with_held_inputs if with_held_inputs.verdict.status == "refuted" else failure
         raise failure from None
 
 

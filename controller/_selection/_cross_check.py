@@ -1,0 +1,114 @@
+"""The two tests that withhold a model which explains its log and is still false. Neither can prove anything."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.controller._check import Check
+from setarith.controller._identification._model import Model
+from setarith.controller._identification._samples import mean_inputs
+from setarith.problem._problem import Problem
+from setarith.verify._design import Design
+
+from ._hostile_run import keeps_limits
+from ._lags import LaggedLog
+from ._long_run import LongRun
+from ._rival import Rival, fit_rival
+from ._trial import HOPELESS_MISS, Trial, trial
+
+_FEEDBACK_LAGS = 20
+_ALL_FEEDBACK = 0.98  # of what an input's own past leaves open: if the outputs explain this much, it is no experiment
+
+
+class CrossCheck:
+    """The tests for one problem's log. They apply where the bound is estimated, or the model's form is our choice."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        chosen = isinstance(problem.disturbance, str) or problem.has_outputs or problem.every != 1
+        self.applies = bool(problem.logs) and problem.equations is None and chosen
+        self.active = self.applies and problem.cross_check
+
+    def marked(self, model: Model) -> Model:
+        """The model, with the record that a certificate from it will have passed the tests, or skipped them."""
+        if model.source.log is None or not self.applies:
+            return model
+        return replace(model, source=replace(model.source, log=replace(model.source.log, cross_check=self.active)))
+
+    @cached_property
+    def _log(self) -> LaggedLog:
+        return LaggedLog.of(self._problem)
+
+    @cached_property
+    def rival(self) -> Rival:
+        problem = self._problem
+        prior = problem.model.model.center if problem.model is not None and problem.every == 1 else None
+        return fit_rival(self._log, len(problem.state_names), prior)
+
+    @cached_property
+    def feedback(self) -> Check:
+        """Whether each input holds something that neither its own past nor the outputs explain."""
+        if not self.active:
+            return Check("feedback", None, "The test for a log that holds no experiment is turned off.")
+        log, names = self._log, self._problem.input_names
+        signals, lags = len(log.mean) - len(names), min(log.lags, _FEEDBACK_LAGS)
+        past = [log.column(lag, k) for lag in range(1, lags) for k in range(signals, len(log.mean))]
+        outputs = [log.column(lag, k) for lag in range(lags) for k in range(signals)]
+        shares = []
+        for k in range(signals, len(log.mean)):
+            left = log.unexplained(log.column(0, k), past)
+            shares.append(1 - log.unexplained(log.column(0, k), past + outputs) / left if left > 1e-18 else 0.0)
+        share = max(0.0, *shares)
+        name = names[shares.index(max(shares))]
+        detail = f"The logged signals explain {share:.1%} of what the past of the inputs leaves open about {name}"
+        if share >= _ALL_FEEDBACK:
+            return Check("feedback", False, f"{detail}, so that input is nothing but feedback.")
+        return Check("feedback", True, f"{detail}, so the log holds an experiment; {_ALL_FEEDBACK:.0%} would not.")
+
+    def trial(self, run: LongRun, reach: float) -> Trial:
+        """How the model of a loop predicts the rival, over so much of each way to a limit."""
+        return trial(run, self.rival, reach) if self.active else Trial(0.0, 0)
+
+    def of_given_form(self, run: LongRun, design: Design, reach: float) -> Check:
+        """The rival's test for a design whose step and states are the user's, so that no other candidate can follow.
+
+        The model must predict the rival through set-point steps that move the input more gently than the log did.
+        If it misses under sharper inputs, its own controller must still keep the rival within the limits.
+        """
+        sharp = self.trial(run, reach)
+        check = self.rival_check(sharp)
+        if sharp.passed or sharp.miss > HOPELESS_MISS:
+            return check
+        slew = self._sharpest_change(design.every) / 2
+        gentle = trial(run, self.rival, reach, slew / run.scaled.limits.scale[-len(slew) :])
+        if not gentle.passed or not keeps_limits(run.scaled, design, self.rival):
+            return check
+        caution = (
+            f" Under set-point steps half as sharp as the log's it misses by {gentle.miss:.0%}, and under the "
+            "sharpest inputs the controller still kept the rival within the limits. CAUTION: such inputs may "
+            "break the assumed bound. Limit them with input_rate_max, or write the states as outputs."
+        )
+        return Check(check.name, True, check.detail + caution)
+
+    def _sharpest_change(self, every: int) -> Array:
+        """The most that each input's mean has changed from one step of the log to the next."""
+        means = [mean_inputs(part.inputs, every) for part in self._problem.stretches if len(part.inputs) >= 2 * every]
+        changes = [np.abs(mean[every:] - mean[:-every]).max(axis=0) for mean in means]
+        return np.asarray(
+            np.max(changes, axis=0).clip(1e-300) if changes else np.full(len(self._problem.input_names), np.inf)
+        )
+
+    def rival_check(self, found: Trial) -> Check:
+        if not self.active:
+            return Check("rival model", None, "The test against a rival model is turned off.")
+        rival = f"a least-squares model of order {self.rival.order} at the log's own rate"
+        size = f"{found.miss:.0%} of" if found.miss < HOPELESS_MISS else "many times"
+        detail = (
+            f"In closed loop on {rival}, through set-point steps and sharp inputs, the prediction of "
+            f"{self._problem.state_names[found.signal]} misses by up to {size} what the model allows."
+        )
+        return Check("rival model", found.passed, detail)
