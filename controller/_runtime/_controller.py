@@ -5,59 +5,82 @@ from __future__ import annotations
 import math
 import os
 import threading
-import time
 import warnings
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _inputs
 from setarith._numerics._kernel import Array
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
-from ._admissible import AdmissibleStates
-from ._initial_plans import stored_plan
-from ._planner import Plan, Planner
+from ._filter import Filter
+from ._initial_plans import InitialPlans
+from ._recovery import Recovery
+from ._regulator import Choice, Regulator, Stored
 from ._relaxation import SolverError
 from ._signals._actuator import Actuator
 from ._signals._memory import Memory
 from ._signals._prediction import Prediction
-from ._signals._reading import read_vector
+from ._signals._reading import deadline_of, read_vector
+from ._steady import half_ranges
 from ._step import AssumptionWarning, InfeasibleError, Step
 
-__all__ = ["AssumptionWarning", "Controller", "InfeasibleError", "Step"]
+__all__ = ["AssumptionWarning", "Controller", "InfeasibleError", "Request", "Step"]
 
 
-class _Stored(NamedTuple):
-    """The last step's plan."""
+class Request(NamedTuple):
+    """An input that a caller wants, and the filter that finds the nearest safe one."""
 
-    state: Array  # as a deviation
-    plan: Plan
-    steps: int  # within which the terminal set is reached
+    wanted: Array
+    filter: Filter
 
 
 class Controller:
-    """A variable-horizon tube controller. Get one from `load` or from `Result.controller`."""
+    """A variable-horizon tube controller, and a safety filter for any other. See `load` and `Result.controller`.
+
+    It keeps its last plan and its memory, so make one call of `step`, `filter` or `observe` for each sample, in order,
+    and call `reset` before another run. A call that raises leaves both as they were. Threads that share a controller
+    take turns. Every signal and input is in the log's coordinates.
+
+    Parameters
+    ----------
+    certificate : Certificate or Design
+        Built from a bare `Design` it runs just the same, but nothing has been proved about it.
+
+    Examples
+    --------
+    >>> from setarith import UncertainSystem
+    >>> from setarith.controller import Problem, certify
+    >>> limits = {"state_min": [-2], "state_max": [2], "input_min": [-1], "input_max": [1]}
+    >>> controller = certify(Problem(model=UncertainSystem([[1.0]], [[1.0]], 0.1), **limits)).controller()
+    >>> controller.filter([0.5], wanted=[1.0]).input
+    array([1.])
+    >>> step = controller.filter([1.5], wanted=[1.0])
+    >>> step.changed, step.input.round(3)
+    (True, array([0.4]))
+    """
 
     def __init__(self, certificate: Certificate | Design) -> None:
         self.design = design = certificate if isinstance(certificate, Design) else certificate.design
-        self._initial = None if isinstance(certificate, Design) else certificate._initial_evidence()
-        self._planner = Planner(design)
-        self._planner.warm_start(design.state_range)
-        self._admissible, self._prediction = AdmissibleStates(design), Prediction(design)
-        self._memory, self._actuator = Memory(design), Actuator(design)
+        evidence = None if isinstance(certificate, Design) else certificate._initial_evidence()
+        self._regulator = Regulator(design, None if evidence is None else InitialPlans(design, *evidence))
+        self._memory, self._prediction, self._actuator = Memory(design), Prediction(design), Actuator(design)
         self._names = design.state_names[: design.signals]
         self._subject = "the outputs" if design.outputs else "the state"
-        self._rest = Plan(_inputs.frozen(np.zeros((1, len(design.gain)))), 0.0)
-        self._lock = threading.RLock()
+        self._lock, self._run = threading.RLock(), 0
         self.reset()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_lock": None}
+        with self._lock:
+            return self.__dict__ | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _lock=threading.RLock())
+
+    def __repr__(self) -> str:
+        return f"<Controller from {', '.join(self._names)} to {', '.join(self.design.input_names)}>"
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Controller:
@@ -80,118 +103,214 @@ class Controller:
         return not self._memory.missing
 
     def reset(self) -> None:
-        """Forget the stored plan and the memory."""
+        """Forget the stored plan and the memory, and with them the load that a `Tracker` has estimated."""
         with self._lock:
             self._memory.reset()
-            self._stored: _Stored | None = None
+            self._stored: Stored | None = None
             self._warned_of_start = self._warned_of_plan = False
+            self._run += 1
+
+    def observe(self, y: Any, u: Any) -> None:
+        """Record a step during which something else drove the plant. It drops the stored plan.
+
+        The first one after `reset` starts the memory at rest. With an ``input_delay``, u is the command given at this
+        step, which reaches the plant later.
+
+        Parameters
+        ----------
+        y : array, shape (signals,)
+            The states, or the outputs and then the measured signals.
+        u : array, shape (m,)
+            The input of this step.
+        """
+        signals, applied = self._read(y), read_vector(u, "the input", self.design.input_names)
+        with self._lock:
+            self._memory.record(self._memory.state(signals, applied), applied)
+            self._stored, self._warned_of_plan = None, False
+
+    def feasible(self, y: Any = None, *, x: Any = None) -> bool:
+        """Whether these signals, with the present memory, have a checked plan. It changes nothing.
+
+        Raises `SolverError` if it cannot tell.
+        """
+        with self._lock:
+            return self._regulator.fresh(self._memory.state(self._read(y, x))) is not None
+
+    def settling_bound(self, y: Any = None, *, x: Any = None) -> int:
+        """The calls of `step` within which the terminal set is reached from here, never to be left. It changes nothing.
+
+        It holds under any time budget, for a run of `step` that starts here: after `reset`, `observe` or `filter`.
+        Raises `InfeasibleError` or `SolverError`, as `step` would.
+        """
+        with self._lock:
+            measured, stored = self._memory.state(self._read(y, x)), self._stored
+            state = measured - self.design.operating_state
+            if stored is None or stored.steps is not None or self._surprise(stored, state):
+                stored = None
+            if (bound := self._regulator.settling_bound(measured, stored)) is None:
+                raise self._infeasible(measured, "")
+            return bound
+
+    def step(self, y: Any = None, time_budget: float | None = None, *, recover: bool = False, x: Any = None) -> Step:
+        """The input that returns the plant to the operating point, from the cheapest plan over all horizons.
+
+        Parameters
+        ----------
+        y : array, shape (signals,)
+            The states, or the outputs and then the measured signals. ``x`` is another name for it.
+        time_budget : float, optional
+            After so many seconds it stops at the next solver call, and takes the best checked plan that it has. With
+            no stored plan it searches on.
+        recover : bool
+            Where there is no plan, return the input that breaks the limits least, with ``certified`` False.
+
+        Returns
+        -------
+        Step
+
+        Raises
+        ------
+        InfeasibleError, SolverError
+            If there is no plan, or none was found as the solver failed. Neither happens with ``recover``, nor once a
+            step has succeeded while the assumptions hold.
+        ValueError
+            If a signal is not finite, or the shape is wrong.
+
+        Warns
+        -----
+        AssumptionWarning
+            If the signals break the certificate's assumptions, and once if the controller is not `ready`.
+        """
+        deadline, signals = deadline_of(time_budget), self._read(y, x)
+        with self._lock:
+            return self._advance(self._memory.state(signals), None, deadline, recover)
+
+    def filter(
+        self,
+        y: Any = None,
+        wanted: Any = None,
+        time_budget: float | None = None,
+        *,
+        recover: bool = False,
+        x: Any = None,
+    ) -> Step:
+        """The input nearest to ``wanted`` that has a checked plan. One that has a plan itself is returned bit for bit.
+
+        Whatever is wanted, at every step, no limit is broken, also if the solver fails or time runs out. Distance is
+        Euclidean, with each input in units of half its range. Calls may alternate with `step`, whose other
+        parameters, errors and warnings it shares.
+
+        Parameters
+        ----------
+        wanted : array, shape (m,)
+            Any finite input.
+
+        Returns
+        -------
+        Step
+            Its ``changed`` says whether the input differs from the one wanted.
+        """
+        if wanted is None:
+            raise TypeError("filter() needs the wanted input")
+        deadline, signals = deadline_of(time_budget), self._read(y, x)
+        wanted = read_vector(wanted, "the wanted input", self.design.input_names)
+        with self._lock:
+            return self._advance(self._memory.state(signals), Request(wanted, self._filter), deadline, recover)
 
     def _start_from(self, state: Any) -> None:
         """Reset, and take the memory from a whole state, so that the controller is ready."""
+        whole = read_vector(state, "the whole state", self.design.state_names)
         with self._lock:
-            whole = read_vector(state, "the whole state", self.design.state_names)
             self.reset()
             self._memory.load(whole)
 
     def _whole_state(self, y: Any) -> Array:
-        """The signals and the present memory, in the log's coordinates."""
+        """The signals and the present memory."""
         with self._lock:
-            return self._memory.state(self._read(y, None))
+            return self._memory.state(self._read(y))
 
-    def observe(self, y: Any, u: Any) -> None:
-        """Record a step during which something else drove the plant. It drops the stored plan."""
-        signals, applied = self._read(y, None), read_vector(u, "the input", self.design.input_names)
-        with self._lock:
-            self._memory.record(self._memory.state(signals, applied), applied)
-            self._stored = None
-
-    def feasible(self, y: Any = None, *, x: Any = None) -> bool:
-        """Whether a checked plan from this state exists. It leaves the stored plan alone. Raises `SolverError`."""
-        with self._lock:
-            return self._fresh(self._memory.state(self._read(y, x)))[0] is not None
-
-    def settling_bound(self, y: Any = None, *, x: Any = None) -> int:
-        """From this state, with no stored plan, the terminal set is reached within so many steps, and never left."""
-        with self._lock:
-            return self._steps(self._required(self._memory.state(self._read(y, x)), "")[0]) + 1
-
-    def step(self, y: Any = None, time_budget: float | None = None, *, x: Any = None) -> Step:
-        """The input for the measured signals, from the cheapest plan over all horizons."""
-        if time_budget is not None and not time_budget >= 0:
-            raise ValueError(f"time_budget must be a number of seconds that is not negative, not {time_budget!r}")
-        deadline = math.inf if time_budget is None else time.perf_counter() + time_budget
-        signals = self._read(y, x)
-        with self._lock:
-            measured, ready = self._memory.state(signals), not self._memory.missing
-            state, stored = measured - self.design.operating_state, self._stored
-            broken = outside = self._prediction.out_of_range(signals)
-            if stored is not None and not broken:
-                broken = self._prediction.surprise(stored.state, stored.plan.corrections[0], state)
-            if not ready and not self._warned_of_start:
-                self._warned_of_start = True
-                message = (
-                    f"The controller is not ready: its memory needs {self._memory.missing} more steps, and until then "
-                    "no input is certified. Call observe() for those steps to start without a bump."
-                )
-                warnings.warn(message, AssumptionWarning, stacklevel=2)
-            if stored is not None and not broken:
-                plan, optimal, steps = self._continued(state, stored.plan, stored.steps, deadline)
-            else:
-                if self._warned_of_plan:
-                    broken = outside
-                if broken and (ready or outside):
-                    self._warned_of_plan = True
-                    warnings.warn(broken, AssumptionWarning, stacklevel=2)
-                plan, optimal = self._required(measured, broken)
-                steps = self._steps(plan)
-            corrections = plan.corrections
-            applied = self._actuator.planned(state, corrections[0])
-            self._stored, self._warned_of_plan = _Stored(state, plan, steps), False
-            self._memory.record(measured, applied)
-            cost, certified = self._planner.cost(plan), ready and not outside
-            return Step(
-                applied, len(corrections), cost, corrections.copy(), optimal, not broken, certified, False, measured
-            )
-
-    def _read(self, y: Any, x: Any) -> Array:
+    def _read(self, y: Any, x: Any = None) -> Array:
         if y is not None and x is not None:
             raise TypeError("x is another name for y: give only one of them")
         return read_vector(x if y is None else y, self._subject, self._names)
 
-    def _steps(self, plan: Plan) -> int:
-        """floor(cost / gamma), which is never less than the horizon."""
-        return len(plan.corrections) + int(min(plan.effort / self.design.gamma, 1e300))
+    @cached_property
+    def _filter(self) -> Filter:
+        return self._filter_for(np.diag(half_ranges(self.design)[len(self.design.center) :] ** -2.0))
 
-    def _continued(self, state: Array, last: Plan, steps: int, deadline: float) -> tuple[Plan, bool, int]:
-        """The last plan's shift, unless a cheaper one is found that also ends within the steps that are left."""
-        if len(last.corrections) == 1:
-            return self._rest, True, 1
-        shifted = self._planner.plan(last.corrections[1:])
-        found = self._planner.search(state, self._planner.cost(shifted), steps - 1, deadline)
-        plan = found.plan or shifted
-        return plan, found.complete, min(steps - 1, self._steps(plan))
+    def _filter_for(self, metric: Array) -> Filter:
+        return Filter(self.design, self._regulator.planner.horizons, self._actuator, metric)
 
-    def _fresh(self, measured: Array) -> tuple[Plan | None, bool]:
-        """The cheapest plan. No deadline cuts this search short, as the settling bound is that of its result."""
-        if measured not in self._admissible:
-            return None, True
-        state, planner, longest = measured - self.design.operating_state, self._planner, self.design.max_horizon
-        stored = None
-        if self._initial is not None:
-            corrections = stored_plan(self.design, *self._initial, state)
-            if corrections is not None and planner.horizons[len(corrections) - 1].admits(state, corrections):
-                stored = planner.plan(corrections)
-        found = planner.search(state, math.inf if stored is None else planner.cost(stored), longest)
-        plan = found.plan or stored
-        if plan is None and found.failure is not None:
-            raise SolverError(str(found.failure))
-        return plan, found.complete
+    @cached_property
+    def _recovery(self) -> Recovery:
+        return Recovery(self.design)
 
-    def _required(self, measured: Array, broken: str) -> tuple[Plan, bool]:
-        plan, optimal = self._fresh(measured)
-        if plan is None:
-            cause = f"no plan of at most {self.design.max_horizon} steps keeps the limits and ends in the terminal set"
-            cause = cause if measured in self._admissible else "it is outside the limits or the working range"
-            shown = measured[: len(self._names)].tolist()
-            raise InfeasibleError(f"the state {shown} is infeasible: {cause}. {broken}".strip())
-        return plan, optimal
+    def _advance(self, measured: Array, request: Request | None, deadline: float, recover: bool) -> Step:
+        """One step, under the lock. The plan and the memory change only once nothing can be raised any more."""
+        state, stored, ready = measured - self.design.operating_state, self._stored, not self._memory.missing
+        if not ready and not self._warned_of_start:
+            self._warned_of_start = True
+            message = (
+                f"The controller is not ready: its memory needs {self._memory.missing} more steps, and until then no "
+                "input is certified. Call observe() for those steps to start without a bump."
+            )
+            warnings.warn(message, AssumptionWarning, stacklevel=3)
+        broken = outside = self._prediction.out_of_range(measured)
+        if stored is not None and (outside or (surprise := self._surprise(stored, state))):
+            if not outside and stored.certified and not self._warned_of_plan:
+                broken, self._warned_of_plan = surprise, True
+            stored = None
+        if broken:
+            warnings.warn(broken, AssumptionWarning, stacklevel=3)
+
+        # A memory that is still a guess is no ground for refusing signals that are within their limits.
+        recover = recover or (not ready and measured in self._regulator.admissible)
+        try:
+            choice = self._choose(measured, state, stored, request, deadline)
+        except SolverError:
+            if not recover:
+                raise
+            choice = None
+        if choice is None and not recover:
+            raise self._infeasible(measured, broken)
+
+        certified = choice is not None and ready and not outside
+        if choice is None:
+            wanted, optimal = self._recovery.wanted(state)
+            applied, plan, cost = self._actuator.nearby(measured, wanted), np.zeros((0, len(wanted))), math.inf
+            self._stored = None
+        else:
+            plan, optimal, cost = choice.plan.corrections, choice.optimal, self._regulator.planner.cost(choice.plan)
+            applied = self._actuator.planned(state, plan[0]) if choice.applied is None else choice.applied
+            self._stored = Stored(state, choice.plan, choice.steps, certified)
+        self._memory.record(measured, applied)
+        self._warned_of_plan = False
+        changed = request is not None and applied.tolist() != request.wanted.tolist()
+        return Step(applied, len(plan), cost, plan.copy(), optimal, not broken, certified, changed, measured)
+
+    def _choose(
+        self, measured: Array, state: Array, stored: Stored | None, request: Request | None, deadline: float
+    ) -> Choice | None:
+        """The plan for this step, or None if there is none. ``stored`` is a plan that predicted this state."""
+        regulator = self._regulator
+        if request is None:
+            return regulator.fresh(measured) if stored is None else regulator.continued(state, stored, deadline)
+        if stored is None and measured not in regulator.admissible:
+            return None
+        shift = None if stored is None else regulator.shift(stored)
+        found = request.filter.search(measured, state, request.wanted, shift, deadline)
+        if found.corrections is not None:
+            return Choice(regulator.planner.plan(found.corrections), found.complete, None, found.applied)
+        # The certificate's own plan, or one that `feasible` finds at the very edge, may still be there.
+        choice = regulator.fresh(measured)
+        return choice and Choice(choice.plan, found.complete, None)
+
+    def _surprise(self, stored: Stored, state: Array) -> str:
+        return self._prediction.surprise(stored.state, stored.plan.corrections[0], state)
+
+    def _infeasible(self, measured: Array, broken: str) -> InfeasibleError:
+        cause = f"no plan of at most {self.design.max_horizon} steps keeps the limits and ends in the terminal set"
+        if measured not in self._regulator.admissible:
+            cause = "it is outside the limits or the working range"
+        shown = f"{measured[: len(self._names)].tolist()}{', with the present memory,' * bool(self.design.memory)}"
+        return InfeasibleError(f"the state {shown} is infeasible: {cause}. {broken}".strip())

@@ -9,63 +9,99 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from setarith._numerics._kernel import AbsoluteRows, Array
+from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
 
+from ._constraints import MARGIN, ByLag, Dense
 from ._relaxation import Relaxation, SolverError
 from ._tube import Rows, Tube
 
-MARGIN = 1e-8  # the share of each bound that the solver leaves unused, so that its plans pass the check
-_MAX_ROUNDS = 300
+MAX_ROUNDS = 300  # of solving and tightening, for one horizon
+_DENSE_ENTRIES = 4e6  # the shortest horizons keep dense tables, until together they hold so many numbers
+_WARM_ENTRIES = 4e5  # and those within this count are prepared on loading
 _WARM_START_RAYS = 3
 
 
 class Plan(NamedTuple):
-    corrections: Array  # c(j) = v(j) - K z(j), one row for each step
-    effort: float  # the cost without its term in the horizon
+    """The corrections c(j) = v(j) - K z(j), one row for each step, and their cost without its term in the horizon."""
+
+    corrections: Array
+    effort: float
 
 
 class Outcome(NamedTuple):
+    """What a search found."""
+
     plan: Plan | None
-    complete: bool  # whether every cheaper plan was ruled out
+    complete: bool  # whether every better plan was ruled out
     failure: SolverError | None
 
 
 class Horizon:
-    """The problem of one horizon, in variables y with ``c = unit @ y`` at each step."""
+    """The problem of one horizon, in variables y with ``c = unit @ y`` at each step. Tables are built on first use.
 
-    def __init__(self, rows: Rows, unit: Array, length: int) -> None:
-        self.rows, self.length, self._unit = rows, length, unit
-        self.check = AbsoluteRows(rows.L, rows.L_radius, rows.S, rows.G, rows.G_radius, rows.b)
+    With ``turned``, which is `Tube.turned` of the longest horizon, it keeps no dense table.
+    """
+
+    def __init__(self, tube: Tube, unit: Array, length: int, turned: Array | None) -> None:
+        self.length, self.unit, self._tube, self._turned = length, unit, tube, turned
+
+    def _constraints(self, first_input: bool) -> Dense | ByLag:
+        if self._turned is None:
+            return Dense(self._tube, self.length, first_input)
+        return ByLag(self._tube, self.length, first_input, self._turned)
+
+    @cached_property
+    def constraints(self) -> Dense | ByLag:
+        """All rows on the plan (x, c(0), ..., c(N-1))."""
+        return self._constraints(True)
+
+    @cached_property
+    def later_constraints(self) -> Dense | ByLag:
+        """All but the limits on the first input."""
+        return self._constraints(False)
+
+    @property
+    def rows(self) -> Rows:
+        """All rows as dense tables, built anew."""
+        return self._tube.rows(self.length)
 
     def relaxation(self, b: Array) -> Relaxation:
-        """It takes the check's own weights, as the terms for rounding can outgrow any fixed margin."""
-        rows, unit = self.rows, np.kron(np.eye(self.length), self._unit)
-        n, size = rows.L.shape[1] - len(unit), rows.size[:, None]
-        L, G = (np.hstack([M[:, :n], M[:, n:] @ unit]) for M in (rows.L, self.check.inner))
-        return Relaxation(L / size, self.check.weights / size, G, b / rows.size - MARGIN, n, MARGIN / 2)
+        """The least effort from a given state, with other bounds than those of `rows`."""
+        n, variables = self._tube.n, block_diag(np.eye(self._tube.n), np.kron(np.eye(self.length), self.unit))
+        return Relaxation.over(self.constraints.cuts(variables, b), len(variables), n, MARGIN / 2)
 
     @cached_property
     def program(self) -> Relaxation:
-        return self.relaxation(self.rows.b)
+        """The least effort from a given state."""
+        return self.relaxation(self.constraints.b)
 
     def corrections(self, y: Array) -> Array:
-        return np.asarray(y.reshape(self.length, -1).dot(self._unit.T))
+        """The solver's variables as a row c(j) for each step."""
+        return np.asarray(y.reshape(-1, len(self.unit)).dot(self.unit.T))
 
     def admits(self, x: Array, corrections: Array) -> bool:
         """True proves that the plan is feasible."""
-        return self.check.hold(np.concatenate([x, corrections.ravel()]))
+        return self.constraints.hold(np.concatenate([x, corrections.ravel()]))
 
 
 class Planner:
+    """Minimises ``gamma N + Σ c(j)ᵀ weight c(j)`` over the plans of all horizons N."""
+
     def __init__(self, design: Design) -> None:
         self._gamma, self._weight = design.gamma, design.weight
         definite = design.weight + 1e-13 * np.diag(np.diag(design.weight))  # in floats too, however nearly singular
         root = np.linalg.inv(np.linalg.cholesky(definite)).T
         size = 1 / np.abs(design.input_H @ root / design.input_b[:, None]).max()  # y = 1 about reaches an input limit
-        self._price, tube = float(size**2), Tube.of(design)
-        self.horizons = [Horizon(tube.rows(N), root * size, N) for N in range(1, design.max_horizon + 1)]
+        self._price, tube, lengths = float(size**2), Tube.of(design), range(1, design.max_horizon + 1)
+        entries = np.cumsum([tube.entries(N) for N in lengths])
+        turned = tube.turned(design.max_horizon) if entries[-1] > _DENSE_ENTRIES else None
+        self._warm = int(np.count_nonzero(entries <= _WARM_ENTRIES))
+        self.horizons = [
+            Horizon(tube, root * size, N, turned if entries[N - 1] > _DENSE_ENTRIES else None) for N in lengths
+        ]
 
     def warm_start(self, extent: Array) -> None:
         """Fill the pools from states near the edge of the domain, so that the first real step is quick too."""
@@ -73,12 +109,14 @@ class Planner:
             for side in (corner, -corner):
                 share = 0.5
                 for step in (0.25, 0.125, 0.0625):
-                    share += step if self.search(share * side, math.inf, len(self.horizons)).plan else -step
+                    share += step if self.search(share * side, math.inf, self._warm).plan else -step
 
     def plan(self, corrections: Array) -> Plan:
+        """These corrections with their effort."""
         return Plan(corrections, float(np.vdot(corrections.dot(self._weight), corrections)))
 
     def cost(self, plan: Plan) -> float:
+        """The effort, and gamma for each step."""
         return self._gamma * len(plan.corrections) + plan.effort
 
     def search(self, x: Array, ceiling: float, longest: int, deadline: float = math.inf) -> Outcome:
@@ -106,7 +144,7 @@ class Planner:
                     tightened, rounds = horizon.program.tighten(x, y), rounds + 1
                     if tightened is None:
                         continue
-                    if not tightened or rounds > _MAX_ROUNDS * longest:
+                    if not tightened or rounds > MAX_ROUNDS * longest:
                         raise SolverError("the QP solver's plan did not pass the check with outward rounding")
                 y = horizon.program.solve(x)
             except SolverError as error:

@@ -6,7 +6,8 @@ of those that were once violated, so it has no variable for any absolute value, 
 
 from __future__ import annotations
 
-from typing import Any
+import threading
+from typing import Any, NamedTuple, Protocol
 
 import daqp
 import numpy as np
@@ -24,27 +25,74 @@ class SolverError(RuntimeError):
     """The solver failed, so it is not known whether a plan exists."""
 
 
+class Cuts(Protocol):
+    """A convex set of vectors z, known by the linear rows that a point outside it violates."""
+
+    def violated(self, z: Array, tolerance: float, most: int) -> tuple[Array, Array] | None:
+        """The normals and bounds of at most so many rows that z violates most. None if it violates none."""
+
+
+def largest(excess: Array, tolerance: float, most: int) -> Array:
+    """The places of at most so many of the largest entries above the tolerance."""
+    rows = np.flatnonzero(excess > tolerance)
+    return rows if len(rows) <= most else rows[np.argpartition(excess[rows], -most)[-most:]]
+
+
+class DenseCuts(NamedTuple):
+    """``L z + S |G z| <= b``, where S is not negative."""
+
+    L: Array
+    S: Array
+    G: Array
+    b: Array
+
+    def violated(self, z: Array, tolerance: float, most: int) -> tuple[Array, Array] | None:
+        L, S, G, b = self
+        inner = G.dot(z)
+        rows = largest(L.dot(z) + S.dot(np.abs(inner)) - b, tolerance, most)
+        return (L[rows] + (S[rows] * np.sign(inner)).dot(G), b[rows]) if len(rows) else None
+
+
 class Relaxation:
     """Minimises ``|y|² / 2 - pull @ y`` over ``L z + S |G z| <= b``, where z is ``fixed`` given numbers and then y.
 
-    Each row should be scaled to a bound near 1, as ``tolerance`` is absolute.
+    Each row should be scaled to a bound near 1, as ``tolerance`` is absolute. Threads may share one: they take turns
+    at the pool and at DAQP's workspace.
     """
 
     def __init__(self, L: Array, S: Array, G: Array, b: Array, fixed: int, tolerance: float) -> None:
-        self._L, self._S, self._G, self._b = L, S, G, b
-        self._fixed, self._size, self._tolerance = fixed, L.shape[1] - fixed, tolerance
-        self._keep(np.zeros((0, L.shape[1])), np.zeros(0))
+        self._start(DenseCuts(L, S, G, b), L.shape[1], fixed, tolerance)
+
+    @classmethod
+    def over(cls, cuts: Cuts, width: int, fixed: int, tolerance: float) -> Relaxation:
+        """The same program over any convex set of vectors z with ``width`` entries."""
+        program = cls.__new__(cls)
+        program._start(cuts, width, fixed, tolerance)
+        return program
+
+    def _start(self, cuts: Cuts, width: int, fixed: int, tolerance: float) -> None:
+        self._cuts, self._fixed, self._size, self._tolerance = cuts, fixed, width - fixed, tolerance
+        self._lock = threading.Lock()
+        self._keep(np.zeros((0, width)), np.zeros(0))
 
     def _keep(self, normals: Array, bounds: Array) -> None:
         self._normals, self._bounds = normals, bounds
-        self._given, self._free = (np.ascontiguousarray(part) for part in np.split(normals, [self._fixed], axis=1))
+        self._given, self._free = normals[:, : self._fixed].copy(), normals[:, self._fixed :].copy()
         self._model: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_model": None}
+        with self._lock:
+            return self.__dict__ | {"_model": None, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.Lock())
 
     def solve(self, x: Array, pull: Array | None = None) -> Array | None:
         """The optimum over the pool, or None if there is none. Raises `SolverError`."""
+        with self._lock:
+            return self._solve(x, pull)
+
+    def _solve(self, x: Array, pull: Array | None) -> Array | None:
         if not len(self._bounds):
             return np.zeros(self._size) if pull is None else pull
         room = self._bounds - self._given.dot(x)
@@ -104,24 +152,21 @@ class Relaxation:
     def tighten(self, x: Array, y: Array) -> bool | None:
         """Add the rows that y violates. False if it violates none, and None if one cannot be met by any y."""
         z = np.concatenate([x, y])
-        inner = self._G.dot(z)
-        excess = self._L.dot(z) + self._S.dot(np.abs(inner)) - self._b
-        rows = np.flatnonzero(excess > self._tolerance)
-        if not len(rows):
+        found = self._cuts.violated(z, self._tolerance, self._size + 16)
+        if found is None:
             return False
-        slack = self._bounds - self._normals.dot(z)
-        if len(rows) > (most := self._size + 16):
-            rows = rows[np.argpartition(excess[rows], -most)[-most:]]
-        normals = self._L[rows] + (self._S[rows] * np.sign(inner)).dot(self._G)
+        normals, bounds = found
         lengths = np.linalg.norm(normals[:, self._fixed :], axis=1)
         if lengths.min() < _ZERO_NORMAL:
             return None
         lengths = np.minimum(lengths, 1.0)  # DAQP takes short rows for zero
-        kept = np.sort(np.argsort(slack)[: 3 * self._size + 48])
-        self._keep(
-            np.concatenate([self._normals[kept], normals / lengths[:, None]]),
-            np.concatenate([self._bounds[kept], self._b[rows] / lengths]),
-        )
+        with self._lock:
+            slack = self._bounds - self._normals.dot(z)
+            kept = np.sort(np.argsort(slack)[: 3 * self._size + 48])
+            self._keep(
+                np.concatenate([self._normals[kept], normals / lengths[:, None]]),
+                np.concatenate([self._bounds[kept], bounds / lengths]),
+            )
         return True
 
     def optimum(self, x: Array, pull: Array | None = None, rounds: int = 200) -> Array | None:

@@ -63,11 +63,14 @@ def steady_map(center: Array, sizes: Array, tracked: Sequence[int]) -> Array | N
     return np.asarray(sizes[:, None] * (basis @ np.linalg.pinv(effects)) / sizes[list(tracked)])
 
 
-def tracked_signals(design: Design, names: Sequence[str] | None = None) -> list[int]:
+def tracked_signals(design: Design, names: Sequence[str] | str | None = None) -> list[int]:
     """The places of the named signals; by default of those stored with the design, or else of the steerable ones."""
     names, known = design.tracking.get("tracked") if names is None else names, design.state_names[: design.modelled]
     if names is None:
         return steerable(design.center, half_ranges(design), design.modelled)
+    names = [names] if isinstance(names, str) else names
+    if not isinstance(names, Sequence | np.ndarray) or not 0 < len(names) == len(set(map(str, names))):
+        raise ValueError(f"tracked must list some of {', '.join(known)}, each once, not {names!r}")
     if unknown := [name for name in names if name not in known]:
         raise ValueError(f"tracked names {unknown[0]!r}, but the signals are {', '.join(known)}")
     return [known.index(name) for name in names]

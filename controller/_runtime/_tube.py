@@ -8,6 +8,7 @@ non-negative weights that depend only on the lag. So the constraints read ``L z 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,67 +34,110 @@ class Rows:
     size: Array  # each row's bound before the tube took its share
 
 
+class Block(NamedTuple):
+    """Rows of one kind, with tables by lag. At step j a row reads
+
+    ``free[j] x + direct c(j) + Σ_k forced[k] c(j-1-k) + Σ_k weights[k] |W ξ(j-1-k)| <= room[j]``, for k < j.
+    """
+
+    free: Array  # (centre and radius, row, step, state)
+    forced: Array  # (centre and radius, row, lag, input)
+    direct: Array  # (row, input)
+    weights: Array  # (row, lag, uncertain axis)
+    room: Array  # (row, step): the bound less the disturbance's share
+    size: Array  # the bound itself
+
+    def nominal(self, step: int, horizon: int, rows: slice = slice(None)) -> Array:
+        """Centre and radius of the map from a plan to these rows' nominal values at a step."""
+        free, forced = self.free[:, rows, step], self.forced[:, rows, :step]
+        (_, count, n), m = free.shape, self.direct.shape[1]
+        table = np.zeros((2, count, n + m * horizon))
+        table[:, :, :n] = free
+        table[:, :, n : n + m * step] = forced[:, :, ::-1].reshape(2, count, m * step)
+        if step < horizon:
+            table[0, :, n + m * step : n + m * (step + 1)] = self.direct[rows]
+        return table
+
+    def spread(self, step: int, horizon: int, rows: slice = slice(None)) -> Array:
+        """These rows' weights at a step on ``|W ξ(0)|``, ..., ``|W ξ(horizon - 1)|``."""
+        weights = self.weights[rows, :step]
+        table = np.zeros((len(weights), horizon, weights.shape[2]))
+        table[:, :step] = weights[:, ::-1]
+        return table.reshape(len(weights), horizon * weights.shape[2])
+
+
 class Tube:
-    """Outer: the constraints of every horizon up to ``horizon``, for the "zonotope" or the "interval" tube."""
+    """Outer: the constraints of every horizon up to ``horizon``, for the "zonotope" or the "interval" tube.
+
+    ``axes`` holds the uncertain rows of W ξ. ``state``, ``input`` (with the joint rows) and ``terminal`` are limits.
+    """
 
     def __init__(self, plant: Plant, gain: Array, terminal: tuple[Array, Array], kind: str, horizon: int) -> None:
-        n, m = self._n, self._m = plant.n, plant.m
-        stack = np.vstack([np.eye(n), gain])
+        n, m = self.n, self.m = plant.n, plant.m
+        self.horizon, stack = horizon, np.vstack([np.eye(n), gain])
         chain = IntervalMatrix.hstack(loop_powers(plant.center, stack, horizon + 1))
+
         # One table serves all rows R on the state: those of W M, then the state, input and joint, and terminal rows.
         axes, (pair_H, pair_b) = np.eye(n + m) if plant.axes is None else plant.axes, plant.pair_rows
-        uncertain = stack if plant.axes is None else IntervalMatrix(axes) @ stack
-        R = IntervalMatrix.vstack([uncertain, plant.state_H, IntervalMatrix(pair_H) @ stack, terminal[0]])
-        ends = np.cumsum([0, len(axes), len(plant.state_b), len(pair_b), len(terminal[1])])
-        self._pair, self._state, self._input, self._terminal = (slice(*ends[k : k + 2]) for k in range(4))
-        self._bounds = np.concatenate([np.zeros(len(axes)), plant.state_b, pair_b, terminal[1]])
-        self._direct = np.zeros((len(R), m))
-        self._direct[self._pair], self._direct[self._input] = axes[:, n:], pair_H[:, n:]
+        turned = stack if plant.axes is None else IntervalMatrix(axes) @ stack
+        R = IntervalMatrix.vstack([turned, plant.state_H, IntervalMatrix(pair_H) @ stack, terminal[0]])
+        bounds = np.concatenate([np.zeros(len(axes)), plant.state_b, pair_b, terminal[1]])
+        ends = np.cumsum([len(axes), len(plant.state_b), len(pair_b)])
+        on_axes, on_state, on_input, on_terminal = np.split(np.arange(len(R)), ends)
+        direct = np.zeros((len(R), m))
+        direct[on_axes], direct[on_input] = axes[:, n:], pair_H[:, n:]
 
         def by_lag(table: Array) -> Array:
             return table.reshape(len(R), horizon + 1, -1)
 
-        free = R @ chain
-        forced = free.reshape(-1, n) @ plant.center[:, n:]
-        self._free = np.array([by_lag(free.center), by_lag(free.radius)])
-        self._forced = np.array([by_lag(forced.center), by_lag(forced.radius)])
+        free = R @ chain  # R Φʲ
+        forced = free.reshape(-1, n) @ plant.center[:, n:]  # R Φʲ B
         gains = by_lag(free.magnitude if kind == "zonotope" else kernel.product_up(R.magnitude, chain.magnitude))
-        # errors[k] holds the weights of |ξ(j - k)| and of the disturbance in d(j); weights[k] those in s_R(j + 1).
+
+        # errors[k] holds the weights of |W ξ(j - k)| and of the disturbance in d(j); weights[k] those in s_R(j + 1).
         errors, weights = [np.column_stack([plant.radius, plant.disturbance])], []
         for k in range(horizon):
             weights.append(kernel.product_up(gains[:, k::-1].reshape(len(R), -1), np.vstack(errors)))
-            errors.append(kernel.product_up(plant.radius, weights[-1][self._pair]))
-        table = np.stack(weights, axis=1)
-        self._weights = table[:, :, :-1]
-        self._shares = kernel.product_up(table[:, :, -1], np.triu(np.ones((horizon, horizon + 1)), 1))
-        self._uncertain = plant.radius.any(axis=0)
+            errors.append(kernel.product_up(plant.radius, weights[-1][on_axes]))
+        table, uncertain = np.stack(weights, axis=1), np.flatnonzero(plant.radius.any(axis=0))
+        shares = kernel.product_up(table[:, :, -1], np.triu(np.ones((horizon, horizon + 1)), 1))
+        room = kernel.add_down(bounds[:, None], -shares)
+
+        def block(rows: Array) -> Block:
+            maps = (np.array([by_lag(part.center)[rows], by_lag(part.radius)[rows]]) for part in (free, forced))
+            spread = np.ascontiguousarray(table[rows][:, :, uncertain])
+            return Block(next(maps), next(maps), direct[rows], spread, room[rows], bounds[rows])
+
+        self.axes, self.state, self.input, self.terminal = map(block, (uncertain, on_state, on_input, on_terminal))
 
     @classmethod
     def of(cls, design: Design) -> Tube:
+        """The tube of a design's controller."""
         return cls(
             Plant.of(design), design.gain, (design.terminal_H, design.terminal_b), design.tube, design.max_horizon
         )
 
-    def _nominal(self, rows: slice, step: int, horizon: int) -> Array:
-        """Centre and radius of the map from a plan to some rows' nominal values at a step."""
-        n, m, count = self._n, self._m, rows.stop - rows.start
-        table = np.zeros((2, count, n + m * horizon))
-        table[:, :, :n] = self._free[:, rows, step]
-        table[:, :, n : n + m * step] = self._forced[:, rows, :step][:, :, ::-1].reshape(2, count, -1)
-        if step < horizon:
-            table[0, :, n + m * step : n + m * (step + 1)] = self._direct[rows]
-        return table
+    def stages(self, horizon: int, first_input: bool = True) -> list[tuple[Block, range]]:
+        """The limits in the order of `rows`, each with the steps at which it applies.
 
-    def rows(self, horizon: int) -> Rows:
-        """All rows but the state's at the first step, which involve no plan, and at the last, which X_f implies."""
-        stages = [(self._state, j) for j in range(1, horizon)] + [(self._input, j) for j in range(horizon)]
-        stages.append((self._terminal, horizon))
-        L = np.concatenate([self._nominal(rows, j, horizon) for rows, j in stages], axis=1)
-        G = np.concatenate([self._nominal(self._pair, j, horizon)[:, self._uncertain] for j in range(horizon)], axis=1)
-        S, first = np.zeros((L.shape[1], horizon, self._uncertain.sum())), 0
-        for rows, j in stages:
-            last = first + rows.stop - rows.start
-            S[first:last, :j], first = self._weights[rows, :j][:, ::-1, self._uncertain], last
-        size = np.concatenate([self._bounds[rows] for rows, _ in stages])
-        b = kernel.add_down(size, -np.concatenate([self._shares[rows, j] for rows, j in stages]))
-        return Rows(L[0], L[1], S.reshape(len(S), -1), G[0], G[1], b, size)
+        The state's are left out at the first step, where they involve no plan, and at the last, as X_f implies them.
+        """
+        inputs = range(0 if first_input else 1, horizon)
+        return [(self.state, range(1, horizon)), (self.input, inputs), (self.terminal, range(horizon, horizon + 1))]
+
+    def entries(self, horizon: int) -> int:
+        """How many numbers L and S of this horizon hold."""
+        count = sum(len(block.size) * len(steps) for block, steps in self.stages(horizon))
+        return count * (self.n + horizon * (self.m + len(self.axes.size)))
+
+    def turned(self, horizon: int) -> Array:
+        """Centre and radius of G, which maps a plan to W ξ(0), ..., W ξ(horizon - 1)."""
+        return np.concatenate([self.axes.nominal(j, horizon) for j in range(horizon)], axis=1)
+
+    def rows(self, horizon: int, first_input: bool = True) -> Rows:
+        """One horizon as dense tables. The rows on the first input can be left to a caller that tests it exactly."""
+        stages = [(block, j) for block, steps in self.stages(horizon, first_input) for j in steps]
+        L, G = np.concatenate([block.nominal(j, horizon) for block, j in stages], axis=1), self.turned(horizon)
+        S = np.concatenate([block.spread(j, horizon) for block, j in stages])
+        b = np.concatenate([block.room[:, j] for block, j in stages])
+        return Rows(L[0], L[1], S, G[0], G[1], b, np.concatenate([block.size for block, _ in stages]))

@@ -22,6 +22,8 @@ class Memory:
         self.reset()
 
     def reset(self) -> None:
+        """Forget every step."""
+        self.last: list[float] | None = None  # the last step's (x, u), if the stages were ready then
         self._stages: Array | None = None
         self.missing = self._warm_up  # steps until the stages have forgotten how they started
 
@@ -41,6 +43,8 @@ class Memory:
             self._stages = self._poles * state[self._signals :] + self._gains * sources
         if self.missing:
             self.missing -= 1
+        else:
+            self.last = state.tolist() + applied.tolist()
 
     def load(self, state: Array) -> None:
         """Take the stages of a whole state, as if they had been observed."""

@@ -1,6 +1,7 @@
-"""The caller's numbers as vectors of finite doubles."""
+"""A step's arguments, checked."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
@@ -28,3 +29,12 @@ def read_vector(value: Any, subject: str, names: tuple[str, ...]) -> Array:
             if not math.isfinite(entry):
                 raise ValueError(f"{subject} must be finite, but {name} is {entry}")
     return vector
+
+
+def deadline_of(time_budget: float | None) -> float:
+    """The reading of `time.perf_counter` at which a budget that starts now is spent. Raises `ValueError`."""
+    if time_budget is None:
+        return math.inf
+    if not time_budget >= 0:
+        raise ValueError(f"time_budget must be a number of seconds that is not negative, not {time_budget!r}")
+    return time.perf_counter() + time_budget

@@ -1,0 +1,64 @@
+"""The input for a state that has no plan: the one that the nominal model says breaks the limits least.
+
+Nothing here is certified. The program, in corrections c(j) to the gain and one slack s(j) for each step, is
+
+    minimise    Σ s(j)² + 10⁻⁶ Σ |c(j)|²
+    such that   each state row at step j exceeds its bound, less the disturbance's share, by at most s(j) of its size,
+                and the inputs keep their limits and rates.
+
+The gain alone acts for as many steps again after the last correction. That makes each plan come back, so that an
+inverse response cannot put the return off for ever.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.verify._design import Design
+
+from ._filter import FAR, TAIL_UNIT
+from ._plant import Plant
+from ._relaxation import Relaxation, SolverError
+from ._steady import half_ranges
+from ._tube import Tube
+
+_MOVES = 10, 30  # the fewest and the most steps with a correction
+_TOLERANCE = 1e-7
+
+
+class Recovery:
+    """The program of a design."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, (m, n) = design, design.gain.shape
+        moves = int(np.clip(design.max_horizon, *_MOVES))
+        steps, sizes = moves + max(moves, n), half_ranges(design)
+        nominal = replace(Plant.of(design), radius=np.zeros((n, n + m)), axes=None)
+        tube = Tube(nominal, design.gain, (design.terminal_H[:1], design.terminal_b[:1]), design.tube, steps)
+        self._unit = TAIL_UNIT * sizes[n:]
+        scale = np.concatenate([np.ones(n), np.tile(self._unit, moves)])
+
+        L, b, state_sizes = [], [], np.abs(design.state_H) @ sizes[:n]
+        for j in range(1, steps + 1):
+            values = tube.state.nominal(j, steps)[0, :, : len(scale)] * scale / state_sizes[:, None]
+            L.append(np.hstack([values, -np.eye(steps)[[j - 1] * len(values)]]))
+            b.append(np.maximum(tube.state.room[:, j], 0.0) / state_sizes)
+        for j in range(moves):
+            values = tube.input.nominal(j, moves)[0] * scale / tube.input.size[:, None]
+            L.append(np.hstack([values, np.zeros((len(values), steps))]))
+            b.append(np.ones(len(values)))
+        rows = np.vstack(L)
+        self._program = Relaxation(rows, rows[:, :0], rows[:0], np.concatenate(b), n, _TOLERANCE)
+
+    def wanted(self, state: Array) -> tuple[Array, bool]:
+        """A finite input for this deviation, and whether it is the optimum. If not, it is that of the gain alone."""
+        design, reach = self._design, FAR * self._design.state_range
+        state, y = np.clip(np.nan_to_num(state), -reach, reach), None
+        with suppress(SolverError):
+            y = self._program.optimum(state)
+        correction = 0.0 if y is None else self._unit * y[: len(self._unit)]
+        return design.operating_input + design.gain @ state + correction, y is not None
