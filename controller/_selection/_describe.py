@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from setarith._numerics._kernel import Array
@@ -25,7 +27,7 @@ def choices(model: Model, compared: int) -> tuple[str, ...]:
     if not structure.output_order and not structure.input_order:
         found.append("It predicts each output from the newest outputs and inputs alone.")
     elif structure.pole:
-        lag = duration(problem, every / -np.log(structure.pole))
+        lag = duration(problem, every / -math.log(structure.pole))
         found.append(f"It remembers the past in filter stages, {counts}, each with a time constant of {lag}.")
     else:
         found.append(f"It remembers past values: {counts}.")
