@@ -21,10 +21,12 @@ from ._numerics._errors import UndecidedError
 from ._numerics._kernel import Array, require_default_rounding, round_up
 from ._polytope import Polytope
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
-from ._zonotopes import _cube_program, _lifted, _queries, _reduction, _terms
+from ._zonotopes import _cube_program, _lifted, _queries, _reduction, _strips, _terms
 from ._zonotopes._cube_image import CubeImage
 from ._zonotopes._lifted import Lifted
 from ._zonotopes._terms import Terms
+
+_MAX_STRIP_DIMENSION = 16
 
 
 class ConstrainedZonotope(CubeImage):
@@ -197,9 +199,8 @@ class ConstrainedZonotope(CubeImage):
 
     @cached_property
     def _box(self) -> IntervalMatrix | None:
-        upper, negated = (np.array([self.support(sign * e) for e in np.eye(self.dimension)]) for sign in (1, -1))
-        lower = 0.0 - negated
-        return None if (lower > upper).any() else IntervalMatrix._between(lower, upper)
+        box = self._extent(np.eye(self.dimension))
+        return None if (box.lower > box.upper).any() else box
 
     def vertices(self) -> Array:
         """The doubles nearest to the exact vertices, one to a row, and counter-clockwise in two dimensions.
@@ -260,8 +261,9 @@ class ConstrainedZonotope(CubeImage):
     def reduce(self, order: float, constraints: int | None = None) -> ConstrainedZonotope:
         """Outer: a set with fewer generators and constraints.
 
-        If ``n`` constraints are allowed, they keep the result within this set's box, at the cost of ``2 n`` linear
-        programs. Below order 2 the result is that box.
+        Two enclosures are formed, and the narrower is returned. One eliminates constraints and boxes generators
+        (Scott et al., 2016). The other is the box cut by strips along facets of this set. It costs about five linear
+        programs for each generator of the result, and is left out beyond 16 dimensions.
 
         Parameters
         ----------
@@ -286,18 +288,32 @@ class ConstrainedZonotope(CubeImage):
         n, count = self.dimension, self.generators.shape[1]
         if count <= order * n and len(self.A) <= allowed:
             return self
-        budget = math.floor(min(order * n, count + 2 * (n + len(self.A))))
-        if not len(self.A):
-            return self._of(_reduction.reduced(self._form, budget, 0))
-        if self._box is None:
+        budget = math.floor(min(order * n, count + n + len(self.A)))
+        # A constraint that is kept takes one generator for its share of the box, and needs others to be of any use.
+        kept = (budget - n) // 4 if constraints is None else min(allowed, budget - n)
+        eliminated = self._of(_reduction.reduced(self._form, budget, min(kept, len(self.A))))
+        if not len(self.A) or n > _MAX_STRIP_DIMENSION:
+            return eliminated
+        if (box := self._box) is None:
             return self._of(_lifted.empty(n)) if allowed else ConstrainedZonotope(self.center)
-        if budget < 2 * n:
-            return ConstrainedZonotope(self._box)
-        if constraints is not None and allowed < n:
-            return self._of(_reduction.reduced(self._form, budget, allowed))
-        # Each constraint that is kept takes one generator for its share of the box, and one to be worth keeping.
-        kept = (budget - 2 * n) // 2 if constraints is None else min(allowed - n, budget - 2 * n)
-        return self._of(_reduction.reduced(self._form, budget - n, kept)).intersection(self._box)
+        with suppress(_strips.SolverFailure, UndecidedError, OverflowError), np.errstate(all="ignore"):
+            cut = self._cut_box(box, budget - n if constraints is None else kept)
+            return eliminated if _strips.is_tighter(eliminated._form, cut._form, box) else cut
+        return eliminated
+
+    def _cut_box(self, box: IntervalMatrix, strips: int) -> ConstrainedZonotope:
+        """Outer: the set's box, cut by up to so many strips that touch the set. Each takes one generator."""
+        if not np.isfinite(box.radius).all():
+            raise OverflowError("the box is too large for doubles")
+        whole = ConstrainedZonotope(box)
+        if strips and box.radius.any() and len(normals := _strips.facet_normals(self._form, box, strips)):
+            return whole.intersection(self._extent(normals), normals)
+        return whole
+
+    def _extent(self, directions: Any) -> IntervalMatrix:
+        """Outer: the range of each row's product with a member. The ends cross only for an empty set."""
+        upper, negated = (np.array([self.support(sign * d) for d in directions]) for sign in (1, -1))
+        return IntervalMatrix._between(0.0 - negated, upper)
 
     def _image(self, matrix: IntervalMatrix) -> Terms:
         """``matrix @ x`` over this set's weights."""

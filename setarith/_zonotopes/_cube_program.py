@@ -32,7 +32,7 @@ def guess(A: Array, b: Array, cost: Array) -> Guess | None:
 
     unit_cost = _exact.nearest(cost / (np.abs(cost).max(initial=0) or 1))
     scale = np.maximum(np.abs(A).max(axis=1, initial=0.0), np.abs(b)).clip(2.0**-900)
-    if not len(cost):
+    if not (len(cost) and np.isfinite(scale).all()):
         return None
     tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     found = linprog(-unit_cost, A_eq=A / scale[:, None], b_eq=b / scale, bounds=(-1, 1), options=tolerances)
