@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._interval import IntervalMatrix, as_interval
-from ._numerics import _exact, _inputs
+from ._numerics import _exact
 from ._numerics import _kernel as kernel
 from ._numerics._errors import UndecidedError
 from ._numerics._kernel import Array
@@ -195,28 +195,6 @@ def reaches(magnitude: Array) -> Array:
     for _ in range(len(pattern).bit_length()):
         pattern = pattern | (pattern @ pattern)
     return np.asarray(pattern)
-
-
-def discretize(A: Any, B: Any, sample_time: Any) -> tuple[IntervalMatrix, IntervalMatrix]:
-    """Outer: the matrices of ``dx/dt = A x + B u`` sampled with a zero-order hold.
-
-    >>> A, B = discretize([[0.0, 1.0], [0.0, 0.0]], [[0.0], [1.0]], 0.5)
-    >>> [[0.125], [0.5]] in B
-    True
-    """
-    if not isinstance(sample_time, IntervalMatrix):
-        _inputs.rationals(sample_time, "sample_time", ())
-    A, B, step = square_matrix(A, "A"), as_interval(B), as_interval(sample_time)
-    if B.ndim != 2 or len(B) != len(A):
-        raise ValueError(f"B must be a matrix with {len(A)} rows, not of shape {B.shape}")
-    if step.ndim or not step.lower > 0:
-        raise ValueError(f"sample_time must be one positive number, not {sample_time!r}")
-    n, m = B.shape
-    # The result is linear in B. Making B small first keeps its units from forcing more squarings, which lose digits.
-    units = np.maximum((B * step).magnitude.max(axis=0, initial=0.0), 1.0).clip(max=2.0**1000)
-    units = np.ldexp(1.0, np.frexp(units)[1] - 1)
-    whole = expm(IntervalMatrix.vstack([IntervalMatrix.hstack([A, B / units]), np.zeros((m, n + m))]) * step)
-    return whole[:n, :n], whole[:n, n:] * units
 
 
 def is_positive_definite(matrix: IntervalMatrix) -> bool:

@@ -19,6 +19,7 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 from setarith.controller._failure import StageFailure, listed
 from setarith.problem._problem import Problem
+from setarith.problem._readers._files import InputError
 from setarith.verify._source import Ball
 from setarith.verify._tie._equations import LoggedSteps, limit_box, logged_steps
 from setarith.verify._verdict import Verdict
@@ -42,6 +43,8 @@ def equations_model(problem: Problem) -> Model:
         found = _enclosure(equations, *(tuple(part.tolist()) for part in (*limit_box(problem, point), point)))
     except UndecidedError as error:
         raise StageFailure(Verdict("undecided", str(error))) from None
+    except ValueError as error:
+        raise InputError(f"[equations] {error}") from None
     bound, stored = problem.disturbance, equations.to_json()
     if problem.logs:
         log = logged_steps(problem)

@@ -22,7 +22,7 @@ from ._quantities import Offset, Slope, ranges_of
 from ._regularity import require_regular
 from ._structure import Structure
 
-_SLOPE_WORK, _OFFSET_WORK = 8e6, 2e6  # see `Encloser`
+_SLOPE_WORK, _OFFSET_WORK = 1.5e7, 3e6  # see `Encloser`
 _MARGIN = 0.002  # of each width, so that a machine whose floats differ can prove the same intervals
 
 

@@ -74,18 +74,30 @@ _SMOOTH = {"exp": _exp, "sin": _sin, "cos": _cos, "tanh": _tanh, "arctan": _arct
 
 
 def _linearised(function: Callable[[IntervalMatrix], _Derivatives], x: Affine, lower: Array, upper: Array) -> Affine:
-    """``f(x) ∈ f(c) + f'(c) (x - c) + f''([lower, upper]) / 2 [0, deviation²]``, or the range of f if that is less."""
+    """The tangent at the centre and a bound on its error over [lower, upper]; or the range of f, if that is less."""
     symbols, center = len(x.slopes), np.where(np.isfinite(x.center), np.clip(x.center, lower, upper), 1.0)
-    parts = function(IntervalMatrix._between(np.stack([center, lower]), np.stack([center, upper])))
-    value, slope, _ = (Affine.between(part.lower[0], part.upper[0], symbols) for part in parts)
+    is_bounded = np.isfinite(upper - lower)
+    ends = np.where(is_bounded, [lower, upper], center)
+    # The rows of each result are for the two ends, the centre and the whole range.
+    values, slopes, bends = function(
+        IntervalMatrix._between(*(np.vstack([ends, center, end]) for end in (lower, upper)))
+    )
+
+    def form(part: IntervalMatrix, rows: int | slice, count: int = 0) -> Affine:
+        return Affine.between(part.lower[rows], part.upper[rows], count)
+
     step = x - Affine.around(center, 0.0, symbols)
-    reach = step.magnitude()
-    square = kernel.multiply(reach, reach)[1]
-    below = kernel.multiply(np.minimum(parts[2].lower[1], 0.0), square)[0]
-    above = kernel.multiply(np.maximum(parts[2].upper[1], 0.0), square)[1]
-    taylor = value + slope * step + Affine.between(below, above, symbols)
-    whole = Affine.between(parts[0].lower[1], parts[0].upper[1], symbols)
-    return taylor.where(taylor.radius < whole.radius, whole)
+    square = kernel.multiply(step.magnitude(), step.magnitude())[1]
+    # The error is f''(somewhere) / 2 times the square of the step. Where f'' keeps its sign, it is largest at an end.
+    below = kernel.multiply(np.minimum(bends.lower[3], 0.0), square)[0]
+    above = kernel.multiply(np.maximum(bends.upper[3], 0.0), square)[1]
+    to_ends = Affine.around(ends, 0.0, 0) - Affine.around(center[None], 0.0, 0)
+    errors = (form(values, slice(2)) - form(values, slice(2, 3)) - form(slopes, slice(2, 3)) * to_ends).bounds()
+    below = np.where(is_bounded & (bends.upper[3] <= 0), np.maximum(below, errors[0].min(axis=0)), below)
+    above = np.where(is_bounded & (bends.lower[3] >= 0), np.minimum(above, errors[1].max(axis=0)), above)
+    tangent = form(values, 2, symbols) + form(slopes, 2, symbols) * step + Affine.between(below, above, symbols)
+    whole = form(values, 3, symbols)
+    return tangent.where(tangent.radius < whole.radius, whole)
 
 
 class Evaluation:

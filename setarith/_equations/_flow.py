@@ -27,27 +27,47 @@ class Step(NamedTuple):
 
     state: Affine  # (states, 1, cells)
     jacobian: Affine  # (states, signals, cells)
-    faults: dict[Term, Array]
+    faults: list[Term]
+
+
+class Mesh(NamedTuple):
+    """The times into which a step is cut.
+
+    Without octaves there are ``substeps`` equal ones, a power of two. With them the times get shorter toward the
+    start, where a stiff plant moves fastest: each octave halves the first part again, and cuts it as finely.
+    """
+
+    substeps: int = 1
+    octaves: int = 0
+
+    @property
+    def shares(self) -> list[float]:
+        """Powers of two that add up to 1."""
+        shares = [1 / self.substeps] * self.substeps
+        for _ in range(self.octaves):
+            half = max(self.substeps // 2, 1)
+            shares = [shares[0] / 2] * (2 * half) + shares[half:]
+        return shares
 
 
 def step(
-    structure: Structure, values: Mapping[str, Affine], substeps: int, unbounded: Collection[str] = (), parts: int = 1
+    structure: Structure, values: Mapping[str, Affine], mesh: Mesh, unbounded: Collection[str] = (), parts: int = 1
 ) -> Step:
     """Outer: the next state, and its derivative by the state and input, for the values of all names.
 
-    ``substeps`` must be a power of two. The signals in ``unbounded`` may be anywhere; that set must hold every state
-    that they move, and those states' next values mean nothing. With ``parts``, a flow lasts one such part of a step.
+    The signals in ``unbounded`` may be anywhere; that set must hold every state that they move, and those states'
+    next values mean nothing. With ``parts``, a flow lasts one such part of a step.
     """
-    return _Stepper(structure, values, unbounded).run(substeps, parts)
+    return _Stepper(structure, values, unbounded).run(mesh, parts)
 
 
-def work_of_step(structure: Structure, symbols: int, substeps: int) -> tuple[float, float]:
+def work_of_step(structure: Structure, symbols: int, mesh: Mesh) -> tuple[float, float]:
     """What `step` costs for a call and for each cell, in the units of `Encloser`."""
     n, p = len(structure.states), len(structure.signals)
     per_call, per_cell = 40.0 * structure.size, 0.008 * (symbols + 12) * structure.size
     if structure.equations.is_continuous:
         per_call, per_cell = 2 * per_call + 3000, 1.5 * per_cell + 0.01 * (symbols + 6) * n * (n + 4) * (p + 1)
-    return substeps * per_call, substeps * per_cell
+    return len(mesh.shares) * per_call, len(mesh.shares) * per_cell
 
 
 class _Stepper:
@@ -60,28 +80,24 @@ class _Stepper:
         self._start = Affine.matrix([[values[name]] for name in structure.states], self._cells)
         held = {name: value for name, value in values.items() if name not in structure.states}
         self._held = Evaluation(held | {name: self._anything for name in held if name in unbounded}, symbols)
-        self._faults: dict[Term, Array] = {}
+        self._faults: list[Term] = []
         self._failed = np.zeros(self._cells, dtype=bool)
 
-    def run(self, substeps: int, parts: int) -> Step:
+    def run(self, mesh: Mesh, parts: int) -> Step:
         equations = self._structure.equations
         if equations.is_continuous:
             assert equations.sample_time is not None
-            state, jacobian = self._flow(equations.sample_time / parts / substeps, substeps)
+            state, jacobian = self._flow([equations.sample_time / parts * share for share in mesh.shares])
         else:
             state, jacobian = self._formulas(self._start), self._jacobian(self._start)
-        for term, cells in self._held.faults.items():
-            self._faults[term] = self._faults.get(term, self._failed & False) | cells
-        for cells in self._faults.values():
-            self._failed |= cells
         lost = np.where(self._failed, np.inf, 0.0)
         return Step(state.widened(lost), jacobian.widened(lost), self._faults)
 
-    def _flow(self, time: float, substeps: int) -> tuple[Affine, Affine]:
+    def _flow(self, times: list[float]) -> tuple[Affine, Affine]:
         n, state, total = len(self._structure.states), self._start, None
         is_linear = self._structure.nonlinear.isdisjoint(self._structure.states)
         jacobian = self._jacobian(state)
-        for _ in range(substeps):
+        for time in times:
             anchor = state.with_radius(0.0)
             drift = self._formulas(anchor)
             if not is_linear:
@@ -90,6 +106,8 @@ class _Stepper:
             error = Affine.around(np.zeros(state.center.shape), state.radius, len(state.slopes))
             state = anchor + moved[:, -1:] + moved[:, :n] @ error
             total = moved[:, :-1] if total is None else compose(moved[:, :-1], total)
+            if self._failed.all():
+                break
         assert total is not None
         return state, total
 
@@ -106,10 +124,11 @@ class _Stepper:
         for attempt in range(_TUBE_ATTEMPTS):
             room = 0.04 * 3**attempt * (needed[1] - needed[0]) + 1e-12 * np.abs(anchor.center) + 1e-100
             lower, upper = np.where(inside, lower, needed[0] - room), np.where(inside, upper, needed[1] + room)
+            self._failed |= ~np.isfinite(upper - lower)[watched].all(axis=(0, 1))
             jacobian = self._jacobian(anchor + Affine.between(lower, upper, len(state.slopes)))
             needed = reach(jacobian)
             inside = np.asarray(((lower < needed[0]) & (needed[1] < upper))[watched].all(axis=(0, 1)))
-            if (inside | ~np.isfinite(needed[1] - needed[0]).all(axis=(0, 1))).all():
+            if (inside | self._failed).all():
                 break
         self._failed |= ~inside
         return jacobian
@@ -121,6 +140,7 @@ class _Stepper:
     def _formulas(self, state: Affine) -> Affine:
         evaluate, rows = self._at(state), zip(self._structure.states, self._structure.formulas, strict=True)
         column = [[self._zero if name in self._unbounded else evaluate(formula)] for name, formula in rows]
+        self._note_faults(evaluate)
         return Affine.matrix(column, self._cells)
 
     def _jacobian(self, state: Affine) -> Affine:
@@ -128,6 +148,11 @@ class _Stepper:
         for term in self._structure.guarded:  # the derivatives may have lost a singularity that the formulas have
             evaluate(term)
         result = Affine.matrix([[evaluate(term) for term in row] for row in self._structure.jacobian], self._cells)
-        for term, cells in evaluate.faults.items():
-            self._faults[term] = self._faults.get(term, self._failed & False) | cells
+        self._note_faults(evaluate)
         return result
+
+    def _note_faults(self, evaluate: Evaluation) -> None:
+        for term, cells in (self._held.faults | evaluate.faults).items():
+            if (cells & ~self._failed).any():  # once a cell has failed, every term fails on it
+                self._faults.append(term)
+            self._failed |= cells

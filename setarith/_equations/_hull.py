@@ -10,13 +10,15 @@ from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds, Subdivision, sample_shares
 
+from ._flow import Mesh
 from ._quantities import Quantity, Resolution, Slope
 from ._regularity import describe
+from ._simulation import Simulator
 
 _TOLERANCE = 0.02  # on each side of an entry, as a share of its width
 _RESOLUTION_LOSS = 0.025  # the same, for what no splitting of cells can remove
 _SAMPLES = 40
-_FEWEST_CELLS, _FEWEST_CALLS = 400, 12  # that the work must pay for, at the chosen resolution
+_FEWEST_CELLS, _FEWEST_CALLS = 800, 16  # that the work must pay for, at the chosen resolution
 
 
 class _Trial(NamedTuple):
@@ -37,6 +39,8 @@ class Hull:
 
     def __init__(self, quantity: Quantity, work: float) -> None:
         self._quantity, self._work = quantity, work
+        count = len(quantity.coordinates)
+        self._points = quantity.box.points(sample_shares(count, _SAMPLES if count else 1))
         self._trial = self._chosen_resolution()
 
     def tightest(self) -> Bounds:
@@ -79,10 +83,9 @@ class Hull:
         return Bounds(*(np.where(np.isnan(exact) | np.isinf(end), end, exact) for end in cells.outer))
 
     def _finer(self, resolution: Resolution, time: bool = True, ray: bool = True) -> Resolution:
-        substeps, slices = resolution
-        return Resolution(
-            substeps << (time and self._quantity.has_substeps), slices << (ray and self._quantity.has_ray)
-        )
+        (substeps, octaves), slices = resolution
+        mesh = Mesh(substeps << (time and self._quantity.has_substeps), octaves)
+        return Resolution(mesh, slices << (ray and self._quantity.has_ray))
 
     def _is_affordable(self, resolution: Resolution, work: float) -> bool:
         cost = self._quantity.encloser(resolution)
@@ -91,13 +94,25 @@ class Hull:
         return _FEWEST_CELLS * cost.work_per_cell + _FEWEST_CALLS * cost.work_per_call <= work
 
     def _chosen_resolution(self) -> _Trial:
+        """On an even mesh; and if a nonlinear state is stiff, the better of that and a graded one."""
+        quantity = self._quantity
+        best = self._climbed(Mesh())
+        if best.worst > _RESOLUTION_LOSS and quantity.has_substeps:
+            plant, starts = Simulator(quantity.structure.equations), quantity.signals_at(self._points.lower)
+            if octaves := plant.fast_octaves(starts, quantity.structure.nonlinear):
+                best = min(best, self._climbed(Mesh(2, octaves)), key=lambda trial: trial.worst)
+        if np.isinf(best.worst):
+            self._give_up()
+        return best
+
+    def _climbed(self, mesh: Mesh) -> _Trial:
         """Double the substeps or the slices, whichever gains more, while that is needed and affordable."""
-        best = self._try(Resolution())
+        best = self._try(Resolution(mesh, 1))
         while best.worst > _RESOLUTION_LOSS:
-            if np.isinf(best.worst):
-                options = {self._finer(best.resolution), self._finer(best.resolution, ray=False)}
-            else:
-                options = {self._finer(best.resolution, time=False), self._finer(best.resolution, ray=False)}
+            options = {self._finer(best.resolution, time=False), self._finer(best.resolution, ray=False)}
+            if np.isinf(best.worst):  # there is no gain to go by, so the slices grow with the root of the substeps
+                slices_lag = best.resolution.slices**2 <= 4 * best.resolution.mesh.substeps
+                options = {self._finer(best.resolution, ray=slices_lag or not self._quantity.has_substeps)}
             work = self._work * (4 if best.worst > 0.5 else 1)
             options = {option for option in options - {best.resolution} if self._is_affordable(option, work)}
             trials = [self._try(option) for option in sorted(options, reverse=True)]
@@ -105,14 +120,10 @@ class Hull:
             if better is None or better.worst > 0.95 * best.worst:
                 break
             best = better
-        if np.isinf(best.worst):
-            self._give_up()
         return best
 
     def _try(self, resolution: Resolution) -> _Trial:
-        box = self._quantity.box
-        points = box.points(sample_shares(len(box.lower), _SAMPLES if len(box.lower) else 1))
-        values = self._quantity.encloser(resolution).enclose(points)
+        values = self._quantity.encloser(resolution).enclose(self._points)
         outer, inner = Bounds(*values.bounds()).hull(), Bounds(values.center, values.center).hull()
         floor = self._quantity.floor(inner)
         overshoot = np.maximum(outer.upper - inner.upper, inner.lower - outer.lower)
@@ -128,14 +139,17 @@ class Hull:
                 f"Give {names} a lower and an upper limit."
             )
         term = next((term for term in quantity.faults if term in structure.guarded), None)
-        if term is not None and structure.equations.is_continuous:
-            problem = "is regular within the limits, but the flow may come too near its singularity between samples"
+        plant, n = Simulator(structure.equations), len(structure.states)
+        steps = (plant.step(start[:n], start[n:]) for start in quantity.signals_at(self._points.lower))
+        # A tube that grows without bound also meets every singularity, so a term is blamed only if a flow meets one.
+        if term is not None and structure.equations.is_continuous and any(np.isnan(end).any() for end in steps):
+            problem = "is regular within the limits, but the flow may reach its singularity between samples"
             advice = "Move the limits further from the singularity, or shorten sample_time."
             raise UndecidedError(describe(structure, term, problem, advice))
         if structure.equations.is_continuous:
             raise UndecidedError(
-                "the flow from the limits could not be enclosed over one step: it may grow too fast, or without bound. "
-                "Shorten sample_time, or narrow the limits."
+                "the flow from the limits could not be enclosed over one step: it may grow too fast, or pass too near "
+                "a singularity. Shorten sample_time, or narrow the limits."
             )
         raise UndecidedError("the slopes of the equations could not be bounded over the limits. Narrow the limits.")
 

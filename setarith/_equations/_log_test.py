@@ -16,8 +16,9 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds, in_batches
 
 from ._equations import Equations
-from ._flow import step, work_of_step
+from ._flow import Mesh, step, work_of_step
 from ._quantities import as_constants, parameter_ranges, uncertain_parameters
+from ._simulation import Simulator
 from ._structure import Structure
 
 _WORK = 1e7  # for the transitions that a first look leaves open; see `Encloser`
@@ -88,6 +89,8 @@ class _LogTest:
         moves = np.abs(log.successors - log.states).max(axis=0) + 1e-6 * np.abs(log.states).max(axis=0)
         self._fine = 0.005 * self._allowed + 1e-5 * moves[:, None] + 1e-90
         self._has_substeps = not self._structure.nonlinear.isdisjoint(self._structure.states)
+        starts = np.hstack([log.states, log.inputs[:, 0]])[:: -(-len(log.states) // 20)]
+        self._octaves = Simulator(equations).fast_octaves(starts, self._structure.nonlinear)
         self._work = 0.0
 
     def run(self) -> Findings:
@@ -138,12 +141,14 @@ class _LogTest:
     def _whole(self, count: int) -> Bounds:
         return Bounds(*(np.tile(end[:, None], count) for end in self.box))
 
-    def _substeps(self, wanted: int) -> int:
-        """For each part of a step."""
-        return 1 << (wanted // self._log.inputs.shape[1] // 2).bit_length() if self._has_substeps else 1
+    def _mesh(self, substeps: int) -> Mesh:
+        """For each part of a step, which has about so many substeps in all."""
+        if not self._has_substeps:
+            return Mesh()
+        return Mesh(1 << (substeps // self._log.inputs.shape[1] // 2).bit_length(), self._octaves)
 
     def _cost(self, cells: int, substeps: int) -> float:
-        per_call, per_cell = work_of_step(self._structure, len(self.box.lower), self._substeps(substeps))
+        per_call, per_cell = work_of_step(self._structure, len(self.box.lower), self._mesh(substeps))
         return float(self._log.inputs.shape[1] * (per_call + cells * per_cell))
 
     def errors(self, cells: Bounds, owners: Array, substeps: int) -> Affine:
@@ -160,7 +165,7 @@ class _LogTest:
             for held in log.inputs[rows].transpose(1, 2, 0):
                 signals = [*state, *(Affine.around(column, 0.0, symbols) for column in held)]
                 values |= dict(zip(structure.signals, signals, strict=True))
-                after = step(structure, values, self._substeps(substeps), parts=log.inputs.shape[1]).state
+                after = step(structure, values, self._mesh(substeps), parts=log.inputs.shape[1]).state
                 state = [after[i, 0] for i in range(len(state))]
             return after - Affine.around(log.successors[rows].T[:, None], 0.0, symbols)
 

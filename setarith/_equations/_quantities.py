@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds, Encloser, in_batches
 
 from ._equations import Equations
-from ._flow import Step, step, work_of_step
+from ._flow import Mesh, Step, step, work_of_step
 from ._formula import Term, names_in, rational_value
+from ._simulation import Simulator
 from ._structure import Structure
 
 Ranges = dict[str, tuple[float, float]]
@@ -23,10 +25,10 @@ _SMALL = 1e-3  # a width does not matter once its effect is this share of all th
 
 
 class Resolution(NamedTuple):
-    """Into how many parts a step's time, and the ray to the operating point, are cut. Both are powers of two."""
+    """How a step's time is cut, and into how many slices the ray to the operating point is: a power of two."""
 
-    substeps: int = 1
-    slices: int = 1
+    mesh: Mesh
+    slices: int
 
 
 def parameter_ranges(equations: Equations) -> dict[str, tuple[float, float]]:
@@ -82,7 +84,7 @@ class Quantity(ABC):
     def encloser(self, resolution: Resolution) -> Encloser:
         """The function at this resolution."""
         symbols = len(self.coordinates) + self.has_ray
-        per_call, per_cell = work_of_step(self.structure, symbols, resolution.substeps)
+        per_call, per_cell = work_of_step(self.structure, symbols, resolution.mesh)
         numbers = (symbols + 2) * len(self.structure.states) * len(self.structure.signals) * resolution.slices
 
         def enclose(cells: Bounds) -> Affine:
@@ -90,13 +92,38 @@ class Quantity(ABC):
             settled = Affine.around(self.exact[..., None], 0.0, len(found.slopes))
             return found.where(np.isnan(settled.center) | ~np.isfinite(found.radius), settled)
 
-        return Encloser(enclose, per_call, per_cell * resolution.slices)
+        return Encloser(enclose, per_call, per_cell * resolution.slices, self._suspects)
 
-    def _step(self, values: Mapping[str, Affine], symbols: int, substeps: int) -> Step:
+    def _suspects(self) -> Array:
+        """How much each coordinate spreads the signals that made a cell fail: those of the faults, if any is known."""
+        blamed = {name for term in self.faults for name in names_in(term)}
+        blamed = blamed.intersection(self.structure.signals) or blamed or self.structure.nonlinear
+        return np.asarray(self._spreads[[name in blamed for name in self.coordinates]].max(axis=0, initial=0.02))
+
+    @cached_property
+    def _spreads(self) -> Array:
+        """Entry (i, k) estimates the share of its range by which coordinate i varies within a step, as k varies."""
+        equations, count, n = self.structure.equations, len(self.coordinates), len(self.structure.states)
+        plant, spreads = Simulator(equations), np.eye(count)
+        usual = dict(zip(equations.names, [*self._point.values(), *plant.nominal], strict=True))
+        for k, name in enumerate(self.coordinates if equations.is_continuous else ()):
+            starts = (list((usual | {name: end}).values()) for end in self._ranges[name])
+            low, high = (plant.step(at[:n], at[n : len(self._point)], at[len(self._point) :]) for at in starts)
+            for state, change in zip(self.structure.states, np.nan_to_num(np.abs(high - low)), strict=True):
+                if state in self.coordinates and state != name:
+                    spreads[self.coordinates.index(state), k] = change / (np.ptp(self._ranges[state]) + 1e-300)
+        return spreads
+
+    def signals_at(self, points: Array) -> Array:
+        """A row of all states and inputs for each column of coordinates."""
+        named = dict(zip(self.coordinates, points, strict=True))
+        return np.column_stack([named.get(name, np.full(points.shape[1], at)) for name, at in self._point.items()])
+
+    def _step(self, values: Mapping[str, Affine], symbols: int, mesh: Mesh) -> Step:
         resting = self._ranges | {name: (at, at) for name, at in self._point.items()}
         constants = as_constants(resting, symbols)
-        result = step(self.structure, constants | dict(values), substeps, self.unbounded)
-        self.faults = list(result.faults) or self.faults
+        result = step(self.structure, constants | dict(values), mesh, self.unbounded)
+        self.faults = result.faults or self.faults
         return result
 
     @abstractmethod
@@ -134,7 +161,7 @@ class Slope(Quantity):
             for name in self._moved:
                 origin = Affine.around(np.array([self._point[name]]), 0.0, symbols)
                 values[name] = origin + along * (values[name] - origin)
-        jacobian = self._step(values, symbols, resolution.substeps).jacobian
+        jacobian = self._step(values, symbols, resolution.mesh).jacobian
         # The place within a slice is the last symbol. Its mean is zero, so it drops out of the integral.
         total = Affine(jacobian.center, jacobian.slopes[: len(self.coordinates)], jacobian.radius)
         while total.center.shape[-1] > count:
@@ -165,7 +192,7 @@ class Offset(Quantity):
 
     def _enclose(self, cells: Bounds, resolution: Resolution) -> Affine:
         symbols = len(self.coordinates)
-        after = self._step(dict(zip(self.coordinates, cells.symbols(), strict=True)), symbols, resolution.substeps)
+        after = self._step(dict(zip(self.coordinates, cells.symbols(), strict=True)), symbols, resolution.mesh)
         return after.state - Affine.around(self._state[:, None, None], 0.0, symbols)
 
     def floor(self, hull: Bounds) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -99,6 +99,22 @@ class Simulator:
                 full_output=True,
             )
         return np.asarray(start + moved[1] if report["message"] == "Integration successful." else start * math.nan)
+
+    def fast_octaves(self, points: Array, states: Collection[str]) -> int:
+        """How often to halve a step until these states, left to themselves, take about that long to settle.
+
+        Each row of ``points`` holds a state and an input at which to look.
+        """
+        if not self.equations.is_continuous:
+            return 0
+        rates = [0.0]
+        for point in points.tolist():
+            values = point + self.nominal.tolist()
+            for k in (k for k, name in enumerate(self.equations.state_names) if name in states):
+                shift = 1e-7 * (abs(values[k]) or 1.0)
+                moved = [*values[:k], values[k] + shift, *values[k + 1 :]]
+                rates.append((self.formulas(values)[k] - self.formulas(moved)[k]) / shift)
+        return min(max(math.frexp(np.nanmax(rates) * (self.equations.sample_time or 0.0) / 5)[1], 0), 24)
 
     def equilibrium(self, guess: Array, free: Array, box: Bounds) -> Array:
         """A state and input, side by side, at which the nominal plant rests as nearly as any found.

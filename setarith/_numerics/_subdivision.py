@@ -65,6 +65,7 @@ class Encloser(NamedTuple):
     enclose: Callable[[Bounds], Affine]
     work_per_call: float
     work_per_cell: float
+    suspects: Callable[[], Array] | None = None  # a weight for each coordinate, to split cells that gave no bounds
 
 
 def in_batches(enclose: Callable[[slice], Affine], cells: int, numbers_per_cell: int) -> Affine:
@@ -136,7 +137,11 @@ class Subdivision:
             chosen = np.argsort(-worst, kind="stable")[: min(most, np.count_nonzero(worst))]
             # An entry's error may stem from a coordinate that hardly moves its value, so each one gets some weight.
             weights = np.einsum("ijc,ijk->kc", excess[..., chosen], self.influence / scale[..., None])
-            self._split(chosen, weights + 0.05 * weights.max(axis=0) + 1e-100, fewest)
+            weights += 0.05 * weights.max(axis=0) + 1e-100
+            is_lost = np.isinf(self._values.upper[..., chosen]).any(axis=(0, 1))
+            if cost.suspects is not None and is_lost.any():
+                weights[:, is_lost] = cost.suspects()[:, None]
+            self._split(chosen, weights, fewest)
 
     def _split(self, chosen: Array, weights: Array, fewest: int) -> None:
         cells, full = self._cells.take(chosen), (self._box.upper - self._box.lower)[:, None] + 1e-300

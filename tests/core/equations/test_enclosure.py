@@ -11,9 +11,8 @@ import pytest
 from nonlinear_plants import FROM_FILES, OTHERS
 from scipy.linalg import expm
 
-from setarith import IntervalMatrix, Polytope, UncertainSystem, UndecidedError, Zonotope
-from setarith._dynamics._discretize import discretize
-from setarith._equations import Equations, _enclosure, _hull
+from setarith import Equations, discretize, IntervalMatrix, Polytope, UncertainSystem, UndecidedError, Zonotope
+from setarith._equations import _enclosure, _hull
 from setarith._equations._enclosure import enclose, unproved_part
 from setarith._equations._simulation import Simulator
 from setarith._numerics._subdivision import Bounds
