@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ._folder import ResultFolder, require_usable
 from ._output import Outcome, progress, section
@@ -87,21 +87,10 @@ def check(options: Namespace) -> Outcome:
 
 def simulate(options: Namespace) -> Outcome:
     """Run the controller on plants sampled from its model. This is evidence, not proof."""
-    from setarith import verify
-    from setarith.controller import Controller
+    from ._simulation import campaigns
 
-    if isinstance(certificate := _load(options.certificate), Outcome):
-        return certificate
-    settings = {name: getattr(options, name) for name in ("runs", "steps", "seed", "jobs", "scheduler")}
-    with progress("Run") as tell:
-        found = verify.simulate(certificate, Controller(certificate), progress=tell, **settings)
-    lines = [
-        str(found),
-        *section("Checked, with the number of steps:", (f"{k}: {v:,}" for k, v in found.checks.items())),
-    ]
-    data: dict[str, Any] = {"summary": str(found), "runs": len(found.runs), "steps": found.steps, "seed": found.seed}
-    data |= {"checks": found.checks, "violations": found.violations, "failure": found.failure}
-    return Outcome(int(found.failure is not None), lines, data)
+    certificate = _load(options.certificate)
+    return certificate if isinstance(certificate, Outcome) else campaigns(certificate, options)
 
 
 def init(options: Namespace) -> Outcome:

@@ -59,16 +59,27 @@ class Panel(NamedTuple):
     remark: str = ""
 
 
-def svg(name: str, panels: Sequence[Panel], *, tall: bool = False, columns: int | None = None) -> str:
-    """The panels in a grid. ``name`` describes the figure, and must be unique on the page."""
+def svg(
+    name: str, panels: Sequence[Panel], *, tall: bool = False, columns: int | None = None, height: float = 1.9
+) -> str:
+    """The panels in a grid. ``name`` describes the figure, and must be unique on the page.
+
+    ``tall`` panels are about square, for sets. The others are ``height`` inches high, and have their label on top.
+    """
     import matplotlib
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows, width = math.ceil(len(panels) / columns), _WIDTH / columns
-    height = min(0.85 * width, 4.0 if rows == 1 else 3.0) if tall else 1.9 if columns > 1 or rows == 1 else 1.7
-    left, right, below, above = 0.78 if tall else 0.62, 0.14, 0.46, 0.26
+    height = (
+        min(0.85 * width, 4.0 if rows == 1 else 3.0)
+        if tall
+        else height
+        if columns > 1 or rows == 1
+        else min(height, 1.7)
+    )
+    left, right, below, above = 0.78 if tall else 0.62, 0.14, 0.46, 0.26 if height > 1 else 0.06
     # The user's own matplotlibrc must not send names through LaTeX.
     defaults: dict[Any, Any] = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"}
     defaults |= _STYLE | {"svg.hashsalt": name}

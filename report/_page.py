@@ -22,6 +22,7 @@ from ._sections._model import equations_section, model_section
 from ._sections._recheck import recheck_section
 from ._sections._runs import runs_section, sampled_runs
 from ._sections._sets import sets_section
+from ._sections._tracking import tracking_section
 from ._sections._tube import tube_section
 from ._sections._verdicts import assumptions_section, banners, checks_section, summary_section, verdicts_section
 from ._signals import Signals
@@ -99,6 +100,7 @@ def render(result: Result, title: str, problem_file: Path | None = None) -> str:
 def _details(result: Result) -> Iterator[str]:
     signals = Signals(result)
     sections = {
+        "set points": tracking_section,
         "the equations": equations_section,
         "the log": log_section,
         "the model": model_section,

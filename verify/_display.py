@@ -77,7 +77,7 @@ def design_facts(
         point = values(signals, design.operating_state) + values(inputs, design.operating_input)
         facts["operating point"] = ", ".join(point)
     if ranges:
-        facts["holdable range"] = "; ".join(f"{name} {span(*ends)}{unit(name)}" for name, ends in ranges.items())
+        facts["holdable range"] = "; ".join(f"{name} from {span(*ends)}{unit(name)}" for name, ends in ranges.items())
     if share is not None:
         facts["holdable share"] = f"{share:.0%} of the way from the operating point to a limit"
     if design.warm_up:

@@ -26,8 +26,8 @@ class Regions:
     views: list[list[int]]  # the pairs of states to draw
     limit_ranges: Array
     terminal_ranges: Array | None
-    generators: Array  # of X∞, a zonotope; none if it is not bounded
-    unbounded: str  # why it is not
+    generators: Array  # of X∞, a zonotope; none if there is no useful bound
+    unbounded: str  # why there is none
     initial: Array  # the lowest and highest corner, or no row
     frontiers: list[Array]  # for each view, feasible states at the edge of the domain
 
@@ -46,9 +46,15 @@ def regions_of(result: Result, controller: Controller | None) -> Regions:
     try:
         generators, unbounded = _settling_generators(model, result._gain), ""
     except UndecidedError as error:
-        generators, unbounded = np.zeros((n, 0)), str(error)
+        generators, unbounded = np.zeros((n, 0)), f"it is not proved bounded: {error}"
     limits = shapes.ranges(*problem.limit_rows("state")[:2]) - origin
     terminal = None if design is None else shapes.ranges(design.terminal_H, design.terminal_b, count)
+    kept = terminal is not None and result.claims["invariance"].status == "proved"
+    if kept and (np.abs(generators[:count]).sum(axis=1) > np.abs(np.asarray(terminal)).max(axis=0)).all():
+        generators, unbounded = (
+            generators[:, :0],
+            "the bound on it is wider than the terminal set, which is never left.",
+        )
     widths = np.ptp(limits if terminal is None else terminal, axis=0)
     scale = np.where(np.isfinite(widths) & (widths > 0), widths, 1.0)
     views = sorted(shapes.coupled_pairs(model.center[:count, :count], scale)[:MOST_VIEWS])

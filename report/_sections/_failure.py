@@ -14,7 +14,6 @@ from setarith.report._html import (
     bullets,
     matrix,
     numbers,
-    sentence,
     tag,
 )
 from setarith.report._signals import Signals, labels
@@ -27,7 +26,7 @@ def failure_section(result: Result) -> Iterator[str]:
     if result.reason is None:
         return
     yield tag("h2", "Why there is no certificate")
-    yield tag("p", "The stage that failed is ", tag("strong", str(result.stage)), f": {sentence(result.reason)}")
+    yield tag("p", "The stage that failed is ", tag("strong", str(result.stage)), ", for the cause above.")
     if result.advice:
         yield tag("h3", "What would help")
         yield bullets(result.advice)

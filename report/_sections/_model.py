@@ -47,18 +47,16 @@ def equations_section(result: Result, signals: Signals) -> Iterator[str]:
     yield tag("p", f"The plant as it was read{held * equations.is_continuous}:")
     yield tag("pre", "\n".join(lines))
     if equations.parameters:
-        rows = (
-            [
-                name,
-                number(low, 10),
-                number(high, 10),
-                f"± {(high - low) / abs(high + low):.1%}" if low * high > 0 else "",
-            ]
-            for name, (low, high) in equations.parameters.items()
-        )
+        rows = ([name, *numbers([ends], 10)[0], _tolerance(*ends)] for name, ends in equations.parameters.items())
         yield table(["Parameter", "Lowest", "Highest", "Tolerance"], rows)
     if not result.problem.logs:
         yield bullets(result.notes)
+
+
+def _tolerance(low: float, high: float) -> str:
+    if low == high:
+        return "exact"
+    return f"± {number(100 * (high - low) / abs(high + low), 2)}%" if low > 0 or high < 0 else ""
 
 
 def model_section(result: Result, signals: Signals) -> Iterator[str]:

@@ -72,7 +72,7 @@ def _notes(result: Result, regions: Regions) -> Iterator[str]:
             "horizons, need not be convex, and may reach farther."
         )
     if regions.unbounded:
-        yield join([X_INF, f" is not drawn, as it is not proved bounded: {regions.unbounded}"])
+        yield join([X_INF, f" is not drawn, as {regions.unbounded}"])
     else:
         kind = "an outer bound on" if result._model.axes is None else "an estimate, in floats, of"
         yield join([X_INF, f" is {kind} where the gain alone takes the state in the long run."])

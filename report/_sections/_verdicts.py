@@ -24,7 +24,7 @@ _CLAIMS = {
     "initial_feasibility": "The controller has a plan from every initial state given.",
 }
 _GIVEN_MODEL = "The intervals used here hold every plant of the given model."
-_FROM_EQUATIONS = "Within the limits, the intervals enclose the equations, for all values of the parameters."
+_FROM_EQUATIONS = "The model holds every step that the equations can make within the limits."
 _TERMS = (
     "The model is a range of linear plants. The gain is a linear feedback, and the terminal set is a region around the "
     "operating point in which that feedback is enough. From outside it, the controller follows a plan: a few inputs "

@@ -60,4 +60,4 @@ def test_facts_are_in_the_users_units_and_time():
     design = dataclasses.replace(certificate().design, sample_time=0.25, every=5, units={"T": "°C"})
     facts = design_facts(design, 0.934, {"T": (1000.25, 1000.75)})
     assert facts["step"] == "0.25 units of time, or 5 rows of the log" and facts["holdable share"].startswith("93%")
-    assert facts["holdable range"] == "T 1000.25 to 1000.75 °C"
+    assert facts["holdable range"] == "T from 1000.25 to 1000.75 °C"

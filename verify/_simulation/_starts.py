@@ -13,13 +13,19 @@ from ._memory import Memory
 _BISECTIONS = 14
 
 
+def _provider(policy: Any, method: str) -> Any:
+    """The policy if it has this method, or else the controller inside it, as in a tracker, or else None."""
+    return next((each for each in (policy, getattr(policy, "controller", None)) if hasattr(each, method)), None)
+
+
 def prepare(policy: Any, memory: Memory, measurement: Array, held: Array | None) -> None:
     """Bring a policy to the start of a run: reset it, and let it observe the lead-in."""
     if hasattr(policy, "reset"):
         policy.reset()
-    if held is not None and hasattr(policy, "observe"):
+    observer = _provider(policy, "observe")
+    if held is not None and observer is not None:
         for _ in range(memory.lead_in):
-            policy.observe(measurement.copy(), held.copy())
+            observer.observe(measurement.copy(), held.copy())
 
 
 def axis_limits(H: Array, b: Array) -> tuple[Array, Array]:
@@ -41,7 +47,7 @@ class Starts:
 
     def __init__(self, design: Design, policy: Any) -> None:
         self._design, self._memory, (n, p) = design, Memory(design), design.center.shape
-        self._judge: Any = policy if hasattr(policy, "feasible") else getattr(policy, "controller", None)
+        self._judge = _provider(policy, "feasible")
         self._places = [*range(design.signals), *(range(n, p) if design.memory else ())]  # of a start, in (x, u)
         self._origin = np.concatenate([design.operating_state, design.operating_input])[self._places]
         self._sizes = np.concatenate([design.state_range, design.input_range])[self._places]
@@ -56,7 +62,7 @@ class Starts:
             return False
         if len(held) and not within(design.input_limits_H, design.input_limits_b, held[None]).all():
             return False
-        if not hasattr(self._judge, "feasible"):
+        if self._judge is None:
             return bool(within(design.terminal_H, design.terminal_b, (state - design.operating_state)[None]).all())
         if len(held):
             prepare(self._judge, self._memory, signals, held)
