@@ -84,7 +84,7 @@ class _Experiments:
         self.sizes = _STEP * np.where(ends[:, 1] >= -0.5 * ends[:, 0], ends[:, 1], ends[:, 0])  # up, if there is room
 
     def run(self, set_points: Array | None, loads: Array, sampled: bool = False) -> Run:
-        """On the centre of the model, or if ``sampled`` on a vertex with noise. No set points means `Controller.step`."""
+        """On the centre of the model, or if ``sampled`` on a vertex with noise. Without set points, by plain steps."""
         design, plant, rng = self.design, self._loop.plant, np.random.default_rng(0)
         shares = sampled * rng.choice([-1.0, 1.0], (1, *design.uncertainty[0].shape))
         noise = sampled * rng.uniform(-1, 1, (2, len(loads) + 1, design.signals))
@@ -188,7 +188,7 @@ def _responses(result: Result, signals: Signals) -> Iterator[str]:
     stable = tried.tracker.stability
     yield tag(
         "p",
-        "That the Tracker's own loop is stable on every plant in the model, so that a constant load leaves no offset, is ",
+        "That the Tracker's own loop is stable on every plant in the model, and so leaves no offset, is ",
         badge(stable.status),
         f": {sentence(stable.reason)} The limits are kept whatever that verdict. That a set point is reached from "
         "anywhere is not proved.",
