@@ -33,9 +33,8 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
     if result.suggestion:
         changes = _cut(as_toml(result.suggestion), _LONGEST_SUGGESTION)
         lines += ["", "All was proved with these changes to the problem file:", changes]
-    checks, choices = getattr(result, "checks", ()), getattr(result, "choices", ())
-    lines += section("Design:", _design(result)) + section("Chosen:", choices)
-    lines += section("Tests of the model:", (f"{row.name} ({row.status}): {row.detail}" for row in check_rows(checks)))
+    lines += section("Design:", _design(result)) + section("Chosen:", result.choices)
+    lines += section("Tests of the model:", (f"{row.name} ({row.status}): {row.detail}" for row in check_rows(result.checks)))
     lines += section("Assumed:", result.assumptions) + section("Notes:", result.notes)
     lines += ["", f"Report:      {report}"]
     data: dict[str, Any] = {
@@ -48,8 +47,8 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         "every": None if result.design is None else result.design.every,
         "holdable_share": result.holdable_share,
         "set_point_range": result.set_point_range,
-        "choices": choices,
-        "checks": [{"name": check.name, "passed": check.passed, "detail": check.detail} for check in checks],
+        "choices": result.choices,
+        "checks": result.checks,
     }
     if result.certificate is not None:
         lines += [f"Certificate: {certificate}", command("Recheck it:  setarith check", certificate)]

@@ -61,7 +61,7 @@ def summary_section(result: Result) -> Iterator[str]:
     rows = (tag("tr", tag("th", subject.capitalize()), tag("td", text)) for subject, text in facts.items())
     yield tag("h2", "At a glance")
     yield tag("table", tag("tbody", *rows), kind="facts")
-    yield bullets(getattr(result, "choices", ()))
+    yield bullets(result.choices)
 
 
 def verdicts_section(result: Result) -> Iterator[str]:
@@ -81,7 +81,7 @@ def verdicts_section(result: Result) -> Iterator[str]:
 
 
 def checks_section(result: Result) -> Iterator[str]:
-    if rows := check_rows(getattr(result, "checks", ())):
+    if rows := check_rows(result.checks):
         yield tag("h2", "Tests of the model")
         yield tag(
             "p",
