@@ -34,7 +34,9 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         changes = _cut(as_toml(result.suggestion), _LONGEST_SUGGESTION)
         lines += ["", "All was proved with these changes to the problem file:", changes]
     lines += section("Design:", _design(result)) + section("Chosen:", result.choices)
-    lines += section("Tests of the model:", (f"{row.name} ({row.status}): {row.detail}" for row in check_rows(result.checks)))
+    lines += section(
+        "Tests of the model:", (f"{row.name} ({row.status}): {row.detail}" for row in check_rows(result.checks))
+    )
     lines += section("Assumed:", result.assumptions) + section("Notes:", result.notes)
     lines += ["", f"Report:      {report}"]
     data: dict[str, Any] = {

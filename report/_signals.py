@@ -47,7 +47,8 @@ class Signals:
         self.inputs = group(problem.input_names, ranges(*problem.limit_rows("input")[:2]))
         self.read = self.modelled + self.measured
         self.all = self.read + self.inputs
-        self.step_time = None if result._model is None else result._model.sample_time
+        model = result._model or result._rejected
+        self.step_time = None if model is None else model.sample_time
         self.along = "step" if self.step_time is None else "time"
 
     def times(self, count: int) -> Array:

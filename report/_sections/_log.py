@@ -42,7 +42,7 @@ class _Axis:
 
 
 def log_section(result: Result, signals: Signals) -> Iterator[str]:
-    problem, logs, model = result.problem, result.problem.logs, result._model
+    problem, logs, model = result.problem, result.problem.logs, result._model or result._rejected
     if not logs:
         return
     yield tag("h2", "The log")
@@ -59,7 +59,7 @@ def log_section(result: Result, signals: Signals) -> Iterator[str]:
     yield bullets(result.notes or problem.log_notes)
     yield _logged(problem, signals, axis)
     yield from guarded("the predictions", _predictions(result, signals, axis))
-    if found:
+    if found and (not problem.has_outputs or (model is not None and model.residuals is not None)):
         yield from guarded("the residuals", _residuals(result, signals, found, axis))
 
 
@@ -86,7 +86,7 @@ def _logged(problem: Problem, signals: Signals, axis: _Axis) -> str:
 
 
 def _predictions(result: Result, signals: Signals, axis: _Axis) -> Iterator[str]:
-    problem, model = result.problem, result._model
+    problem, model = result.problem, result._model or result._rejected
     if not problem.stretches:
         return
     stretch, found, by = max(problem.stretches, key=lambda part: len(part.signals)), None, ""
@@ -94,13 +94,14 @@ def _predictions(result: Result, signals: Signals, axis: _Axis) -> Iterator[str]
         found = flow_predictions(Simulator(problem.equations), stretch, problem.every or 1)
         by = "the plant of the equations, with each parameter at its middle,"
     elif model is not None:
-        found, by = linear_predictions(model, stretch), "the centre of the model, which was fitted to this same log,"
+        found, refused = linear_predictions(model, stretch), " that the tests refused" * (model is result._rejected)
+        by = f"the centre of the model{refused}, which was fitted to this same log,"
     if found is not None:
         yield from prediction_part(signals, found, axis.places(stretch.name, stretch.rows), axis.label, by)
 
 
 def _residuals(result: Result, signals: Signals, found: Samples, axis: _Axis) -> Iterator[str]:
-    problem, model, noise = result.problem, result._model, result.problem.measurement_noise
+    problem, model, noise = result.problem, result._model or result._rejected, result.problem.measurement_noise
     n, bound, estimated = len(noise), None, isinstance(problem.disturbance, str)
     if model is not None and model.residuals is not None:
         residuals, plant = model.residuals, "a plant that explains the log"
