@@ -1,12 +1,14 @@
 """Sums and products together with their exact rounding errors, and the tight bounds that are built on them."""
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
 
 from ._kernel import EPSILON, Array, _gamma, add_up, require_default_rounding
 
+_FEW = 64  # terms up to which fsum beats NumPy's overhead
 _SAFE_EXPONENT = 400  # between 2**-400 and 2**400, no product of halves overflows or underflows
 
 
@@ -52,12 +54,24 @@ def total_up(stack: Array) -> Array:
     require_default_rounding()
     if len(stack) < 2:
         return np.asarray(stack.sum(axis=0))
+    if stack.size <= _FEW:
+        columns = stack.reshape(len(stack), stack[0].size).T.tolist()
+        return np.array(list(map(_sum_up, columns))).reshape(stack.shape[1:])
     with np.errstate(all="ignore"):
         partial = np.add.accumulate(stack, axis=0)
         before, added = partial[:-1], stack[1:]
         errors = np.minimum(before, added) - (partial[1:] - np.maximum(before, added))  # exact, as above
         lost = np.add.reduce(errors) + _gamma(len(stack)) * np.add.reduce(np.abs(errors))
     return add_up(partial[-1], np.fmin(lost, np.inf))  # an overflow leaves NaN in lost, which fmin makes infinite
+
+
+def _sum_up(terms: list[float]) -> float:
+    """The least double that is not below a non-negative sum. fsum rounds only once, so it keeps the error's sign."""
+    try:
+        nearest = math.fsum(terms)
+        return math.nextafter(nearest, math.inf) if math.fsum([-nearest, *terms]) > 0 else nearest
+    except (OverflowError, ValueError):  # the sum overflows, or a term is infinite
+        return math.inf
 
 
 def rough_total_up(stack: Array) -> Array:
@@ -69,20 +83,19 @@ def rough_total_up(stack: Array) -> Array:
 def nearest_product(a: Array, b: Array) -> tuple[Array, Array] | None:
     """The doubles nearest to the product of two small finite matrices, and a bound on how far off they are.
 
-    The bound is zero where the product is exact. The answer is None if an entry is extremely large or small.
+    The bound is zero where the product is exact. The answer is None if an entry is extremely large or small,
+    or there is no term.
     """
     require_default_rounding()
     factors = np.concatenate([a, b.T])
-    if np.count_nonzero(np.abs(np.frexp(factors)[1]) > _SAFE_EXPONENT):
+    if not len(b) or np.count_nonzero(np.abs(np.frexp(factors)[1]) > _SAFE_EXPONENT):
         return None
     # Each entry is the sum of four exact products of halves for each term, and fsum rounds that sum only once.
     high, low = _halves(factors)
     rows, shape = len(a), (len(a), b.shape[1])
     left = np.concatenate([high, high, low, low], axis=1)[:rows, None]
     right = np.concatenate([high, low, high, low], axis=1)[rows:]
-    entries = (left * right).reshape(rows * shape[1], 4 * len(b)).tolist()
-    nearest = list(map(math.fsum, entries))
-    for terms, value in zip(entries, nearest, strict=True):
-        terms.append(-value)
-    errors = np.abs(list(map(math.fsum, entries))) * (1.0 + 2 * EPSILON)
-    return np.array(nearest).reshape(shape), errors.reshape(shape)
+    terms = (left * right).reshape(rows * shape[1], 4 * len(b)).T.tolist()
+    nearest = list(map(math.fsum, zip(*terms, strict=True)))
+    errors = list(map(math.fsum, zip(*terms, map(operator.neg, nearest), strict=True)))
+    return np.array(nearest).reshape(shape), (np.abs(errors) * (1.0 + 2 * EPSILON)).reshape(shape)

@@ -219,6 +219,9 @@ class ZonotopeBase(CubeImage):
 
 def _operand(value: Any) -> Terms | None:
     """The terms of a zonotope, a box or a point. None for a set that has its own rule for meeting a zonotope."""
+    if _inputs.are_finite_doubles(value) and np.ndim(value) <= 2:
+        point = np.asarray(value)
+        return Terms(point, np.empty((0, *point.shape)))
     if isinstance(value, ZonotopeBase):
         return value._parts
     if isinstance(value, ConvexSet) and not isinstance(value, IntervalMatrix):

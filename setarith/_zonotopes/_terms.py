@@ -37,7 +37,7 @@ class Terms(NamedTuple):
     @property
     def together(self) -> Array:
         """The centre and then the generators, along the first axis."""
-        return np.concatenate([self.center[None], self.stack])
+        return np.concatenate([self.center[None], self.stack]) if len(self.stack) else self.center[None]
 
 
 def enclosed(center: IntervalMatrix, lower: Array, upper: Array) -> Terms:
@@ -61,7 +61,7 @@ def assembled(terms: Terms) -> Terms:
     if radius is not None and np.count_nonzero(radius):
         stack = np.concatenate([stack, entrywise(radius)])
     _require_bounded(center, stack)
-    used = np.logical_or.reduce(stack.reshape(len(stack), center.size) != 0, axis=1)
+    used = np.logical_or.reduce(stack.reshape(len(stack), center.size), axis=1, dtype=bool)
     return Terms(frozen(center), frozen(stack if np.count_nonzero(used) == len(used) else stack[used]))
 
 
@@ -103,10 +103,10 @@ def product(left: Terms, right: Terms) -> Terms:
     shape = a.shape[1:-1] + b.shape[2:]
     rows, columns = math.prod(a.shape[1:-1]), math.prod(b.shape[2:])
     _require_room(len(a) * len(b) * rows * columns)
-    middle, errors = (
-        part.reshape(len(a), rows, len(b), columns).swapaxes(1, 2).reshape(len(a) * len(b), *shape)
-        for part in _point_product(a.reshape(len(a) * rows, a.shape[-1]), _side_by_side(b))
-    )
+    middle, errors = _point_product(a.reshape(len(a) * rows, a.shape[-1]), _side_by_side(b))
+    blocks, stacked = (len(a), rows, len(b), columns), (len(a) * len(b), *shape)
+    middle = middle.reshape(blocks).swapaxes(1, 2).reshape(stacked)
+    errors = errors.reshape(blocks).swapaxes(1, 2).reshape(stacked)
     radius = rough_total_up(errors)
     if left.radius is not None:
         radius = kernel.add_up(radius, kernel.product_up(left.radius, total_up(np.abs(b))))

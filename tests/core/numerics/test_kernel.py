@@ -200,6 +200,11 @@ claims = [
     lambda: F(float(x.sqrt().lower)) ** 2 <= F(0.1),
     lambda: [[F(0.1) ** 2 + F(0.7) ** 2]] in M @ M.T,
     lambda: F(1, 3) in IntervalMatrix(F(1, 3)),
+    lambda: [[F(0.1) * F(0.7), F(0.7) ** 2]] in M * 0.7,
+    lambda: F(0.1) in x.exp().log(),
+    lambda: F(0.1) in x.tan().arctan(),
+    lambda: [F(0.1) + F(0.4) + F(0.7)] in Z + [0.7],
+    lambda: Z.contains_points([[0.5], [0.5000000000000001]]).tolist() == [True, False],
     lambda: [F(1, 3)] in solve([[3.0]], [1.0]),
     lambda: Z.support([1]) >= F(0.1) + F(0.4),
     lambda: [F(0.7) * (F(0.1) + F(0.4))] in [[0.7]] @ Z,
@@ -225,7 +230,7 @@ def test_directed_rounding_is_sound_or_refused(direction):
         pytest.skip("the rounding mode cannot be set on this platform")
     command = [sys.executable, "-c", DIRECTED, library, str(modes[direction])]
     outcomes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    assert len(outcomes) == 12
+    assert len(outcomes) == 17
     assert {"refused"} <= set(outcomes) <= {"sound", "refused"}
 
 
