@@ -141,8 +141,8 @@ class _Parser:
 
     def _number(self, token: _Token) -> _Parsed:
         exponent = token.text.lower().partition("e")[2]
-        if len(token.text) > MAX_DIGITS or abs(int(exponent or 0)) > 200:
-            self._fail(token, f"a number may have at most {MAX_DIGITS} digits, and an exponent of at most 200.")
+        if len(token.text) > MAX_DIGITS or abs(int(exponent or 0)) > 100:
+            self._fail(token, f"a number may have at most {MAX_DIGITS} digits, and an exponent of at most 100.")
         return _Parsed(Term("number", text=token.text))
 
     def _name(self, token: _Token) -> _Parsed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from ._evaluation import may_be_singular
 from ._formula import FUNCTIONS, Term, names_in, number, subterms
 from ._parser import MAX_EXPONENT
 from ._symbolic import gradient
+
+_DEEPEST = 250  # of a derivative, so that evaluating it stays within Python's limit on recursion
 
 
 class Structure:
@@ -38,7 +41,13 @@ class Structure:
     @cached_property
     def jacobian(self) -> list[list[Term]]:
         """The derivative of each formula by each signal. Ask only once the formulas are known to be regular."""
-        return [gradient(formula, self.signals) for formula in self.formulas]
+        rows = []
+        for row, formula in enumerate(self.formulas):
+            with suppress(RecursionError):
+                rows.append(gradient(formula, self.signals))
+            if len(rows) == row or max(map(_depth, rows[row])) > _DEEPEST:
+                raise ValueError(f"{self.equations.place(row)}: the formula is too long or too deep to differentiate")
+        return rows
 
     @cached_property
     def size(self) -> int:
@@ -64,6 +73,13 @@ class Structure:
         """These signals, and each state that one of them moves between two samples."""
         columns = [self.equations.is_continuous and name in signals for name in self.equations.names]
         return {*signals, *_chosen(self.states, self.acts_on[:, columns].any(axis=1))}
+
+
+def _depth(term: Term) -> int:
+    depth, level = 0, [term]
+    while level := [operand for part in level for operand in part.operands]:
+        depth += 1
+    return depth
 
 
 def _chosen(names: Iterable[str], flags: Array | np.bool) -> list[str]:

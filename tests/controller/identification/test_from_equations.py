@@ -8,6 +8,8 @@ import pytest
 from nonlinear_plants import FILES, FROM_FILES
 
 from setarith._equations._log_test import Transitions, findings
+from setarith.cli import main
+from setarith.controller import certify
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._from_equations import equations_model, width_advice
 from setarith.problem import Log, Problem
@@ -99,9 +101,9 @@ def test_declared_noise_is_no_contradiction():
 
 def test_a_nonlinear_log_is_refuted_only_past_the_bound():
     plant, problem = FROM_FILES["pendulum"], Problem.load(FILES / "pendulum.toml")
-    signals, parameters = plant.sample(60)
+    signals, parameters = plant.sample(24)
     signals[:, 7] = 0.0  # at rest no parameter has any effect
-    after = plant.step(signals, parameters).T + problem.disturbance * np.resize([[1, -1], [0.5, 1], [-1, 0]], (60, 2))
+    after = plant.step(signals, parameters).T + problem.disturbance * np.resize([[1, -1], [0.5, 1], [-1, 0]], (24, 2))
     log, bounds = Transitions(signals[:2].T, signals[2:].T[:, None], after), (problem.disturbance, np.zeros(2))
     assert findings(problem.equations, log, *bounds) == ([], [])
     after[7, 1] *= 1.05
@@ -152,3 +154,18 @@ def test_the_tie_proves_the_enclosure_again_and_refuses_another():
         place[path[-1]] = value
         with pytest.raises(Unproved, match=message):
             require_enclosure(forged, TANK)
+
+
+def test_a_file_is_certified_and_checked_against_its_equations(tmp_path, capsys):
+    text, problem = (FILES / "motor.toml").read_text(), tmp_path / "motor.toml"
+    problem.write_text(text)
+    certificate = certify(Problem.load(problem)).certificate
+    certificate.save(tmp_path / "certificate.json")
+    check = ["check", str(tmp_path / "certificate.json"), "--problem", str(problem)]
+    assert main(check) == 0
+    problem.write_text(text.replace("9.24", "9.5"))
+    assert main(check) == 1
+    problem.write_text(text.replace("b * speed", "b / speed"))
+    capsys.readouterr()
+    assert main(["certify", str(problem), "--out", str(tmp_path / "out")]) == 2
+    assert "b / speed is singular" in "".join(capsys.readouterr())

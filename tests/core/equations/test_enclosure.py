@@ -11,7 +11,7 @@ import pytest
 from nonlinear_plants import FROM_FILES, OTHERS
 from scipy.linalg import expm
 
-from setarith import Equations, discretize, IntervalMatrix, Polytope, UncertainSystem, UndecidedError, Zonotope
+from setarith import Equations, IntervalMatrix, Polytope, UncertainSystem, UndecidedError, Zonotope, discretize
 from setarith._equations import _enclosure, _hull
 from setarith._equations._enclosure import enclose, unproved_part
 from setarith._equations._simulation import Simulator
@@ -55,6 +55,14 @@ def test_the_flow_is_followed_outside_the_limits():
     # The flow of dx/dt = x² takes x to x / (1 - x t): from 1 to 2, at a slope that no Jacobian within the limits gives.
     slope = scalar("x^2", sample_time=0.5).A[0, 0]
     assert 0.6 < slope.lower <= 2 / 3 and 2 <= slope.upper < 2.1
+
+
+def test_a_stiff_nonlinear_state_gets_a_graded_mesh(monkeypatch):
+    monkeypatch.setattr(_enclosure, "_SLOPE_WORK", 1e6)  # far too little for an even mesh
+    # y decays as y / sqrt((1 + y²) exp(2 t / e) - y²), and x gathers e arctan(y) from it.
+    table = {"sample_time": 0.1, "derivatives": {"x": "y", "y": "-(y + y^3) / 0.0001"}}
+    slope = UncertainSystem.from_equations(table, state_min=[-1, -0.5], state_max=[1, 0.5]).A[0, 1] * 10_000
+    assert 0.7 < slope.lower <= 2 * math.atan(0.5) and 1 <= slope.upper < 1.15
 
 
 def test_the_offset_covers_every_parameter():
@@ -106,6 +114,12 @@ def test_a_flow_that_cannot_be_enclosed_is_undecided(arguments, message, monkeyp
     monkeypatch.setattr(_enclosure, "_SLOPE_WORK", 2e5)
     with pytest.raises(UndecidedError, match=message):
         scalar(**arguments)
+
+
+def test_a_derivative_that_is_too_deep_is_refused():
+    sums = ("(" + " + ".join(f"x * {k}.{j}" for k in range(100)) + ")" for j in (1, 2, 3))
+    with pytest.raises(ValueError, match=r"derivatives\.x: the formula is too long or too deep"):
+        scalar(" + ".join(sums))
 
 
 def test_the_operating_point_must_be_within_the_limits():
