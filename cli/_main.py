@@ -87,7 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--problem", type=Path, metavar="FILE", help="also tie it to this problem file and the whole log")
     sub = command(_commands.simulate, jobs=1)
     sub.add_argument("certificate", type=Path)
-    sub.add_argument("--runs", type=_whole(1), default=100, help="in each mode (default: 100)")
+    sub.add_argument("--runs", type=_whole(1), default=100, help="of the first mode (default: 100)")
     sub.add_argument("--steps", type=_whole(1), default=50, help="in each run (default: 50)")
     sub.add_argument(
         "--only",

@@ -11,12 +11,13 @@ from setarith.verify import Certificate, Simulation, simulate
 
 from ._output import Outcome, progress, section
 
+_EVERY_KIND = 27  # runs that hold each kind of request, plant and disturbance together
 _TITLES = {"step": "Controller.step", "filter": "Hostile callers, through the filter", "track": "Moving set points"}
 
 
 def campaigns(certificate: Certificate, options: Namespace) -> Outcome:
     """Keys of the first campaign are at the top of the JSON, beside the violations and first failure of all."""
-    settings = {name: getattr(options, name) for name in ("runs", "steps", "seed", "jobs", "scheduler")}
+    settings = {name: getattr(options, name) for name in ("steps", "seed", "jobs", "scheduler")}
     controller, lines = Controller(certificate), list[str]()
     found: dict[str, Simulation] = {}
     for mode in [options.only] if options.only else _TITLES:
@@ -28,6 +29,8 @@ def campaigns(certificate: Certificate, options: Namespace) -> Outcome:
             lines.append(f"{_TITLES[mode]}: not run, as {error}")
             continue
         wanted, set_points = "hostile" if mode == "filter" else None, "moving" if mode == "track" else None
+        fewer = min(options.runs, max(options.runs // 4, _EVERY_KIND))  # a filter that acts is slower than a step
+        settings["runs"] = fewer if found else options.runs
         with progress(f"{_TITLES[mode]}: run") as tell:
             found[mode] = simulate(certificate, policy, wanted=wanted, set_points=set_points, progress=tell, **settings)
         lines.append(f"{_TITLES[mode]}: {found[mode]}")

@@ -34,6 +34,7 @@ _STYLE: dict[str, Any] = {
     "axes.edgecolor": "#8a93a0",
     "axes.linewidth": 0.6,
     "axes.formatter.limits": (-4, 6),
+    "axes.formatter.offset_threshold": 6,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "lines.linewidth": 0.9,

@@ -71,13 +71,14 @@ def controller_section(result: Result, signals: Signals) -> Iterator[str]:
         yield tag(
             "p",
             "The controller remembers the signals that it has read and the inputs that it has set. Near the operating "
-            f"point it is a linear feedback on all of that, which {source}.",
+            f"point it is a linear feedback on all of that, whose gain {source}.",
         )
     else:
         count = len(signals.read)
         earlier = " It also acts on earlier inputs, with entries that are not shown." * bool(gain[:, count:].any())
         yield tag("p", f"The gain K of u = K x {source}. Both x and u are measured from the operating point.{earlier}")
         yield matrix("K", labels(signals.inputs), labels(signals.read), numbers(gain[:, :count], 6))
+    yield bullets(result.choices)
     if design is None:
         return
     yield tag(

@@ -132,7 +132,7 @@ def _responses(model: Model, signals: Signals) -> Iterator[str]:
         " or a measured signal. " if signals.measured else ". ",
         "The centre does not come to rest: it integrates, or is unstable or very slow. " * (not settles),
         f"These are the first {_MOST_RESPONSES} of {len(panels)} pairs. " * (len(panels) > _MOST_RESPONSES),
-        "The other plants are a sample from the edge of the model, which the controller must all be ready for.",
+        "The other plants are a sample from the edge of the model.",
     )
     if settles:
         gains = numbers(_step_responses(loop, signals, 4 * _LONGEST_RESPONSE)[-1], 4)

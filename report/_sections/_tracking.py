@@ -51,7 +51,7 @@ def _holdable(result: Result, signals: Signals) -> Iterator[str]:
     yield figure(
         svg("The range that can be held", panels, columns=1 if len(panels) <= 2 else 2, height=0.95),
         legend(keys),
-        "A set point can be held if its steady state has a plan. The range ends before an input or another signal "
+        "A set point can be held if its steady state has a plan. The range ends a little before some input or signal "
         "meets its limit, to leave room for disturbances and for the model's error. It is an estimate, and no claim.",
         " Each range is for one signal, while the others stay at the operating point." * (len(panels) > 1),
     )
@@ -171,7 +171,8 @@ def _responses(result: Result, signals: Signals) -> Iterator[str]:
     yield table(columns, (_figures_of(signals, tried, central, i, lead + 2 * length * i, length) for i in range(count)))
 
     if tried.bound.any():
-        loads = np.outer(np.arange(lead + 2 * length) >= lead, _LOAD * tried.bound)
+        steps = int(np.clip(6 * tried.tracker.load_steps, 1.5 * length, 2 * _LONGEST))
+        loads = np.outer(np.arange(lead + steps) >= lead, _LOAD * tried.bound)
         alone, tracking = tried.run(None, loads), tried.run(np.tile(tried.origin, (len(loads), 1)), loads)
         panels = _panels(signals, tried, [(alone, line._replace(color=PREDICTED)), (tracking, line)], limits=False)
         added = ", ".join(
@@ -188,9 +189,9 @@ def _responses(result: Result, signals: Signals) -> Iterator[str]:
     stable = tried.tracker.stability
     yield tag(
         "p",
-        "That the Tracker's own loop is stable on every plant in the model, and so leaves no offset, is ",
+        "If the Tracker's own loop is stable, a constant load leaves no offset. That is ",
         badge(stable.status),
-        f": {sentence(stable.reason)} The limits are kept whatever that verdict. That a set point is reached from "
+        f" as {sentence(stable.reason)} The limits are kept whatever that verdict. That a set point is reached from "
         "anywhere is not proved.",
     )
 

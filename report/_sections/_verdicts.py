@@ -61,7 +61,6 @@ def summary_section(result: Result) -> Iterator[str]:
     rows = (tag("tr", tag("th", subject.capitalize()), tag("td", text)) for subject, text in facts.items())
     yield tag("h2", "At a glance")
     yield tag("table", tag("tbody", *rows), kind="facts")
-    yield bullets(result.choices)
 
 
 def verdicts_section(result: Result) -> Iterator[str]:
