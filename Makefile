@@ -5,8 +5,8 @@ BIN = $(VENV)/bin
 .PHONY: demo test bench lint
 
 demo: $(VENV)/.base
-	$(BIN)/setarith certify problem/example/problem.toml --out out/demo
-	$(BIN)/setarith check out/demo/certificate.json --problem problem/example/problem.toml
+	$(BIN)/setarith certify problem/example/oven.toml --out out/demo
+	$(BIN)/setarith check out/demo/certificate.json --problem problem/example/oven.toml
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4

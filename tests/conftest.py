@@ -19,3 +19,10 @@ def reference():
     if not folder:
         pytest.skip("set SETARITH_REFERENCE_DATA to the folder of reference data")
     return Path(folder)
+
+
+def pytest_collection_modifyitems(items):
+    if not os.environ.get("SETARITH_SLOW"):
+        for item in items:
+            if item.get_closest_marker("slow"):
+                item.add_marker(pytest.mark.skip(reason="set SETARITH_SLOW=1 to run the slow tests"))

@@ -1,57 +1,21 @@
-"""The import rule, the public names, and all the code in docstrings, docs and examples."""
+"""The public names, and all the code in docstrings, docs and examples."""
 
-import ast
 import doctest
 import importlib
 import re
 import runpy
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
+from source_tree import ROOT, SOURCES, module_name, short
 
-ROOT = Path(__file__).parent.parent
-FOLDERS = ["setarith", "proofs", "problem", "verify", "controller", "report", "studies", "cli"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOURCES = [path for folder in FOLDERS for path in sorted((ROOT / folder).rglob("*.py"))]
-PUBLIC = ["setarith", *(f"setarith.{name}" for name in ("verify", "controller", "proofs", "strategies", "convert"))]
-
-
-def short(path):
-    return str(path.relative_to(ROOT))
-
-
-def module_name(path):
-    parts = path.relative_to(ROOT).with_suffix("").parts
-    return ".".join(("setarith",) * (parts[0] != "setarith") + parts).removesuffix(".__init__")
-
-
-def imports(source, package):
-    """The dotted name of everything that the source imports, inside functions too."""
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.ImportFrom):
-            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{base}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-def row(name):
-    second = [*name.split("."), ""][1]
-    return FOLDERS.index(second) if second in FOLDERS else 0
-
-
-def test_a_folder_imports_only_from_the_rows_above():
-    for path in SOURCES:
-        package = module_name(path.with_name("__init__.py"))
-        for name in imports(path.read_text("utf-8"), package):
-            assert not name.startswith("setarith") or row(name) <= row(package), (path, name)
-
-
-def test_heavy_libraries_load_only_when_needed():
-    code = "import sys, setarith.cli, setarith.controller; print({'cvxpy', 'sympy', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PUBLIC = [
+    "setarith",
+    *(
+        f"setarith.{name}"
+        for name in ("problem", "verify", "controller", "report", "studies", "proofs", "strategies", "convert")
+    ),
+]
 
 
 @pytest.mark.parametrize("name", PUBLIC)

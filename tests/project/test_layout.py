@@ -1,0 +1,123 @@
+"""The import rule, and the sizes that keep a folder's listing its table of contents."""
+
+import ast
+import graphlib
+import importlib.util
+import subprocess
+import sys
+
+import pytest
+from source_tree import FOLDERS, ROOT, SOURCES, module_name, short
+
+MODULES = {module_name(path): path for path in SOURCES}
+# Within a folder, each of these subpackages imports only those before it.
+SUBPACKAGES = {
+    "setarith.controller": ["_runtime", "_export", "_identification", "_design", "_selection"],
+    "setarith.verify": ["_stability", "_invariance", "_simulation", "_tie"],
+}
+LAZY_PLOTTING = ("setarith._set", "setarith._plot")
+
+
+def imports(source, package):
+    """The project's modules that the source imports, inside functions too, but not those only for annotations."""
+    pending = [ast.parse(source)]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            pending += node.orelse
+            continue
+        pending += ast.iter_child_nodes(node)
+        if isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{base}.{alias.name}" if f"{base}.{alias.name}" in MODULES else base for alias in node.names]
+            yield from (name for name in names if name in MODULES)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+
+
+GRAPH = {
+    name: set(imports(path.read_text("utf-8"), module_name(path.with_name("__init__.py"))))
+    for name, path in MODULES.items()
+}
+
+
+def within(name, package):
+    return f"{name}.".startswith(f"{package}.")
+
+
+def allowed(importer, imported):
+    def row(name):
+        return max(k for k, folder in enumerate(FOLDERS) if not k or within(name, f"setarith.{folder}"))
+
+    for folder, order in SUBPACKAGES.items():
+        places = [
+            [k for k, sub in enumerate(order) if within(name, f"{folder}.{sub}")] for name in (importer, imported)
+        ]
+        if all(places) and places[1] > places[0]:
+            return False
+    if within(importer, "setarith._numerics"):
+        return within(imported, "setarith._numerics")
+    if within(importer, "setarith.controller._runtime") and row(imported) > 0:
+        return within(imported, "setarith.controller._runtime") or within(imported, "setarith.verify")
+    return row(imported) <= row(importer)
+
+
+def test_the_import_rule():
+    assert [(name, other) for name, others in GRAPH.items() for other in others if not allowed(name, other)] == []
+
+
+@pytest.mark.parametrize(
+    ("importer", "line"),
+    [
+        ("setarith.verify._tie", "from ... import controller"),
+        ("setarith.problem", "def f():\n    import setarith.verify"),
+        ("setarith.controller._runtime", "from .._design._gain import lqr"),
+        ("setarith.controller._runtime", "from setarith.problem import Log"),
+        ("setarith._numerics", "from setarith._interval import IntervalMatrix"),
+    ],
+)
+def test_the_import_rule_can_fail(importer, line):
+    (imported,) = imports(line, importer)
+    assert not allowed(importer, imported)
+
+
+def test_no_import_runs_in_a_circle():
+    edges = {name: {other for other in others if (name, other) != LAZY_PLOTTING} for name, others in GRAPH.items()}
+    assert len(list(graphlib.TopologicalSorter(edges).static_order())) == len(MODULES)
+
+
+def test_the_checker_needs_only_the_standard_library():
+    tree = ast.parse(MODULES["setarith.verify.checker"].read_text("utf-8"))
+    names = [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module or "." for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    assert {name.split(".")[0] for name in names} <= sys.stdlib_module_names
+
+
+def loaded_by(code):
+    return subprocess.check_output(
+        [sys.executable, "-c", f"import sys; {code}; print(*sys.modules)"], text=True
+    ).split()
+
+
+def test_the_running_controller_loads_nothing_that_made_its_certificate():
+    loaded = loaded_by("from setarith.controller import Controller, Tracker")
+    makers = [
+        "setarith.problem",
+        "setarith.report",
+        *(f"setarith.controller.{sub}" for sub in SUBPACKAGES["setarith.controller"][1:]),
+    ]
+    assert [name for name in loaded if any(within(name, maker) for maker in makers)] == []
+
+
+def test_heavy_libraries_load_only_when_needed():
+    loaded = loaded_by("import setarith.cli, setarith.proofs; from setarith.controller import certify")
+    assert not {"cvxpy", "sympy", "matplotlib", "rich"} & set(loaded)
+
+
+def test_the_command_line_is_thin():
+    assert sum(len(path.read_text("utf-8").splitlines()) for path in (ROOT / "cli").rglob("*.py")) < 900
+
+
+@pytest.mark.parametrize("folder", sorted({path.parent for path in SOURCES}), ids=short)
+def test_a_folder_lists_about_a_dozen_files_at_most(folder):
+    assert len([path for path in folder.glob("*.py") if path.name != "__init__.py"]) <= 13
