@@ -69,7 +69,7 @@ def _logged(problem: Problem, signals: Signals, axis: _Axis) -> str:
         curves = []
         for name, log in zip(axis.names, problem.logs, strict=True):
             values = [*log.states.T, *log.inputs.T][k]
-            curves.append(Curve(axis.places(name, log.rows[: len(values)]), values))
+            curves.append(Curve(axis.places(name, log.rows[: len(values)]), values, held=k >= len(signals.read)))
         known = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in curves])
         # A limit that is far away would flatten the log.
         near = [end for end in signal.limits if len(known) and abs(end - known.mean()) <= 3 * np.ptp(known)]

@@ -127,14 +127,14 @@ def prediction_part(signals: Signals, found: Predictions, places: Array, along: 
     horizon, starts, places = found.horizon, found.starts[found.shown], places[found.rows]
     window, panels = slice(starts[0], starts[-1] + horizon + 1), []
     for i, signal in enumerate(signals.modelled):
-        curves = [Curve(places[window], found.logged[window, i], width=2.6, opacity=0.55)]
+        curves = [Curve(places[window], found.logged[window, i], width=3.4, opacity=0.35)]
         for start, run in zip(starts, found.runs[found.shown, :, i], strict=True):
-            curves.append(Curve(places[start : start + horizon + 1], run, PREDICTED, width=1.0, dots=[0]))
+            curves.append(Curve(places[start : start + horizon + 1], run, PREDICTED, width=1.1, dots=[0]))
         panels.append(series(signal.label, along, curves))
     yield tag("h3", "The model against the log, many steps ahead")
     yield figure(
         svg("The model against the log", panels, columns=1 if len(panels) <= 3 else None),
-        legend({"data": "logged", "predicted": "predicted"}),
+        legend({"wide": "logged", "predicted": "predicted"}),
         f"From each dot, {by} runs on by itself for {signals.duration(horizon)}, given only the logged inputs",
         " and measured signals" * bool(signals.measured),
         ". It knows nothing of the disturbances on the way, so it drifts, and fastest where the plant is not stable."

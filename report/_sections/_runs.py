@@ -107,5 +107,5 @@ def _panels(signals: Signals, simulation: Simulation) -> list[Panel]:
         if rows.any():
             changes = [np.diff(run.inputs[:, k]) for run in runs]
             most = float(design.joint_limits_b[rows != 0].min())
-            panels.append(panel(f"change of {signals.inputs[k].label} in a step", changes, (-most, most), True))
+            panels.append(panel(f"change of {signals.inputs[k].name}", changes, (-most, most), True))
     return panels

@@ -11,7 +11,7 @@ import numpy as np
 from setarith._numerics._kernel import Array
 from setarith.controller import Result, Tracker
 from setarith.report._figures import DATA, INK, LIMIT, PREDICTED, TERMINAL, Curve, Panel, legend, limit_key, series, svg
-from setarith.report._html import badge, figure, guarded, number, sentence, span, table, tag
+from setarith.report._html import badge, figure, guarded, number, span, table, tag
 from setarith.report._signals import Signal, Signals
 from setarith.verify._simulation._loop import Loop, Run
 from setarith.verify._simulation._scenario import Scenario
@@ -189,10 +189,11 @@ def _responses(result: Result, signals: Signals) -> Iterator[str]:
     stable = tried.tracker.stability
     yield tag(
         "p",
-        "If the Tracker's own loop is stable, a constant load leaves no offset. That is ",
+        "The stability of the Tracker's own loop is ",
         badge(stable.status),
-        f" as {sentence(stable.reason)} The limits are kept whatever that verdict. That a set point is reached from "
-        "anywhere is not proved.",
+        f" ({stable.reason.removesuffix('.')}). If it is stable, a constant load leaves no offset",
+        " but the ripple of the input's resolution" * bool(tried.design.input_resolution.any()),
+        ". The limits are kept whatever that verdict. That a set point is reached from anywhere is not proved.",
     )
 
 

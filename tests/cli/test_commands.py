@@ -55,6 +55,8 @@ def test_a_newcomer_goes_from_nothing_to_a_running_controller(tmp_path):
 def test_the_json_and_the_certificate_have_the_promised_keys(run, quick, tmp_path):
     status, data = run("certify", PROBLEMS / "wide_intervals.toml", "--out", tmp_path)
     assert (status, data["verdict"], data["claims"]) == (0, "proved", CLAIMS)
+    (low, high), share = data["set_point_range"]["x1"], data["holdable_share"]
+    assert data["every"] == 1 and low < 0 < high and 0 < share <= 1
     stored = json.loads((tmp_path / "certificate.json").read_text())
     design = stored["design"]
     assert (stored["format"], design["gain"], design["disturbance"]) == (2, [[-0.47, -1.48]], [0, 0])
@@ -78,6 +80,7 @@ def test_a_refusal_gives_its_cause_and_no_certificate(run, quick, tmp_path, requ
     shutil.copy(FORMAT_1 / "certificate.json", tmp_path)
     status, data = run("certify", folder / "refuse" / f"{name}.toml", "--out", tmp_path)
     assert (status, data["verdict"]) == (1, verdict)
+    assert (data["holdable_share"], data["set_point_range"]) == (None, {})
     assert data["reason"] and data["advice"] and words in json.dumps(data)
     assert not (tmp_path / "certificate.json").exists()
     assert (tmp_path / "report.html").read_text() == verdict
@@ -106,6 +109,7 @@ def test_a_run_that_breaks_off_sets_the_old_files_aside_whole(run, tmp_path, mon
         (["check", PROBLEMS], "problems"),
         (["check", PROBLEMS / "one_sided.toml"], "one_sided.toml"),
         (["simulate", FORMAT_1 / "certificate.json", "--runs", "0"], "whole number from 1"),
+        (["study", "noise", "--excitation", "nan"], "a positive number"),
         (["certify", PROBLEMS / "one_sided.toml", "--out", PROBLEMS / "one_sided.toml"], "must be a folder"),
     ],
 )
@@ -137,6 +141,19 @@ def test_a_certificate_is_tied_to_the_numbers_of_its_files(run, tmp_path, name, 
     assert old in text
     (tmp_path / name).write_bytes(text.replace(old, new).encode())
     assert run("check", tmp_path / "certificate.json", "--problem", tmp_path / "problem.toml")[0] == status
+
+
+def test_a_singular_formula_is_pointed_at(run, tmp_path):
+    text = (PROBLEMS / "equations" / "pendulum.toml").read_text().replace('angle = "rate"', 'angle = "rate / angle"')
+    (path := tmp_path / "singular.toml").write_text(text)
+    status, data = run("certify", path, "--out", tmp_path)
+    assert status == 2 and data["error"].startswith(f"{path}: ") and "^" in data["error"].splitlines()[2]
+
+
+def test_a_study_gets_its_excitation(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("setarith.studies.run_study", lambda *_, excitation, **__: str(excitation))
+    for words, expected in (([], "2.0"), (["--excitation", "0.5"], "0.5")):
+        assert run("study", "noise", "--out", tmp_path, *words)[1]["summary"] == expected
 
 
 def test_prove_lists_each_scope(run):

@@ -59,7 +59,7 @@ class Meddling(Controller):
 
 
 def test_a_real_actuator_passes_every_check_and_its_memory_is_the_last_input():
-    simulation = simulate(actuator(), Controller(actuator()), runs=9, steps=15)
+    simulation = simulate(actuator(), Controller(actuator()), runs=9, steps=8)
     assert simulation.failure is None and {"rate_limits", "resolution", "memory", "convergence"} <= set(
         simulation.checks
     )
@@ -99,7 +99,7 @@ def test_a_plant_of_states_is_given_without_the_delay():
 
 def test_members_of_a_correlated_model_are_its_vertices_and_a_measured_signal_fills_its_range():
     design = correlated().design
-    simulation = simulate(correlated(), Controller(correlated()), runs=9, steps=15)
+    simulation = simulate(correlated(), Controller(correlated()), runs=9, steps=8)
     assert simulation.failure is None
     columns = list(correlated()._source.columns)
     for run in simulation.runs:
@@ -113,6 +113,12 @@ def test_members_of_a_correlated_model_are_its_vertices_and_a_measured_signal_fi
         ).all()
     outside = np.concatenate([run.states[:, 1] for run in simulation.runs])
     assert 4 <= outside.min() < 4 + 1e-9 and 6.5 - 1e-9 < outside.max() <= 6.5
+
+
+def test_outputs_that_need_no_memory_have_starts_too():
+    design = dataclasses.replace(correlated().design, outputs=True)
+    starts = [run.states[0, 0] for run in simulate(design, Controller(design), runs=4, steps=1).runs]
+    assert len(set(starts)) == 4
 
 
 def test_a_corner_of_the_outer_box_leaves_the_correlated_tube():

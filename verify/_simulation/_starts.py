@@ -112,7 +112,8 @@ class Starts:
         scale = _reach(H, b, axes).reshape(2, size).max(axis=0)
         scale = np.where(scale > 0, scale, self._sizes)
         rays = rng.normal(size=(32, size)) * scale
-        if design.outputs and rng.random() < 0.5:  # a steady state, where a plant is usually taken over
+        # A plant is usually taken over at a steady state.
+        if design.outputs and design.memory and rng.random() < 0.5:
             steady = np.linalg.svd(self._drift * self._sizes)[2][design.modelled :]
             rays = (rays / scale) @ steady.T @ steady * self._sizes
         near = _reach(H, b, rays)
