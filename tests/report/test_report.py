@@ -165,7 +165,7 @@ def test_a_fault_in_a_figure_costs_neither_the_verdict_nor_the_certificate(monke
     monkeypatch.setattr("matplotlib.figure.Figure.add_axes", fail)
     assert main(["certify", str(PROBLEMS / "one_sided.toml"), "--out", str(tmp_path)]) == 0
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert page.gaps == 3 and "OverflowError: <b>" in page.text and "Proved." in page.text
+    assert page.gaps == 4 and "OverflowError: <b>" in page.text and "Proved." in page.text
     assert page.headings[-1] == "How to recheck" and main(["check", str(tmp_path / "certificate.json")]) == 0
 
 

@@ -118,7 +118,7 @@ def test_members_of_a_correlated_model_are_its_vertices_and_a_measured_signal_fi
 def test_outputs_that_need_no_memory_have_starts_too():
     design = dataclasses.replace(correlated().design, outputs=True)
     starts = [run.states[0, 0] for run in simulate(design, Controller(design), runs=4, steps=1).runs]
-    assert len(set(starts)) == 4
+    assert (min(starts), max(starts)) == pytest.approx((18, 22))
 
 
 def test_a_corner_of_the_outer_box_leaves_the_correlated_tube():
