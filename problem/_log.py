@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,6 @@ from ._readers._log_file import Column, Columns, read_columns
 JITTER = 0.25  # a time step further than this from the usual one, relatively, splits the experiment
 SAME_RATE = 0.05  # logs whose usual steps differ by more do not describe one discrete-time plant
 _LARGEST = 1e150  # so that sums and squares of samples cannot overflow
-_PLACES_SHOWN = 3
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -326,119 +324,6 @@ def _listed(keys: Any) -> list[Any]:
     if keys is None:
         return []
     return list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
-
-
-@dataclass(frozen=True, eq=False)
-class Transitions:
-    """Samples of the plant's map: row t of ``states`` and ``inputs`` led to row t of ``successors``.
-
-    ``notes`` tell the user of splits and jitter. ``sample_time`` is the mean length of a transition, if known.
-    """
-
-    states: Array
-    inputs: Array
-    successors: Array
-    notes: tuple[str, ...]
-    sample_time: float | None
-    _sources: tuple[tuple[str, Indices], ...] = field(repr=False)  # each log's name, and where its transitions start
-
-    def __len__(self) -> int:
-        return len(self.states)
-
-    def place(self, t: int) -> str:
-        """Where transition t starts, such as ``log.csv row 17``."""
-        offset = range(len(self))[t]
-        for name, rows in self._sources:
-            if offset < len(rows):
-                return f"{name} row {rows[offset]}"
-            offset -= len(rows)
-        raise IndexError(t)
-
-
-def transitions(logs: Log | Sequence[Log], every: int = 1) -> Transitions:
-    """Keep each ``every``-th state of each unbroken stretch, from its first row, and average the inputs between.
-
-    No transition spans two logs, a missing value or an irregular time step. There may be none at all.
-
-    >>> found = transitions(Log([0, 1, 2, 3, 4], [10, 20, 30, 40], time=[0, 1, 2, 7, 8]), every=2)
-    >>> found.states.tolist(), found.inputs.tolist(), found.successors.tolist()
-    ([[0.0]], [[15.0]], [[2.0]])
-    """
-    logs = [logs] if isinstance(logs, Log) else list(logs)
-    if not logs or every < 1:
-        raise ValueError("transitions need at least one log, and every of 1 or more")
-    check_alike(logs)
-    states, inputs, successors, durations, sources, notes = [], [], [], [], [], []
-    for number, log in enumerate(logs, 1):
-        name = log.name if sum(other.name == log.name for other in logs) == 1 else f"{log.name} #{number}"
-        linked, remarks = _links(log)
-        starts = _starts(linked, every)
-        if not len(starts):
-            remarks.append(f"no unbroken stretch has the {every + 1} rows that a transition takes.")
-        states.append(log.states[starts])
-        inputs.append(_mean_inputs(log.inputs, starts, every))
-        successors.append(log.states[starts + every])
-        if log.time is not None and len(starts):
-            durations.append(log.time[starts + every] - log.time[starts])
-        sources.append((name, log.rows[starts]))
-        notes += [f"{name}: {remark}" for remark in (*log._notes, *remarks)]
-    x, u, successor = (frozen(np.concatenate(parts)) for parts in (states, inputs, successors))
-    sample_time = float(np.concatenate(durations).mean()) if durations else None
-    return Transitions(x, u, successor, tuple(notes), sample_time, tuple(sources))
-
-
-def _links(log: Log) -> tuple[Mask, list[str]]:
-    """Whether each row leads to the next, and sentences on where it does not."""
-    missing = np.zeros((len(log.states), len(log.state_names) + len(log.input_names) + 1), dtype=bool)
-    n = len(log.state_names)
-    missing[:, :n] = np.isnan(log.states)
-    missing[:-1, n:-1] = np.isnan(log.inputs[: len(missing) - 1])
-    if log.time is not None:
-        missing[:, -1] = np.isnan(log.time)
-    # A row that lacks only its input can still end a transition.
-    linked = ~(missing[:-1].any(axis=1) | missing[1:, :n].any(axis=1) | missing[1:, -1])
-    names = (*log.state_names, *log.input_names, "time")
-    holes = np.flatnonzero(missing.any(axis=1))
-    shown = [f"row {log.rows[t]} ({names[missing[t].argmax()]})" for t in holes[:_PLACES_SHOWN]]
-    remarks = _splits("a value is missing in", shown, len(holes))
-    if log.time is None or log._step is None:
-        return linked, remarks
-    steps, usual = np.diff(log.time), log._step
-    long, short = steps > (1 + JITTER) * usual, steps < (1 - JITTER) * usual
-    for cause, mask in (
-        (f"the time, whose usual step is {usual:.6g}, has a gap before", long),
-        (f"the time, whose usual step is {usual:.6g}, has a short step before", short & (steps > 0)),
-        ("the time stands still or goes back at", steps <= 0),
-    ):
-        at = np.flatnonzero(mask)
-        shown = [f"row {log.rows[t + 1]} (a step of {steps[t]:.6g})" for t in at[:_PLACES_SHOWN]]
-        remarks += _splits(cause, shown, len(at))
-    linked &= ~(long | short)
-    if (jitter := np.abs(steps[linked] - usual).max(initial=0.0) / usual) >= 1e-3:
-        remarks.append(f"the time step of {usual:.6g} has jitter of up to {jitter:.1%}, and is taken as steady.")
-    return linked, remarks
-
-
-def _splits(cause: str, shown: list[str], count: int) -> list[str]:
-    more = f" and {count - len(shown)} more rows" if count > len(shown) else ""
-    return [f"{cause} {', '.join(shown)}{more}, so the experiment is split there."] if count else []
-
-
-def _starts(linked: Mask, every: int) -> Indices:
-    """The rows that begin a transition of ``every`` links."""
-    position = np.arange(len(linked))
-    first = np.maximum.accumulate(np.where(linked, 0, position + 1))  # where each link's stretch begins
-    ends: Indices = position[linked & ((position + 1 - first) % every == 0)]
-    return ends + 1 - every
-
-
-def _mean_inputs(inputs: Array, starts: Indices, every: int) -> Array:
-    if every == 1 or not len(starts):
-        return inputs[starts]
-    held = inputs[starts[:, None] + np.arange(every)]
-    # A running sum has the same order on every machine, and the clip keeps a constant input exact.
-    mean: Array = np.clip(np.cumsum(held, axis=1)[:, -1] / every, held.min(axis=1), held.max(axis=1))
-    return mean
 
 
 def check_alike(logs: Sequence[Log]) -> None:

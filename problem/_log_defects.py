@@ -90,6 +90,9 @@ def late_input(stretches: Sequence[Stretch]) -> int:
     if not stretches:
         return 0
     log = _join(stretches)
+    log.signals[_spikes(log)] = np.nan  # the other defects would drown the link
+    if rows := startup_rows(stretches):
+        log.signals[log.rows < rows[0]] = np.nan
     y, u = log.signals[:_FIT_ROWS], log.inputs[:_FIT_ROWS]
     lags = range(1, _LAGS + 1 if len(y) >= _ROWS_PER_TERM * _LAGS * (y.shape[1] + u.shape[1]) else 2)
     past_y, past_u = lagged(y, lags), lagged(u, lags)

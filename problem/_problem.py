@@ -19,7 +19,7 @@ from ._log import Log
 from ._readers._files import InputError
 from ._sources import PlantSources, given_logs, read_sources
 from ._stretches import RowChoice, Split, Stretch, split
-from ._validation import MAX_HORIZON, MAX_INPUTS, MAX_PLAN, MAX_ROWS, MAX_STATES, validated
+from ._validation import DEFAULT_HORIZON, MAX_HORIZON, MAX_INPUTS, MAX_PLAN, MAX_ROWS, MAX_STATES, validated
 
 __all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
 
@@ -150,18 +150,23 @@ class Problem:
     initial_min: Any = None
     initial_max: Any = None
 
+    _has_default_horizon: InitVar[bool] = False  # through which a copy learns that it was not given
+
     if TYPE_CHECKING:
         _plant: PlantSources = dataclasses.field(init=False)
         _row_time: float | None = dataclasses.field(init=False)
 
-    def __post_init__(self, output: Any) -> None:
+    def __post_init__(self, output: Any, _has_default_horizon: bool) -> None:
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         given["data"] = given_logs(self.data)
         if output is not None:
             given["operating_output"] = output
+        if _has_default_horizon and given["max_horizon"] == DEFAULT_HORIZON:
+            given["max_horizon"] = None
         plant = read_sources(given)
         fields = validated(given, plant)
         vars(self).update(fields, _plant=plant, _row_time=plant.row_time(fields["every"]))
+        vars(self)["_has_default_horizon"] = given["max_horizon"] is None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Problem:
@@ -220,6 +225,11 @@ class Problem:
     def units(self) -> dict[str, str]:
         """The unit of each signal for which a log states one, by name."""
         return {name: unit for log in reversed(self.logs) for name, unit in log.units.items()}
+
+    @property
+    def gives_horizon(self) -> bool:
+        """Whether ``max_horizon`` is the user's own, and not a default."""
+        return not vars(self)["_has_default_horizon"]
 
     @property
     def operating_signals(self) -> Array | None:

@@ -72,7 +72,7 @@ def row_time(log: Log) -> float | None:
 def is_coarse(time: Array) -> bool:
     """Whether the steps are too uneven to pass, although the time keeps to a steady rate, as rounded stamps do."""
     steps = np.diff(time[:1000])
-    if len(steps) < 8 or not (mean := steps.mean()) > 0:
+    if len(steps) < 16 or not (mean := steps.mean()) > 0 or steps.min() < 0:
         return False
     usual = np.quantile(steps, 0.5, method="lower")
     drift = np.ptp(np.cumsum(steps - mean))

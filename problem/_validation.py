@@ -19,6 +19,7 @@ from ._stretches import RowRange, rows_within
 MAX_STATES = 40
 MAX_INPUTS = 20
 MAX_HORIZON = 100
+DEFAULT_HORIZON = 10  # with states
 MAX_PLAN = 1_000  # horizon times (states + inputs); memory grows with its cube
 MAX_ROWS = 5_000  # of the terminal set, and of each kind of limit
 MAX_ORDER = 20  # stages of memory for one signal
@@ -78,7 +79,7 @@ def _kind(fields: Fields, plant: PlantSources) -> None:
 
 
 def _options(fields: Fields, plant: PlantSources) -> None:
-    defaults = {"method": "set-membership", "every": 1, "max_horizon": 10}
+    defaults = {"method": "set-membership", "every": 1, "max_horizon": DEFAULT_HORIZON}
     for name, default in ({"method": "correlated"} if plant.has_outputs else defaults).items():
         if fields[name] is None:
             fields[name] = default

@@ -161,8 +161,8 @@ def _split_table(text: str, name: str, expected: Sequence[str]) -> Table:
     choice = None if _has_decimal_commas_alone(text, expected) else _choose(text, expected)
     head = [line for line in itertools.islice(lines_of(text), HEAD_ROWS) if line.strip()]
     # Export details above a single column may look like a table of their own, so the longer of the two wins.
-    rows = [[line.strip('",; ')] for line in head] if choice is None else _head(text, choice[0])
-    counts = Counter(min(sum(map(is_value, row)), 2) for row in rows if sum(map(bool, row)) == 1 or body_sample([row]))
+    first = [[line.strip('",; ')] for line in head] if choice is None else _head(text, choice[0])
+    counts = Counter(min(sum(map(is_value, row)), 2) for row in first if sum(map(bool, row)) == 1 or body_sample([row]))
     if counts[1] > max(counts[2], len(head[-20:]) / 2) and (table := _one_column(text, name, expected)):
         return table
     if choice is None:

@@ -1,11 +1,14 @@
 import csv
 import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
+from log_steps import transitions
+from simulated_logs import anonymous_log, simulate
 
 from setarith.problem._init import init
-from setarith.problem._log import transitions
 from setarith.problem._problem_file import read_problem
 from setarith.problem._readers._files import InputError
 
@@ -66,7 +69,7 @@ def test_roles_are_guessed_from_names_and_values(tmp_path):
     }
     problem = guessed(tmp_path, list(columns), columns.values())
     assert (problem.state_names, problem.input_names) == (("Heater temperature", "T"), ("Heater (%)",))
-    assert transitions(problem.logs).sample_time == 2
+    assert transitions(problem.logs).row_time == 2
     assert problem.input_min < problem.operating_input < problem.input_max
 
 
@@ -94,7 +97,8 @@ def test_arrays(tmp_path):
     [
         ([STEPS, SIGNALS[0], [1] * 30], "but there is one"),
         ([STEPS, SIGNALS[0], [*SIGNALS[1, :9], "oops", *SIGNALS[1, 10:]]], "row 11, column 3"),
-        ([STEPS, np.where(STEPS % 2, SIGNALS[0], np.nan), SIGNALS[1]], "no two rows in succession"),
+        ([STEPS, np.where(STEPS % 2, SIGNALS[0], np.nan), SIGNALS[1]], "has a value in only 15 of 30 rows"),
+        ([STEPS, *np.where([STEPS < 15, STEPS >= 15], SIGNALS[:2], np.nan)], "no two rows in succession"),
         ([STEPS[::-1], *SIGNALS[:2]], "runs backwards"),
     ],
 )
@@ -102,3 +106,131 @@ def test_a_log_that_cannot_serve_is_refused(tmp_path, columns, message):
     with pytest.raises(InputError, match=message):
         guessed(tmp_path, ["time", "x", "u"], columns)
     assert not (tmp_path / "out").exists()
+
+
+def text_for(tmp_path, **columns):
+    return init(write(tmp_path / "run.csv", list(columns), columns.values()), tmp_path)[0].read_text()
+
+
+def roles_in(text):
+    return re.findall(r"(?m)^#   \d+  .*?: (time|state|output|input|not used)", text)
+
+
+INSTRUMENTS = Path(__file__).parents[1] / "problems" / "instruments"
+
+
+@pytest.mark.parametrize("file", sorted(os.listdir(INSTRUMENTS)))
+def test_each_instrument_s_file_gives_the_clean_table_s_states(tmp_path, file):
+    clean = np.loadtxt(INSTRUMENTS / "datalogger.dat", delimiter=",", skiprows=4, usecols=(2, 3, 4))
+    (written,) = init(INSTRUMENTS / file, tmp_path)
+    problem = read_problem(written)
+    (stretch,) = problem.stretches
+    assert stretch.signals.tolist() == clean[:, :2].tolist() and stretch.inputs.tolist() == clean[:-1, 2:].tolist()
+    assert not problem.has_outputs and not re.search("Unsure|suggested", written.read_text())
+    assert (problem.row_time is None) == (file == "arduino_labels.txt")
+
+
+def test_the_values_alone_tell_the_roles_or_the_file_says_that_they_do_not(tmp_path):
+    right = 0
+    for seed in range(1000, 1030):
+        log, truth = anonymous_log(seed, tmp_path / "log.csv")
+        (written,) = init(tmp_path / "log.csv", tmp_path / f"{seed}.toml")
+        text = written.read_text()
+        is_right = [role.replace("state", "output") for role in roles_in(text)] == truth
+        right += is_right and read_problem(written).has_outputs != log.is_state
+        assert is_right or "# Unsure" in text, seed
+    assert right >= 27
+
+
+@pytest.mark.parametrize("anonymous", [False, True])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("batch_reactor", "double_integrator", "emps", "tclab", "tclab_two_heaters", "refuse/hidden_states"),
+        *(f"outputs/{name}" for name in ("beam", "buck", "column", "dc_motor", "heater", "inverse", "maglev")),
+        *(f"outputs/{name}" for name in ("oven", "qube", "servo", "tclab_steps", "refuse/no_dither")),
+    ],
+)
+def test_the_reference_logs(reference, tmp_path, name, anonymous):
+    path = reference / "problems" / f"{name}.toml"
+    truth, file = read_problem(path).logs[0], path.parent / re.search(r'files = \["(.*)"', path.read_text())[1]
+    if anonymous:
+        table = np.loadtxt(file, delimiter=",", skiprows=int("hidden" not in name))
+        np.savetxt(file := tmp_path / "log.csv", table[:, ::-1], "%.17g", ",")
+    problem = read_problem(init(file, tmp_path)[0])
+    for found, true in ((problem.logs[0].states, truth.states), (problem.logs[0].inputs, truth.inputs)):
+        assert sorted(found.T.tolist()) == sorted(true.T.tolist())
+    assert problem.has_outputs == (name not in ("batch_reactor", "double_integrator"))
+
+
+def test_the_values_overrule_a_name_and_say_so(tmp_path):
+    log = simulate(0, rows=600, closed=False, is_state=True, kind="steps")
+    text = text_for(tmp_path, speed=log.inputs[:, 0], **{f"voltage {i}": x for i, x in enumerate(log.signals.T)})
+    assert roles_in(text)[0] == "input" and "although its name suggests otherwise" in text
+
+
+def test_a_switched_input_is_no_flag_and_a_lone_set_point_is_the_input(tmp_path):
+    u = np.repeat(np.random.default_rng(0).integers(0, 2, 60), 10)
+    y = np.convolve(u, [0, *0.9 ** np.arange(99)])[:600] + np.random.default_rng(1).normal(0, 0.05, 600)
+    assert roles_in(text_for(tmp_path, a=u, b=y, c=1 * (y > 8))) == ["input", "output", "not used"]
+    (tmp_path / "problem.toml").unlink()
+    text = text_for(tmp_path, speed_ref=u, speed=y)
+    assert roles_in(text) == ["input", "output"] and "has the name of a set point" in text
+
+
+def test_a_signal_that_only_rises_is_no_clock(tmp_path):
+    u = 1 + 0.2 * np.repeat(SIGNALS[0], 10)
+    y = np.convolve(u, [0, *(1 - 0.5 ** np.arange(1, 300))])[:300]
+    assert roles_in(text_for(tmp_path, a=u, b=y, c=np.arange(300) / 10)) == ["input", "output", "time"]
+
+
+def test_defects_are_suggested_and_not_applied(tmp_path):
+    log = simulate(1, rows=400, closed=False, is_state=True, kind="steps")
+    y, u = log.signals[1:].copy(), log.inputs[:-1]
+    y[200, -1] += np.ptp(y[:, -1])
+    y[:12] = y.min(axis=0) - np.ptp(y, axis=0)
+    text = text_for(tmp_path, **{f"y{i}": x for i, x in enumerate(y.T)}, **{f"u{i}": x for i, x in enumerate(u.T)})
+    assert len(read_problem(tmp_path / "problem.toml").stretches[0].rows) == 399
+    (tmp_path / "taken.toml").write_text(re.sub(r"# (.*# suggested)", r"\1", text))
+    taken = read_problem(tmp_path / "taken.toml")
+    assert 14 <= taken.rows[0] <= 20 and (taken.skip_rows, taken.input_shift) == ((202,), 1)
+
+
+def test_what_gives_no_column_is_named(tmp_path):
+    np.savez(tmp_path / "run.npz", u=SIGNALS[0], y=SIGNALS[1], cube=np.ones((3, 3, 3)), notes={"a": 1})
+    text = init(tmp_path / "run.npz", tmp_path)[0].read_text()
+    assert '"cube": not used, as it is an array of shape (3, 3, 3)' in text and '"notes": not used' in text
+
+
+def test_files_side_by_side(tmp_path):
+    for name, values in (("u", SIGNALS[0]), ("y", SIGNALS[1])):
+        np.savetxt(tmp_path / f"{name}.txt", values)
+    with pytest.raises(InputError, match="side by side"):
+        init(tmp_path / "u.txt", tmp_path)
+    problem = read_problem(init([tmp_path / "u.txt", tmp_path / "y.txt"], tmp_path)[0])
+    assert (problem.state_names, problem.input_names) == (("y",), ("u",))
+
+
+def test_a_rounded_time_is_left_out_with_a_word(tmp_path):
+    text = text_for(tmp_path, time=np.round(STEPS / 400, 3), y=SIGNALS[0], u=SIGNALS[1])
+    assert roles_in(text) == ["not used", "state", "input"] and "is rounded" in text
+
+
+@pytest.mark.parametrize("seed", range(600 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 40))
+def test_any_table_gives_a_readable_file_or_a_clear_refusal(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.choice([2, 3, 5, 12, 40, 250])
+    steps, noise = np.arange(rows, dtype=float), rng.normal(size=(4, rows))
+    kinds = [
+        *(steps, -steps, steps**2, steps % 2, steps // 7, steps == 1, np.ones(rows), np.sin(steps), np.cos(steps)),
+        *(*noise, noise[0] + noise[1], noise[0] * 1e-200, noise[1] * 1e140, noise[2] * 1e300, noise[0].cumsum()),
+    ]
+    table = np.array([kinds[i] for i in rng.integers(len(kinds), size=rng.integers(2, 8))])
+    table[rng.random(table.shape) < rng.choice([0, 0, 0.02, 0.4])] = np.nan
+    names = rng.choice(["a", "b", "c", "d", "time", "u", "ref", "mode", "error", "id"], len(table)).tolist()
+    try:
+        (written,) = init(write(tmp_path / "run.csv", names, table), tmp_path)
+    except InputError as error:
+        assert "run.csv" in str(error)
+    else:
+        assert read_problem(written).stretches and len(roles_in(written.read_text())) == len(table)

@@ -1,13 +1,13 @@
 import datetime
 import pickle
-from fractions import Fraction
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from log_steps import transitions
 
-from setarith.problem._log import Log, transitions
+from setarith.problem import Log
 
 nan = np.nan
 
@@ -60,6 +60,33 @@ def test_bad_arrays_are_refused_with_the_cause(arguments, options, message):
         Log(*arguments, **options)
 
 
+def test_outputs_and_measured_signals():
+    columns = {"t": [0, 2, 4], "y": [1, 2, 3], "d": [4, 5, 6], "u": [7, 8, 9]}
+    names = {"output_names": "y", "measured_names": "d", "input_names": "u"}
+    for log in (
+        Log(outputs=columns["y"], inputs=columns["u"], measured=columns["d"], time=columns["t"], **names),
+        Log.from_frame(columns, outputs="y", inputs="u", measured="d", time="t"),
+    ):
+        assert log.has_outputs and log.states.tolist() == [[1, 4], [2, 5], [3, 6]]
+        assert (log.state_names, log.measured_names, log.input_names) == (("y", "d"), ("d",), ("u",))
+        assert repr(log) == "<Log 'log': 3 rows of outputs y; measured d; inputs u; time step 2>"
+    with pytest.raises(ValueError, match="measured has shape"):
+        Log([1, 2, 3], [1, 2], measured=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"inputs": [1]}, "either states or outputs"),
+        ({"outputs": [1, 2]}, "inputs are missing"),
+        ({"states": [1, 2], "outputs": [1, 2], "inputs": [1]}, "not both"),
+    ],
+)
+def test_a_log_has_states_or_outputs_and_inputs(keywords, message):
+    with pytest.raises(TypeError, match=message):
+        Log(**keywords)
+
+
 def test_complex_values_are_not_cut_to_their_real_part():
     with pytest.raises(TypeError, match="complex"):
         Log([1j, 2], [1])
@@ -82,46 +109,54 @@ def test_gaps_restarts_and_jitter_are_told_apart():
     assert pairs(found) == [(0, 1), (1, 2), (2, 3), (4, 5), (6, 7)]
     expected = ["gap before row 5", "short step before row 9", "goes back at row 7", "jitter of up to 2.0%"]
     assert all(text in note for text, note in zip(expected, found.notes, strict=True))
-    assert found.sample_time == pytest.approx(1.004)
+    assert found.row_time == 1
 
 
-@given(st.lists(st.sampled_from("......xutg"), min_size=2, max_size=40), st.integers(1, 4), st.integers(0, 99))
-def test_transitions_agree_with_a_plain_walk(faults, every, seed):
-    faults = [*faults, *"." * (len(faults) + 2)]  # so that the usual step is the regular one
-    rng = np.random.default_rng(seed)
+@given(st.lists(st.sampled_from("......xutgs"), min_size=2, max_size=40), st.integers(-2, 2), st.integers(0, 5))
+def test_stretches_agree_with_a_plain_walk(faults, shift, first):
+    """The faults: a missing state, input or time, a gap before the row, and a row that is skipped."""
+    faults = [*faults, *"." * (len(faults) + 6)]  # so that the usual step is the regular one
     x = [nan if fault == "x" else float(t) for t, fault in enumerate(faults)]
-    u = [nan if fault == "u" else rng.normal() for fault in faults]
+    u = [nan if fault == "u" else 100.0 + t for t, fault in enumerate(faults)]
     time = np.cumsum([3.0 if fault == "g" else 1.0 for fault in faults])
     time[[fault == "t" for fault in faults]] = nan
-    expected, start = [], 0
-    for t in range(len(faults) - 1):
-        if faults[t] in "xut" or faults[t + 1] in "xtg":
-            start = t + 1
-        elif t + 1 - start == every:
-            expected.append((start, t + 1))
-            start = t + 1
-    found = transitions(Log(x, u, time), every)
-    assert pairs(found) == expected
-    means = [float(sum(map(Fraction, u[a:b])) / every) for a, b in expected]
-    assert found.inputs[:, 0] == pytest.approx(means, abs=1e-14)
-    assert [found.place(t) for t in range(len(found))] == [f"log row {a + 1}" for a, _ in expected]
+
+    def follows(t):
+        return first <= t < len(faults) - 1 and faults[t] not in "ts" and faults[t + 1] not in "tgs"
+
+    expected = [
+        t
+        for t in range(len(faults))
+        if all(map(follows, [t, *range(min(t, t + shift), max(t, t + shift))]))
+        and "x" not in faults[t : t + 2]
+        and faults[t + shift] != "u"
+    ]
+    skipped = [t + 1 for t, fault in enumerate(faults) if fault == "s"]
+    found = transitions(Log(x, u, time), rows=(first + 1, 1000), skip_rows=skipped, input_shift=shift)
+    assert pairs(found) == [(t, t + 1) for t in expected]
+    assert found.inputs[:, 0].tolist() == [100 + t + shift for t in expected]
+    assert found.places == [f"log row {t + 1}" for t in expected]
 
 
-def test_a_held_input_is_averaged_exactly():
-    assert transitions(Log(np.arange(4), [0.1] * 3), 3).inputs.tolist() == [[0.1]]
+def test_the_choice_of_rows_is_reported_and_hides_the_faults_outside_it():
+    log = Log([nan, *range(19)], np.ones(20))
+    assert transitions(log, rows=[3, 18], skip_rows=[5, [8, 11]], input_shift=1).notes == (
+        "log: only rows 3 to 18 are used, as asked: 16 of its 20.",
+        "log: skip_rows leaves out row 5, row 8, row 9 and 2 more rows, so the experiment is split there.",
+        "log: the input applied from each row is read 1 row later, as input_shift asks.",
+    )
+
+
+@pytest.mark.parametrize(("start", "step"), [(0, 0.1), (1.7e9, 0.01), (-3, 1 / 1024), (0, 1 / 3)])
+def test_the_row_time_is_free_of_the_clock_s_rounding(start, step):
+    assert transitions(ramp(50, start + step * np.arange(50))).row_time == pytest.approx(step, rel=1e-13)
 
 
 def test_logs_are_never_joined():
     found = transitions([ramp(3, name="a"), ramp(2, name="b", rows=[5, 6]), ramp(2, name="a")])
     assert pairs(found) == [(0, 1), (1, 2), (0, 1), (0, 1)]
-    assert [found.place(t) for t in (1, 2, -1)] == ["a #1 row 2", "b row 5", "a #3 row 1"]
-    assert found.sample_time is None
-
-
-def test_too_short_a_log_gives_no_transition_and_says_so():
-    found = transitions(ramp(5), 10**9)
-    assert found.states.shape == found.inputs.shape == (0, 1)
-    assert "no unbroken stretch" in found.notes[0]
+    assert [found.places[t] for t in (1, 2, -1)] == ["a #1 row 2", "b row 5", "a #3 row 1"]
+    assert found.row_time is None
 
 
 def test_logs_of_different_plants_are_refused():
@@ -134,9 +169,9 @@ def test_logs_of_different_plants_are_refused():
 def test_many_splits_make_one_short_note():
     states = np.arange(200_000.0)
     states[5::10] = nan
-    found = transitions(Log(states, np.ones(len(states))), 2)
+    found = transitions(Log(states, np.ones(len(states))))
     assert len(found.notes) == 1 and "and 19997 more rows" in found.notes[0]
-    assert (found.successors - found.states == 2).all()
+    assert (found.successors - found.states == 1).all()
 
 
 def test_frames():
@@ -164,4 +199,4 @@ def test_python_dates_and_mappings():
     stamps = [None] + [datetime.datetime(2024, 1, 1, 0, 0, second) for second in (2, 4, 6)]
     log = Log.from_frame({"p": [0, 1, 2, 3], "f": [1, 1, 1], "at": stamps}, "p", "f", "at")
     assert pairs(transitions(log)) == [(1, 2), (2, 3)]
-    assert transitions(log).sample_time == 2
+    assert transitions(log).row_time == 2

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from log_steps import transitions
 
-from setarith.problem._log import transitions
 from setarith.problem._problem import Problem
 from setarith.problem._problem_file import read_problem
 from setarith.problem._readers._files import InputError
@@ -177,7 +177,7 @@ def test_several_logs(read, tmp_path):
     (tmp_path / "b" / "log.csv").write_text("U1;X2;X1;k\n1;2;3;0\n4;5;6;2\n7;8;9;4\n")
     content = DATA.replace('"log.csv"', '"log.csv", "b/log.csv"')
     found = transitions(read(content + BOUND).logs)
-    assert found.place(50) == "b/log.csv row 2" and found.states[50].tolist() == [3, 2]
+    assert found.places[50] == "b/log.csv row 2" and found.states[50].tolist() == [3, 2]
     with pytest.raises(InputError, match=r"\[data\] files: log\.csv has a time step of 1, but b/log\.csv has 2"):
         read(content + 'time = "k"\n' + BOUND)
     with pytest.raises(InputError, match="make them agree"):
@@ -190,5 +190,5 @@ def test_several_logs(read, tmp_path):
 )
 def test_jitter_does_not_split_the_measured_logs(reference, name, count):
     problem = read_problem(reference / "problems" / f"{name}.toml")
-    found = transitions(problem.logs, problem.every)
-    assert len(found) == count and not any("split" in note for note in found.notes)
+    (stretch,) = problem.stretches
+    assert len(stretch.inputs) // problem.every == count and not any("split" in note for note in problem.log_notes)

@@ -11,8 +11,9 @@ import numpy as np
 import openpyxl
 import pytest
 import scipy.io
+from log_steps import transitions
 
-from setarith.problem._log import Log, transitions
+from setarith.problem import Log
 from setarith.problem._readers import _files
 from setarith.problem._readers._files import InputError
 
@@ -126,7 +127,7 @@ def test_names_units_and_rows(read):
     for columns in (BY_NAME, BY_NUMBER):
         log = read(content, columns)
         assert log.units == {"level": "m", "flow": "l/s"}
-        assert transitions(log).place(2) == "log.csv row 7"
+        assert transitions(log).places[2] == "log.csv row 7"
     assert read(text(above=()), BY_NUMBER).state_names == ("column 2", "column 3")
     assert read(text(above=["t,T,T,u"]), BY_NUMBER).state_names == ("T (column 2)", "T (column 3)")
     assert_clean(read(text(above=["t,T,v,V"]), (["T", "v"], ["V"], "t")))

@@ -1,0 +1,5 @@
+"""`setarith init`: a first problem file, guessed from a log's columns or copied from the example."""
+
+from ._write import init
+
+__all__ = ["init"]
