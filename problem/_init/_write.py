@@ -25,7 +25,7 @@ from setarith.problem._stretches import Stretch, row_time, split
 from ._columns import Survey, survey_columns
 from ._roles import Roles, find_roles
 
-UNSURE = "# Unsure: "  # starts each line that states a doubt
+_UNSURE = "# Unsure: "  # starts each line that states a doubt
 
 _OPENING = """\
 # Every choice in this file is a guess from the log's values and column names. Check each one, above all the
@@ -107,6 +107,22 @@ def init(log: Path | Sequence[Path] | None, out: Path) -> list[Path]:
     return list(texts)
 
 
+def remarks(problem: Path) -> list[str]:
+    """From a file that `init` wrote, for the terminal: what is not used, what is unsure, and what is suggested."""
+    found: list[str] = []
+    in_doubt = False
+    for line in problem.read_text(encoding="utf-8").splitlines():
+        if in_doubt and line.startswith("#   "):
+            found[-1] += line[3:]
+        elif in_doubt := line.startswith(_UNSURE):
+            found.append(line[2:])
+        elif unused := re.fullmatch(r"#   (\d+|-)  (.*: not used, as .*)", line):
+            found.append(f"{'' if unused[1] == '-' else f'Column {unused[1]}, '}{unused[2]}.")
+        elif suggested := re.fullmatch(r"# (\w+) = .*  # suggested: (.*)", line):
+            found.append(f"The file suggests {suggested[1]}: {suggested[2]}.")
+    return found
+
+
 def _problem_text(paths: list[Path], folder: Path) -> str:
     files = [_relative(path, folder) for path in paths]
     tables, name = read_tables(paths), " + ".join(path.name for path in paths)
@@ -170,7 +186,7 @@ def _inventory(survey: Survey, roles: Roles, tables: Sequence[Table]) -> Iterato
     faults = [table.header_fault for table in tables if table.header_fault]
     for doubt in faults + survey.doubts:
         yield "#"
-        yield from textwrap.wrap(_printable(doubt), 116, initial_indent=UNSURE, subsequent_indent="#   ")
+        yield from textwrap.wrap(_printable(doubt), 116, initial_indent=_UNSURE, subsequent_indent="#   ")
 
 
 def _printable(text: str) -> str:

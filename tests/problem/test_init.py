@@ -8,7 +8,7 @@ import pytest
 from log_steps import transitions
 from simulated_logs import anonymous_log, simulate
 
-from setarith.problem._init import init
+from setarith.problem._init import init, remarks
 from setarith.problem._problem_file import read_problem
 from setarith.problem._readers._files import InputError
 
@@ -191,6 +191,7 @@ def test_defects_are_suggested_and_not_applied(tmp_path):
     y[:12] = y.min(axis=0) - np.ptp(y, axis=0)
     text = text_for(tmp_path, **{f"y{i}": x for i, x in enumerate(y.T)}, **{f"u{i}": x for i, x in enumerate(u.T)})
     assert len(read_problem(tmp_path / "problem.toml").stretches[0].rows) == 399
+    assert sum(remark.startswith("The file suggests") for remark in remarks(tmp_path / "problem.toml")) == 3
     (tmp_path / "taken.toml").write_text(re.sub(r"# (.*# suggested)", r"\1", text))
     taken = read_problem(tmp_path / "taken.toml")
     assert 14 <= taken.rows[0] <= 20 and (taken.skip_rows, taken.input_shift) == ((202,), 1)
@@ -214,6 +215,9 @@ def test_files_side_by_side(tmp_path):
 def test_a_rounded_time_is_left_out_with_a_word(tmp_path):
     text = text_for(tmp_path, time=np.round(STEPS / 400, 3), y=SIGNALS[0], u=SIGNALS[1])
     assert roles_in(text) == ["not used", "state", "input"] and "is rounded" in text
+    unused, doubt, _ = remarks(tmp_path / "problem.toml")
+    assert unused == 'Column 1, "time": not used, as it is a clock or a counter.'
+    assert doubt.startswith("Unsure: The time in column 1") and doubt.endswith("if they are not, resample the log.")
 
 
 @pytest.mark.parametrize("seed", range(600 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 40))
