@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)-lowest
+QUICK_TESTS = tests/cli tests/controller/runtime tests/controller/identification tests/core/numerics tests/problem
 
-.PHONY: demo test bench lint
+.PHONY: demo test test-lowest bench lint
 
 demo: $(VENV)/.base
 	$(BIN)/setarith certify problem/example/oven.toml --out out/demo
@@ -10,6 +12,9 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+test-lowest: $(LOWEST)/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q -n auto --maxprocesses 4 $(QUICK_TESTS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
@@ -27,4 +32,10 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.dev $(VENV)/.bench $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@
+
+$(LOWEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest_versions.py >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/constraints.txt -e '.[dev]'
 	touch $@

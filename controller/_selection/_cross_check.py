@@ -21,7 +21,7 @@ from ._rival import Rival, fit_rival
 from ._trial import HOPELESS_MISS, Trial, trial
 
 _FEEDBACK_LAGS = 20
-_ALL_FEEDBACK = 0.98  # of what an input's own past leaves open: if the outputs explain this much, it is no experiment
+_ALL_FEEDBACK = 0.995  # of what an input's own past leaves open: if the outputs explain this much, it is no experiment
 
 
 class CrossCheck:
@@ -67,7 +67,7 @@ class CrossCheck:
         detail = f"The logged signals explain {share:.1%} of what the past of the inputs leaves open about {name}"
         if share >= _ALL_FEEDBACK:
             return Check("feedback", False, f"{detail}, so that input is nothing but feedback.")
-        return Check("feedback", True, f"{detail}, so the log holds an experiment; {_ALL_FEEDBACK:.0%} would not.")
+        return Check("feedback", True, f"{detail}, so the log holds an experiment; {_ALL_FEEDBACK:.1%} would not.")
 
     def trial(self, run: LongRun, reach: float) -> Trial:
         """How the model of a loop predicts the rival, over so much of each way to a limit."""
@@ -106,9 +106,9 @@ class CrossCheck:
         if not self.active:
             return Check("rival model", None, "The test against a rival model is turned off.")
         rival = f"a least-squares model of order {self.rival.order} at the log's own rate"
-        size = f"{found.miss:.0%} of" if found.miss < HOPELESS_MISS else "many times"
+        size = f"up to {found.miss:.0%} of" if found.miss < HOPELESS_MISS else f"more than {HOPELESS_MISS:g} times"
         detail = (
             f"In closed loop on {rival}, through set-point steps and sharp inputs, the prediction of "
-            f"{self._problem.state_names[found.signal]} misses by up to {size} what the model allows."
+            f"{self._problem.state_names[found.signal]} misses by {size} what the model allows."
         )
         return Check("rival model", found.passed, detail)

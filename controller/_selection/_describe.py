@@ -22,7 +22,7 @@ def duration(problem: Problem, rows: float) -> str:
 def choices(model: Model, compared: int) -> tuple[str, ...]:
     """The step, memory and dead times of a model of outputs."""
     problem, structure, every = model.problem, model.layout.structure, model.layout.structure.every
-    found = [f"The controller acts once every {duration(problem, every)}."]
+    found = [f"A step of the controller lasts {duration(problem, every)}."]
     counts = f"{structure.output_order} for each output and {structure.input_order} for each input"
     if not structure.output_order and not structure.input_order:
         found.append("It predicts each output from the newest outputs and inputs alone.")
@@ -54,9 +54,11 @@ def support(model: Model) -> tuple[Check, ...]:
             f"which is {steps / len(model.layout.columns):,.0f} for each of the {len(model.layout.columns)} regressors."
         )
         found.append(Check("independent steps", None, detail))
-    signals = np.vstack([part.signals[:, : model.layout.modelled] for part in problem.stretches])
+    signals = np.vstack([part.signals for part in problem.stretches])
     lower, upper = problem.signal_box
-    widths = np.where(np.isfinite(upper / 2 - lower / 2), upper / 2 - lower / 2, np.ptp(signals, axis=0) / 2)
+    widths = np.where(
+        np.isfinite(upper / 2 - lower / 2), upper / 2 - lower / 2, np.ptp(signals, axis=0)[: len(lower)] / 2
+    )
     shares = [
         f"{100 * bound / width:.2g}% of the half range of {name}"
         for name, bound, width in zip(problem.state_names, model.source.bound, widths, strict=True)
@@ -69,21 +71,16 @@ def support(model: Model) -> tuple[Check, ...]:
 def _reach(problem: Problem, signals: Array) -> Check:
     inputs = np.vstack([part.inputs for part in problem.stretches])
     lowest, highest = (np.concatenate([end(signals, axis=0), end(inputs, axis=0)]) for end in (np.min, np.max))
-    lower, upper = np.hstack([problem.signal_box, [problem.input_min, problem.input_max]])
+    lower, upper = np.hstack(
+        [problem.signal_box, [problem.measured_min, problem.measured_max], [problem.input_min, problem.input_max]]
+    )
     with np.errstate(all="ignore"):
         beyond = np.maximum(upper - highest, lowest - lower) / (highest - lowest)
-    names, parts = problem.state_names + problem.input_names, []
+    names, parts = problem.state_names + problem.measured_names + problem.input_names, []
     for k in np.argsort(-beyond)[:6]:
-        span = f"the logged {lowest[k]:.4g} to {highest[k]:.4g}"
         if beyond[k] > 0.05:
-            parts.append(
-                f"{names[k]} "
-                + (
-                    f"{beyond[k]:.2g} times the width of {span}"
-                    if np.isfinite(beyond[k])
-                    else f"any distance from {span}"
-                )
-            )
+            distance = f"by {beyond[k]:.2g} times the width of" if np.isfinite(beyond[k]) else "without end past"
+            parts.append(f"{names[k]} {distance} the logged {lowest[k]:.4g} to {highest[k]:.4g}")
     if not parts:
         return Check("reach beyond the log", None, "The log covers the whole range that the limits allow.")
     detail = f"The limits reach beyond the log, where the plant is assumed to stay linear: {'; '.join(parts)}."

@@ -56,7 +56,7 @@ def _share(design: Design) -> float:
     if steady_map(design.center, sizes, tracked) is None:
         tracked = steerable(design.center, sizes, design.modelled)
     found = holdable_range(design, tracked)
-    return 0.0 if found is None else found.share
+    return 0.0 if found is None else 1.0 if found.share is None else found.share
 
 
 def _terminal_rows(run: LongRun, gain: Array) -> Array | None:

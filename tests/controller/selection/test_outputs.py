@@ -58,7 +58,7 @@ def test_the_bundled_oven_keeps_its_limits_on_the_true_plant():
 
 def test_the_result_says_what_was_chosen_and_what_it_rests_on():
     result = oven()
-    assert f"once every {result.design.every} row" in result.choices[0]
+    assert f"lasts {result.design.every} row" in result.choices[0]
     assert any("dead time" in line for line in result.choices)
     checks = {check.name: check for check in result.checks}
     assert checks["feedback"].passed is checks["rival model"].passed is True
