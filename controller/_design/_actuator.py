@@ -18,7 +18,7 @@ def on_the_grid(H: Array, b: Array, resolution: Array) -> Array:
     b = b.copy()
     for i in np.flatnonzero((np.count_nonzero(H, axis=1) == 1) & (np.abs(H).sum(axis=1) == 1)):
         step = float(np.abs(H[i]) @ resolution)
-        if step and abs(count := b[i] / step) < 2**52 and abs(count - round(count)) > 2.0**-50 * abs(count):
+        if step and abs(count := float(b[i]) / step) < 2**52 and abs(count - round(count)) > 2.0**-50 * abs(count):
             b[i] = min(b[i], math.floor(count) * step)
     return b
 

@@ -6,18 +6,15 @@ import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 import numpy as np
 
-from setarith._dynamics._pre_set import vertices
 from setarith._dynamics._small_gain import spectral_radius
 from setarith._dynamics._terminal_set import FEW_STATES
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._plant import Plant
-from setarith.controller._runtime._relaxation import Relaxation, SolverError
-from setarith.controller._runtime._tube import Tube
 
+from ._region import log_volumes, start_share
 from ._terminal import small_gain, terminal_set
 
 # Beside the feasible domain's log volume, the weight of the terminal set's log volume and of the loop's log speed.
@@ -70,13 +67,30 @@ def candidate_gains(plant: Plant, tube: str, horizon: int) -> list[Array]:
         return gains
 
     def region(gain: Array) -> float:
-        return _region(plant, gain, tube, horizon)
+        if (volumes := log_volumes(plant, gain, tube, horizon)) is None:
+            return -math.inf
+        return volumes.feasible + _TIE_SHARE * (volumes.terminal - math.log(_time_constant(plant, gain)))
 
     ranked = sorted(((region(gain), i) for i, gain in enumerate(gains[:6])), key=lambda pair: -pair[0])
     gains[:6] = [gains[i] for _, i in ranked]
     if n <= 2 and (first := gains[0] if ranked[0][0] > -math.inf else _nearby(plant, gains[0])) is not None:
         gains.insert(0, _improve_gain(region, first, 20 * n * min(m, 2)))
     return gains
+
+
+def gains_for_starts(plant: Plant, gains: list[Array], starts: Array, tube: str, horizon: int) -> list[Array]:
+    """Gains under which each row of ``starts`` seems to have a plan, from among ``gains`` or near the best of them."""
+
+    def share(gain: Array) -> float:
+        return start_share(plant, gain, starts, tube, horizon)
+
+    usable = [gain for gain in gains if small_gain(plant, gain).cap is not None] or gains[:1]
+    ranked = sorted(((share(gain), i) for i, gain in enumerate(usable)), reverse=True)
+    found = [usable[i] for value, i in ranked[:2] if value > 1]
+    if plant.n <= 2 * FEW_STATES and 0.2 < ranked[0][0] < 1.02:
+        better = _improve_gain(share, usable[ranked[0][1]], 30 * min(plant.n * plant.m, 4))
+        found = [better] * (share(better) > 1) + found
+    return found
 
 
 def _time_constant(plant: Plant, gain: Array) -> float:
@@ -148,40 +162,3 @@ def _robust_gain(plant: Plant) -> Array | None:
         if X.value is not None:
             return np.asarray(Y.value @ np.linalg.inv(X.value))
     return None
-
-
-@cache
-def _directions(n: int) -> Array:
-    if n == 2:
-        angles = np.pi * (np.arange(16) + 0.5) / 8
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    half = np.random.default_rng(0).normal(size=(1 if n == 1 else 6 * n, n))
-    return np.asarray(np.vstack([half, -half]) / np.tile(np.linalg.norm(half, axis=1), 2)[:, None])
-
-
-def _log_volume(points: Array) -> float:
-    if points.shape[1] == 1:
-        return math.log(np.ptp(points))
-    from scipy.spatial import ConvexHull
-
-    return math.log(ConvexHull(points, qhull_options="QJ").volume)
-
-
-def _region(plant: Plant, gain: Array, kind: str, horizon: int) -> float:
-    """The log volume of the hull of the farthest feasible states, and a little for the terminal set and for speed."""
-    H = terminal_set(plant, gain, quick=True)
-    if H is None or (found := vertices(H)) is None:
-        return -math.inf
-    tube, points, nothing = Tube(plant, gain, (H, np.ones(len(H))), kind, horizon), [found[1]], np.zeros(0)
-    for length in sorted({horizon, (horizon + 1) // 2}):
-        rows, size = tube.rows(length), plant.n + plant.m * length
-        L = np.vstack([rows.L, plant.state_rows @ np.eye(plant.n, size)])
-        S = np.vstack([rows.S, np.zeros((len(plant.state_rows), len(rows.G)))])
-        program = Relaxation(L, S, rows.G, np.concatenate([rows.b, np.ones(len(plant.state_rows))]), 0, 1e-3)
-        for direction in _directions(plant.n):
-            with suppress(SolverError):
-                point = program.optimum(nothing, 200 * direction @ np.eye(plant.n, size))
-                if point is None:
-                    break
-                points.append(point[None, : plant.n])
-    return _log_volume(np.vstack(points)) + _TIE_SHARE * (_log_volume(found[1]) - math.log(_time_constant(plant, gain)))

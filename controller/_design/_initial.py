@@ -6,73 +6,133 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer
 from setarith.controller._failure import listed
+from setarith.controller._identification._model import Model
 from setarith.controller._runtime._admissible import AdmissibleStates
 from setarith.controller._runtime._initial_plans import halves, measured_box
 from setarith.controller._runtime._planner import Horizon, Planner
 from setarith.controller._runtime._relaxation import SolverError
+from setarith.controller._runtime._steady import half_ranges
 from setarith.verify._design import Design
-from setarith.verify._invariance._no_plan import Contradiction, has_no_plan
+from setarith.verify._tie._initial import InitialRefutation, gives_whole_design, refutes_initial_states
 from setarith.verify._verdict import Verdict
 from setarith.verify.checker import Checker, Unproved
+
+from ._members import Members
+from ._no_plan import no_plan, unavoidable_exit
 
 _BOXES_TIMES_STATES = 2_000  # the budget of sub-boxes shrinks as each becomes dearer
 
 
-class _NoPlan(Exception):
+class InitialClaim(NamedTuple):
+    """Each state between two corners, in the log's coordinates, reaches the terminal set within so many steps."""
+
+    lower: Array
+    upper: Array
+    settling_steps: int = 0
+
+    def to_json(self) -> dict[str, Any]:
+        return {"lower": self.lower.tolist(), "upper": self.upper.tolist(), "settling_steps": self.settling_steps}
+
+
+class AffinePlan(NamedTuple):
+    """The corrections at a box's centre, and then their change toward each of its faces: (1 + n, horizon, m)."""
+
+    corrections: Array
+
+    def to_json(self) -> list[Any]:
+        return list(self.corrections.tolist())
+
+
+class BoxSplit(NamedTuple):
+    """A box cut in half along one state."""
+
+    state: int
+    below: AffinePlan | BoxSplit
+    above: AffinePlan | BoxSplit
+
+    def to_json(self) -> dict[str, Any]:
+        return {"split": self.state, "cases": [self.below.to_json(), self.above.to_json()]}
+
+
+class InitialOutcome(NamedTuple):
+    """The verdict and, if it is proved, the claim and the plans that cover it."""
+
+    verdict: Verdict
+    claim: InitialClaim | None = None
+    plans: AffinePlan | BoxSplit | None = None
+
+
+class _Uncovered(Exception):
     """A sub-box got no plan. Its argument is the box's centre."""
 
 
+def initial_box(model: Model) -> tuple[Array, Array]:
+    """On the whole state: a measured signal starts anywhere in its range, and the memory at the operating point."""
+    problem, memory = model.problem, model.operating_state[model.layout.signals :]
+    assert problem.initial_box is not None
+    lower, upper = problem.initial_box
+    return np.concatenate([lower, problem.measured_min, memory]), np.concatenate([upper, problem.measured_max, memory])
+
+
+def some_corners(lower: Array, upper: Array, rows: Array) -> Array:
+    """Where each of ``rows`` is largest, and all corners of a small box or some of a large one."""
+    n = len(lower)
+    signs = list(itertools.product((-1, 1), repeat=n)) if n <= 5 else np.random.default_rng(0).normal(size=(32, n))
+    return np.unique(np.where(np.vstack([rows, signs]) > 0, upper, lower), axis=0)
+
+
 class InitialSearch:
-    """Decides one box of true initial states, in the log's coordinates."""
+    """Decides the problem's box of true initial states, for one design."""
 
-    def __init__(self, design: Design, lower: Array, upper: Array) -> None:
-        self._design, self._planner, self._admissible = design, Planner(design), AdmissibleStates(design)
-        self._claim: dict[str, Any] = {"lower": lower.tolist(), "upper": upper.tolist()}
-        self._lowest = kernel.add_up(lower, -design.measurement_noise)
-        self._highest = kernel.add_down(upper, design.measurement_noise)
-        self._budget, self._cost = _BOXES_TIMES_STATES // len(lower) ** (1 + (len(lower) > 4)) + 1, 0.0
+    def __init__(self, model: Model, design: Design) -> None:
+        self._model, self._design = model, design
+        self._planner, self._admissible = Planner(design), AdmissibleStates(design)
+        self._claim = InitialClaim(*initial_box(model))
+        self._lowest = kernel.add_up(self._claim.lower, -design.measurement_noise)
+        self._highest = kernel.add_down(self._claim.upper, design.measurement_noise)
+        n = len(design.center)
+        self._budget, self._cost = _BOXES_TIMES_STATES // n ** (1 + (n > 4)) + 1, 0.0
 
-    def decide(self) -> tuple[Verdict, dict[str, Any] | None, Any]:
-        """The verdict and, if it is proved, the claim and its evidence."""
-        suspects: Iterator[Array] = (corner for corner in self._corners() if not self._looks_feasible(corner))
-        cause = "a state in the box has no plan that the solver finds, yet it could not be shown to have none"
-        first = next(suspects, None)
+    def decide(self) -> InitialOutcome:
+        """The corners are tried first, since one without a plan saves the search for a cover."""
+        corners = some_corners(self._lowest, self._highest, self._design.state_limits_H)
+        outside_first = sorted(corners, key=lambda corner: corner in self._admissible)
+        suspects = (corner for corner in outside_first if not self._looks_feasible(corner))
+        first, modelled = next(suspects, None), self._design.modelled
         if first is None:
             try:
-                tree = self._cover(*measured_box(self._design, self._claim))
-                steps = math.floor(self._cost * (1 + 1e-9) / self._design.gamma) + 1
-                claim = self._claim | {"settling_steps": steps}
-                Checker(self._design.to_json()).initial(claim, tree)
-                reason = f"each initial state has a plan, and reaches the terminal set within {steps} steps"
-                return Verdict("proved", reason), claim, tree
+                return self._proved()
             except Unproved as error:
-                return Verdict("undecided", str(error)), None, None
-            except _NoPlan as error:
+                return InitialOutcome(Verdict("undecided", str(error)))
+            except _Uncovered as error:
                 first = np.clip(error.args[0] + self._design.operating_state, self._lowest, self._highest)
-                cause = f"no plan was found that covers all the states around {listed(first)}: try a smaller box"
+                cause = f"no plan was found that covers all states around {listed(first[:modelled])}: try a smaller box"
+        else:
+            cause = (
+                f"with this design no plan of at most {self._design.max_horizon} steps was found from "
+                f"{listed(first[:modelled], 6)}, though another design may have one"
+            )
+        members = Members(self._model)
         for state in itertools.chain([first], itertools.islice(suspects, 3)):
-            if (verdict := self._refutation(state)) is not None:
-                return verdict, None, None
-        return Verdict("undecided", cause), None, None
+            for verdict in self._refutations(members, state[:modelled]):
+                if refutes_initial_states(members.admitted, verdict):
+                    return InitialOutcome(verdict)
+        return InitialOutcome(Verdict("undecided", cause))
 
-    def _corners(self) -> Iterator[Array]:
-        """Where each limit is tightest, then all corners of a small box or some of a large one."""
-        design, n = self._design, len(self._lowest)
-        signs = (
-            np.array(list(itertools.product((-1, 1), repeat=n)))
-            if n <= 5
-            else np.random.default_rng(0).normal(size=(32, n))
-        )
-        corners = np.where(np.vstack([design.state_limits_H, signs]) > 0, self._highest, self._lowest)
-        return iter(sorted(np.unique(corners, axis=0), key=lambda corner: corner in self._admissible))
+    def _proved(self) -> InitialOutcome:
+        plans = self._cover(*measured_box(self._design, self._claim.to_json()))
+        steps = math.floor(self._cost * (1 + 1e-9) / self._design.gamma) + 1
+        claim = self._claim._replace(settling_steps=steps)
+        Checker(self._design.to_json()).initial(claim.to_json(), plans.to_json())
+        reason = f"each initial state has a plan, and reaches the terminal set within {steps} steps"
+        return InitialOutcome(Verdict("proved", reason), claim, plans)
 
     def _looks_feasible(self, measured: Array) -> bool:
         return measured in self._admissible and self._best_horizon(measured - self._design.operating_state) is not None
@@ -81,20 +141,20 @@ class InitialSearch:
         plan = self._planner.search(state, math.inf, self._design.max_horizon).plan
         return None if plan is None else len(plan.corrections)
 
-    def _cover(self, middle: Array, half: Array) -> Any:
+    def _cover(self, middle: Array, half: Array) -> AffinePlan | BoxSplit:
         """Feasibility is not monotone in the horizon, so each sub-box takes one horizon and one affine plan."""
         self._budget -= 1
         best = self._best_horizon(middle)
         if best is None or self._budget < 0:
-            raise _NoPlan(middle)
+            raise _Uncovered(middle)
         for horizon in self._planner.horizons[best - 1 :]:
             with suppress(SolverError):
                 if (plans := self._affine_plan(horizon, middle, half)) is not None:
                     effort = np.abs(np.einsum("ajk,kl,bjl->abj", plans, self._design.weight, plans)).sum()
                     self._cost = max(self._cost, self._design.gamma * horizon.length + effort)
-                    return plans.tolist()
+                    return AffinePlan(plans)
         k = int(np.argmax(half * np.abs(self._design.terminal_H).max(axis=0)))
-        return {"split": k, "cases": [self._cover(*part) for part in halves(middle, half, k)]}
+        return BoxSplit(k, *(self._cover(*part) for part in halves(middle, half, k)))
 
     def _affine_plan(self, horizon: Horizon, middle: Array, half: Array) -> Array | None:
         """Corrections at the centre, and their slopes. Reweighted least squares keeps the tight rows from spreading."""
@@ -117,16 +177,30 @@ class InitialSearch:
             slopes = -np.linalg.lstsq(weighted[:, n:] / lengths, weighted[:, :n] * half)[0] / lengths[:, None]
         return None
 
-    def _refutation(self, measured: Array) -> Verdict | None:
-        design, subject, less = self._design, f"the initial state {listed(measured, 6)}", ""
+    def _refutations(self, members: Members, measured: Array) -> Iterator[Verdict]:
+        """Candidates for the replay, the cheapest first."""
+        design, problem, modelled = self._design, self._model.problem, len(measured)
+        subject, less = f"the initial state {listed(measured, 6)}", ""
         if design.measurement_noise.any():
             subject, less = f"the possible first measurement {listed(measured, 6)}", " less the measurement noise"
-        if measured not in self._admissible:
-            return Verdict("refuted", f"{subject} is outside the limits{less}", measured)
-        state = measured - design.operating_state
-        if all(has_no_plan(design, state, _contradiction(design, part, state)) for part in self._planner.horizons):
-            return Verdict("refuted", f"{subject} has no plan of at most {design.max_horizon} steps", measured)
-        return None
+        yield Verdict("refuted", f"{subject} is outside the limits{less}", measured)
+        if not members.admitted.exist:
+            return
+        origin = design.operating_state[:modelled]
+        if gives_whole_design(problem):
+            weights = tuple(no_plan(problem, design, part, measured - origin) for part in self._planner.horizons)
+            reason = f"with the given design, {subject} has no plan of at most {design.max_horizon} steps"
+            yield InitialRefutation("refuted", reason, measured, weights)
+        state = np.clip(measured, self._claim.lower[:modelled], self._claim.upper[:modelled])
+        sizes = half_ranges(design)
+        scale = np.concatenate([sizes[:modelled], sizes[len(design.center) :]])
+        if (found := unavoidable_exit(members, state - origin, scale)) is not None:
+            steps = len(found.disturbances)
+            reason = (
+                f"from the initial state {listed(state, 6)}, a plant and a disturbance break a limit within "
+                f"{steps} step{'s' * (steps > 1)}, whatever the inputs"
+            )
+            yield InitialRefutation("refuted", reason, state, found)
 
 
 def _deepest(horizon: Horizon, state: Array) -> Array | None:
@@ -137,29 +211,3 @@ def _deepest(horizon: Horizon, state: Array) -> Array | None:
             z = np.concatenate([state, horizon.corrections(y).ravel()])
             return np.asarray(rows.b - rows.L @ z - rows.S @ np.abs(rows.G @ z))
     return None
-
-
-def _contradiction(design: Design, horizon: Horizon, state: Array) -> Contradiction:
-    """The multipliers of the program that makes the worst violation least, over corrections and ``t >= |G z|``."""
-    rows, n, length = horizon.rows, len(state), horizon.length
-    sizes = np.concatenate([design.state_range, design.input_range])
-    (radius, axes), count = design.uncertainty, len(rows.G)
-    uncertain, reach = radius.any(axis=0), np.abs(axes) @ sizes
-    lifted = np.hstack([-np.eye(count), np.zeros((count, 1))])
-    H = np.vstack(
-        [
-            np.hstack([rows.L[:, n:], rows.S, -rows.size[:, None]]),
-            *(np.hstack([s * rows.G[:, n:], lifted]) for s in (1, -1)),
-        ]
-    )
-    b = np.concatenate([rows.b - rows.L[:, :n] @ state, -rows.G[:, :n] @ state, rows.G[:, :n] @ state])
-    scale = np.concatenate([np.tile(sizes[n:], length), np.tile(reach[uncertain], length), [1.0]])
-    best, weights = Maximizer(H, b, scale=scale).maximize(-np.eye(len(scale))[-1]), np.zeros(len(H))
-    weights[best.rows] = best.weights
-    ends = np.cumsum(
-        [(length - 1) * len(design.state_b), length * len(design.pair_rows[1]), len(design.terminal_b), count]
-    )
-    on_state, on_input, on_terminal, above, below = np.split(weights, ends)
-    signs = np.zeros((length, len(reach)))
-    signs[:, uncertain] = ((above - below) / np.maximum(above + below, 1e-300)).reshape(length, -1)
-    return Contradiction(on_state.reshape(-1, len(design.state_b)), on_input.reshape(length, -1), on_terminal, signs)

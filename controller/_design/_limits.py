@@ -10,6 +10,7 @@ import numpy as np
 from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
+from setarith._numerics._lp import axis_scale
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._model import Model
 from setarith.controller._runtime._admissible import axis_bounds
@@ -20,10 +21,9 @@ from setarith.verify._verdict import Verdict
 
 from ._actuator import on_the_grid, rate_rows
 from ._allowances import allowances
-from ._scaling import natural_scale
+from ._scaling import RANGE_RULES, RangeRule, working_range
 
-# Times its natural size: the range of a coordinate that has no limit. Rounding grows with it.
-_UNLIMITED = {"double": 1e3, "single": 30.0}
+_BEYOND_USE = 1e6  # times the range of a coordinate without limits: a bound so far, behind a general row, is none
 _STAGE_GROWTH = 1.0625  # a stage's range is so much wider than its source's, so that rounding cannot take it outside
 
 
@@ -43,17 +43,28 @@ class _Side:
         lost = np.abs(H) * (_exact.fractions(self.noise) + _exact.fractions(allowance))
         return np.asarray(_exact.fractions(self.b) - (H * _exact.fractions(self.origin) + lost).sum(axis=1))
 
-    def size(self) -> Array:
-        """Half the width between two limits, else the distance to the nearest along the axis, else inf."""
-        with np.errstate(divide="ignore"):
-            rates = self.H / _exact.nearest(self.room())[:, None]
-            up, down = (1 / np.abs(np.maximum(sign * rates, 0.0).max(axis=0, initial=0.0)) for sign in (1, -1))
-        return np.asarray(np.where(np.isfinite(up + down), (up + down) / 2, np.minimum(up, down)))
+    def distances(self) -> Array:
+        """How far each axis runs from the operating point before it meets a limit: upward, then downward."""
+        with np.errstate(divide="ignore", over="ignore"):
+            rates = self.H / _exact.below(self.room())[:, None]
+            return np.array([1 / np.abs(np.maximum(sign * rates, 0.0).max(axis=0, initial=0.0)) for sign in (1, -1)])
 
-    def range(self, unlimited: Array) -> Array:
+    def range(self, ends: Array, unlimited: Array) -> Array:
+        """A bound on each coordinate: its own limits cut at ``ends``, or ``unlimited`` where there is neither."""
         lower, upper = axis_bounds(self.H, self.b)
-        up, down = kernel.add_up(upper, -self.origin), kernel.add_up(self.origin, -lower)
-        return np.maximum(*(np.where(np.isfinite(end), end, unlimited) for end in (up, down)))
+        reach = np.minimum([kernel.add_up(upper, -self.origin), kernel.add_up(self.origin, -lower)], ends)
+        return np.asarray(np.where(reach < _BEYOND_USE * unlimited, reach, unlimited).max(axis=0))
+
+    def tightened(self, extent: Array, allowance: Array) -> Array:
+        """Each row's room, or less where it is more than the row can take up within ``extent``."""
+        return np.asarray(np.minimum(_exact.below(self.room(allowance)), np.abs(self.H) @ extent))
+
+    def shown_names(self, extent: Array) -> list[str]:
+        """A limit that lies beyond the working range is never met, and that range stands in for it."""
+        beyond = _exact.below(self.room()) > np.abs(self.H) @ extent
+        return [
+            f"the working range inside {name}" if far else name for name, far in zip(self.names, beyond, strict=True)
+        ]
 
     def open_ends(self, count: int) -> tuple[Array, Array]:
         """Which of the first ``count`` coordinates have no upper limit, and which no lower one."""
@@ -64,13 +75,17 @@ class _Side:
         """The tightened rows, and then rows that keep the first ``count`` ranges where no limit does."""
         axes, (open_above, open_below) = np.eye(len(extent)), self.open_ends(count)
         H = np.vstack([self.H, axes[open_above], 0.0 - axes[open_below]])
-        return H, np.concatenate([_exact.below(self.room(allowance)), extent[open_above], extent[open_below]])
+        return H, np.concatenate([self.tightened(extent, allowance), extent[open_above], extent[open_below]])
 
 
 class Limits:
-    """A problem's limits about a model's operating point. Raises `StageFailure` unless that point is inside them."""
+    """A problem's limits about a model's operating point. Raises `StageFailure` unless that point is inside them.
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    ``scale`` is a size for each entry of (x, u), and ``gain_unit`` the size that this gives each entry of a gain.
+    Where a limit is absent or far, the controller keeps to a working range of its own, which ``rule`` chooses.
+    """
+
+    def __init__(self, problem: Problem, model: Model, rule: RangeRule | None = None) -> None:
         self._problem, self._model, layout = problem, model, model.layout
         n, m, modelled = layout.n, len(model.operating_input), layout.modelled
         H, b, names = problem.limit_rows("state")
@@ -82,18 +97,41 @@ class Limits:
         self._joint = _Side(*rate_rows(problem, model), model.origin, noise)
         for side in (self._states, self._inputs):
             self._require_inside(side, side.room())
-        limited = np.concatenate([self._states.size(), self._inputs.size()])
-        limited[modelled : layout.signals] = model.disturbance[modelled : layout.signals]
-        roots = np.array([*range(layout.signals), *range(n, n + m)])[layout.roots]
-        self.scale = natural_scale(model.center, model.disturbance, limited[roots])[roots]
-        unlimited = _UNLIMITED[problem.precision] * self.scale
+        self.scale, self._range = self._sizes(rule or RANGE_RULES[problem.precision][0])
         self.gain_unit = self.scale[n:, None] / self.scale[:n]
-        for end in problem.initial_box or ():
-            unlimited[:modelled] = np.maximum(unlimited[:modelled], 10 * np.abs(end - model.origin[:modelled]))
-        self._range = np.concatenate([self._states.range(unlimited[:n]), self._inputs.range(unlimited[n:])])
-        self._range[modelled : layout.signals] = _STAGE_GROWTH * self.scale[modelled : layout.signals]
+
+    def _sizes(self, rule: RangeRule) -> tuple[Array, Array]:
+        """The scale and the range of (x, u). A stage of memory takes both from what it remembers."""
+        model, layout = self._model, self._model.layout
+        n, measured = layout.n, slice(layout.modelled, layout.signals)
+        roots = np.array([*range(layout.signals), *range(n, len(model.origin))])[layout.roots]
+        distances = np.hstack([self._states.distances(), self._inputs.distances()])
+        found = working_range(model.center, model.disturbance, distances[:, roots], self._needed(), rule)
+        scale, ends = found.scale.copy(), found.ends
+        scale[measured] = model.disturbance[measured]
+        scale = scale[roots]
+        unlimited = np.maximum(rule.reach * scale, 10 * self._needed())
+        extent = np.concatenate(
+            [self._states.range(ends[:, :n], unlimited[:n]), self._inputs.range(ends[:, n:], unlimited[n:])]
+        )
+        extent[measured] = _STAGE_GROWTH * scale[measured]
         for k, (source, _) in enumerate(layout.memory, layout.signals):
-            self._range[k] = _STAGE_GROWTH * self._range[source] + (self._resolution[source - n] if source >= n else 0)
+            extent[k] = _STAGE_GROWTH * extent[source] + (self._resolution[source - n] if source >= n else 0)
+        return scale, extent
+
+    def _needed(self) -> Array:
+        """About how far the initial states and a given terminal set reach in (x, u)."""
+        problem, modelled = self._problem, self._model.layout.modelled
+        needed = np.zeros(len(self._model.origin))
+        for end in problem.initial_box or ():
+            needed[:modelled] = np.maximum(needed[:modelled], np.abs(end - self._model.origin[:modelled]))
+        if problem.terminal_H is not None:
+            needed[:modelled] = np.maximum(needed[:modelled], axis_scale(problem.terminal_H, problem.terminal_b))
+        return np.minimum(needed, 1e100)
+
+    def is_like(self, other: Limits) -> bool:
+        """Whether both lead to the same search."""
+        return np.array_equal(self.scale, other.scale) and np.array_equal(self._range, other._range)
 
     def _require_inside(self, side: _Side, room: Array) -> None:
         if (room <= 0).any():
@@ -112,9 +150,9 @@ class Limits:
         layout, inputs = self._model.layout, self._problem.input_names
         states = [*np.concatenate(self._states.open_ends(layout.modelled)), *2 * [*range(layout.modelled, layout.n)]]
         return [
-            *self._states.names,
+            *self._states.shown_names(self._range[: layout.n]),
             *(f"the working range of {layout.names[k]}" for k in states),
-            *self._inputs.names,
+            *self._inputs.shown_names(self._range[layout.n :]),
             *(f"the working range of {inputs[k]}" for k in np.concatenate(self._inputs.open_ends(len(inputs)))),
             *self._joint.names,
         ]
@@ -127,7 +165,7 @@ class Limits:
         clipped = (np.count_nonzero(inputs.H, axis=1) == 1) & (np.abs(inputs.H).max(axis=1) == 1)
         state_H, state_b = self._states.planning(self._range[:n], allowance[:n], layout.modelled)
         input_H, input_b = inputs.planning(self._range[n:], np.outer(~clipped, allowance[n:]), m)
-        joint_b = _exact.below(self._joint.room(allowance))
+        joint_b = self._joint.tightened(self._range, allowance)
         self._require_inside(self._states, state_b)
         self._require_inside(inputs, input_b)
         if (joint_b <= 0).any():
@@ -148,12 +186,6 @@ class Limits:
     def scaled(self, gain: Array) -> tuple[Plant, Array]:
         """The plant and the gain in the units of the search."""
         return self.plant(gain).scaled(self.scale), gain / self.gain_unit
-
-    def exact_rows(self, gain: Array) -> tuple[Array, Array, list[str]]:
-        """The user's limits on the true deviation under ``u = K x``, in Fractions, with their names."""
-        states, inputs = self._states, self._inputs
-        H = np.vstack([_exact.fractions(states.H), _exact.fractions(inputs.H) @ _exact.fractions(gain)])
-        return H, np.concatenate([states.room(-states.noise), inputs.room()]), states.names + inputs.names
 
     def design(self, gain: Array, terminal_H: Array, terminal_b: Array, max_horizon: int | None = None) -> Design:
         """The design with this gain and terminal set. ``max_horizon`` serves where the problem leaves it open."""

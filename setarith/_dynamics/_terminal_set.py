@@ -42,3 +42,17 @@ def capped_set(loop: Loop, limits: Array, cap: Array, margin: float = MARGINS[0]
     """
     rows, error = loop.stack / cap[:, None], loop.radius @ cap
     return maximal_by_programs(loop, error, _INSIDE * np.vstack([limits, rows, -rows]), margin, MAX_ROWS)
+
+
+def unreduced_set(loop: Loop, limits: Array, cap: Array, margin: float = MARGINS[0]) -> Array | None:
+    """About the set of `capped_set`, with no linear program and so with many rows that others imply."""
+    H = np.vstack([limits, loop.stack / cap[:, None], -loop.stack / cap[:, None]])
+    responses = H @ loop.powers
+    taken = np.abs(responses) @ (loop.radius @ cap + loop.disturbance)
+    room = 1 - margin - (np.cumsum(taken, axis=0) - taken)
+    if room.min() <= 0:
+        return None
+    rows = (responses / room[:, :, None]).reshape(-1, len(loop.closed))
+    # The first rows keep each state within about this size, where a later row that is short cannot bind.
+    sizes = 1 / np.abs(limits).max(axis=0)
+    return np.asarray(rows[np.abs(rows) @ sizes >= 0.99])

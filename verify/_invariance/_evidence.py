@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._lp import Maximizer, Optimum
 from setarith.verify.checker import LoopChecker
 
+from ._records import Extents, Multipliers, SignSplit
+
 _TIE = 1e-10  # closer calls than this, beside the sizes involved, go to exact arithmetic
 
 
@@ -25,7 +26,12 @@ class Evidence:
     def __init__(
         self, center: Array, radius: Array, gain: Array, H: Array, b: Array, axes: tuple[Array, Array] | None = None
     ) -> None:
-        """``axes`` are Δ and W of a correlated model, which ``radius`` encloses."""
+        """``axes`` are Δ and W of a correlated model, which ``radius`` encloses.
+
+        If H or b holds Fractions the set `is_rounded`: floats then only guide, and the checker's evidence is no proof.
+        """
+        self._given, self.is_rounded = (H, b), object in (H.dtype, b.dtype)
+        H, b = _exact.nearest(H), _exact.nearest(b)
         self.center, self.gain, self.H, self.b = center, gain, H, b
         self.radius = radius if axes is None else axes[0]
         self._axes = None if axes is None else axes[1]
@@ -37,8 +43,12 @@ class Evidence:
         self.checker = LoopChecker({name: part.tolist() for name, part in parts.items()})
 
     @cached_property
+    def exact_rows(self) -> tuple[Array, Array]:
+        return _exact.fractions(self._given[0]), _exact.fractions(self._given[1])
+
+    @cached_property
     def exact_program(self) -> Program:
-        return Program(_exact.fractions(self.H), _exact.fractions(self.b))
+        return Program(*self.exact_rows)
 
     @cached_property
     def exact_stack(self) -> Array:
@@ -53,8 +63,8 @@ class Evidence:
         return np.asarray(_exact.fractions(self.center) @ self.exact_stack)
 
     @cached_property
-    def bounds(self) -> dict[str, Any] | None:
-        """The extents of ``|M x|`` and ``|W M x|`` with their leaves, if the set is bounded and holds the origin."""
+    def extents(self) -> Extents | None:
+        """None unless the set is bounded and holds the origin."""
         rows, terms = self.stack, np.abs(self.stack)
         if self._axes is not None:
             rows, terms = np.vstack([rows, self.uncertain]), np.vstack([terms, np.abs(self._axes) @ terms])
@@ -68,12 +78,12 @@ class Evidence:
             for row, pair in zip(rows, found, strict=True)
         ]
         extent = values.max(axis=1) + 2 * np.array(lost) + 1e-10 * terms @ rough + 1e-300
-        return {"extent": extent.tolist(), "extent_leaves": [[_leaf(side) for side in pair] for pair in found]}
+        return Extents(extent.tolist(), [[_leaf(side) for side in pair] for pair in found])
 
     @cached_property
     def extent(self) -> Array:
-        assert self.bounds is not None
-        return np.array(self.bounds["extent"])
+        assert self.extents is not None
+        return np.array(self.extents.sizes)
 
     def _lost(self, direction: Array, found: Optimum, extent: Array) -> float:
         return float(np.abs(direction - found.weights @ self.H[found.rows]) @ extent[: len(direction)])
@@ -84,7 +94,7 @@ class Evidence:
         tie = _TIE * (np.abs(direction) @ self.extent[: len(direction)] + abs(bound))
         return found, tie, found.value + self._lost(direction, found, self.extent) < bound - tie
 
-    def leaf(self, direction: Array, bound: float, exact: Callable[[], tuple[Array, Fraction]]) -> list[Any] | None:
+    def leaf(self, direction: Array, bound: float, exact: Callable[[], tuple[Array, Fraction]]) -> Multipliers | None:
         """Evidence that ``direction @ x <= bound`` on the set. ``exact`` gives both without rounding."""
         found, tie, clear = self._compare(direction, bound)
         if clear:
@@ -98,24 +108,24 @@ class Evidence:
             return None
         if not solution.value <= limit:
             return None
-        return [list(solution.multipliers), *_exact.scaled(solution.multipliers.values())]
+        return Multipliers(list(solution.multipliers), *_exact.scaled(solution.multipliers.values()))
 
     def exact_row(self, i: int, signs: Array, disturbance: Array) -> tuple[Array, Fraction]:
         """Row i of the invariance condition, with ``signs * (W M x)`` in place of ``|W M x|``."""
-        h = _exact.fractions(self.H[i])
+        h, bound = (part[i] for part in self.exact_rows)
         spread = np.abs(h) @ _exact.fractions(self.radius) * signs.astype(int)
-        room = Fraction(self.b[i]) - np.abs(h) @ _exact.fractions(disturbance)
+        room = bound - np.abs(h) @ _exact.fractions(disturbance)
         return h @ self.exact_loop + spread @ self.exact_uncertain, room
 
-    def invariance(self, disturbance: Array) -> list[Any] | None:
+    def invariance(self, disturbance: Array) -> list[Multipliers | SignSplit] | None:
         """A tree of sign cases for each row. It gives up at the first row that fails, or past a budget of nodes."""
-        if self.bounds is None:
+        if self.extents is None:
             return None
         moved, spreads = self.H @ self.center @ self.stack, np.abs(self.H) @ self.radius
         rooms, budget = self.b - np.abs(self.H) @ disturbance, 20_000 + 100 * len(self.H)
         extent = self.extent[-len(self.uncertain) :]
 
-        def tree(i: int, signs: Array) -> Any:
+        def tree(i: int, signs: Array) -> Multipliers | SignSplit | None:
             nonlocal budget
             budget -= 1
             direction, open_terms = moved[i] + (spreads[i] * signs) @ self.uncertain, spreads[i] * (signs == 0)
@@ -128,27 +138,25 @@ class Evidence:
             if budget < 0 or moved[i] @ found.point + spreads[i] @ sizes > rooms[i] + 10 * tie:
                 return None
             k = int(np.argmax(np.where(open_terms > 0, open_terms * (1.5 * extent - sizes), -np.inf)))
-            cases = []
-            for sign in (1, -1):
-                cases.append(tree(i, signs + sign * np.eye(len(signs))[k]))
-                if cases[-1] is None:
-                    return None
-            return {"split": k, "cases": cases}
+            step = np.eye(len(signs))[k]
+            if (positive := tree(i, signs + step)) is None or (negative := tree(i, signs - step)) is None:
+                return None
+            return SignSplit(k, positive, negative)
 
         trees = []
         for i in range(len(self.H)):
-            trees.append(tree(i, np.zeros(len(self.uncertain))))
-            if trees[-1] is None:
+            if (found := tree(i, np.zeros(len(self.uncertain)))) is None:
                 return None
+            trees.append(found)
         return trees
 
-    def limit(self, row: Array, bound: float) -> list[Any] | None:
+    def limit(self, row: Array, bound: float) -> Multipliers | None:
         """Evidence that ``row @ (x, K x) <= bound`` on the set."""
-        if self.bounds is None:
+        if self.extents is None:
             return None
         return self.leaf(row @ self.stack, bound, lambda: (_exact.fractions(row) @ self.exact_stack, Fraction(bound)))
 
 
-def _leaf(found: Optimum) -> list[Any]:
+def _leaf(found: Optimum) -> Multipliers:
     used = found.weights > 0
-    return [found.rows[used].tolist(), found.weights[used].tolist(), 1]
+    return Multipliers(found.rows[used].tolist(), found.weights[used].tolist())

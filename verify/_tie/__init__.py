@@ -1,4 +1,4 @@
-"""The tie of a certificate to a problem and to its whole log. It shares no code with the search."""
+"""The tie of a certificate, or of a refutation, to a problem and its whole log. It shares no code with the search."""
 
 from ._match import require_match
 

@@ -73,5 +73,6 @@ def _require_log_settings(design: Design, source: Source, problem: Problem, vers
     require_agreement((source.offset is not None) == (moved and not estimated), "having an offset")
     # Leaving steps out would shrink an estimated bound.
     require_agreement(not (log.held_only and estimated), "the steps of the log that count")
-    if problem.cross_check and version > 1:
-        require_agreement(log.cross_check is not False, "cross_check")
+    # The tests themselves belong to the search, and are not repeated: the certificate's own record of them counts.
+    if problem.cross_check and version > 1 and (estimated or problem.has_outputs or log.every > 1):
+        require_agreement(log.cross_check is True, "cross_check")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith.problem._problem import Problem
 from setarith.problem._stretches import Stretch
 from setarith.verify._design import Design
 from setarith.verify._source import Source
@@ -33,6 +34,19 @@ def log_samples(stretches: Sequence[Stretch], design: Design, source: Source, on
         starts = np.arange(first, len(block), every if one_way else 1)
         blocks.append(block[starts[is_held[starts]] if source.log.held_only else starts])
     return np.concatenate(blocks) + 0.0  # the sum turns -0.0 into 0.0
+
+
+def plain_samples(problem: Problem) -> tuple[Array, Array]:
+    """Without memory: each step's signals, input and next states in a row, and whether its input is held."""
+    every, n = problem.every or 1, len(problem.state_names)
+    width = 2 * n + len(problem.measured_names + problem.input_names)
+    blocks, held = [np.zeros((0, width))], [np.zeros(0, dtype=bool)]
+    for stretch in problem.stretches:
+        if len(stretch.signals) > every:
+            inputs, is_held = _step_inputs(stretch.inputs, every)
+            blocks.append(np.hstack([stretch.signals[:-every], inputs, stretch.signals[every:, :n]]))
+            held.append(is_held)
+    return np.concatenate(blocks), np.concatenate(held)
 
 
 def _step_inputs(inputs: Array, every: int) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -95,7 +96,7 @@ def _require_rates(design: Design, problem: Problem) -> None:
     axes = np.eye(H.shape[1])
     for k in limited:
         copies = [i for i, stage in enumerate(design.memory, design.signals) if stage == (n + k, 0)]
-        largest = Fraction(problem.input_rate_max[k]) * duration
+        largest = min(Fraction(problem.input_rate_max[k]) * duration, Fraction(sys.float_info.max))
         for sign in (1, -1):
             rows = [(sign * (axes[n + k] - axes[last]) == H).all(axis=1) for last in copies]
             bounds = [Fraction(bound) for found in rows for bound in b[found]]

@@ -48,12 +48,12 @@ def test_a_given_design_is_certified_untouched():
 
 
 @pytest.mark.parametrize("name", ["hard_gain", "wide_intervals", "double_integrator", "batch_reactor"])
-def test_a_set_typed_with_two_decimals_is_refuted_and_a_nearby_one_proved(name):
+def test_a_set_typed_with_two_decimals_fails_and_a_nearby_one_proved(name):
     design = solved(name).design
     lengths = np.linalg.norm(design.terminal_H, axis=1)
     H, b = np.round(design.terminal_H / lengths[:, None], 2), np.round(design.terminal_b / lengths, 2)
     result = given(name, terminal_H=H, terminal_b=b)
-    assert result.verdict == "refuted"
+    assert result.certificate is None
     assert "% of its bound" in result.reason
     if (verdict := result.claims["invariance"]).status == "refuted":
         assert_escapes(verdict.witness, result.system, design.gain, H, b)
@@ -62,10 +62,10 @@ def test_a_set_typed_with_two_decimals_is_refuted_and_a_nearby_one_proved(name):
     assert volume(nearby.terminal_H, nearby.terminal_b) > 0.85 * volume(H, b)
 
 
-def test_an_invariant_set_that_breaks_a_limit_is_refuted():
+def test_an_invariant_set_that_breaks_a_limit_is_named():
     result = given("hard_gain", terminal_b=1.01 * solved("hard_gain").design.terminal_b)
     assert result.claims["invariance"].status == "proved"
-    assert result.claims["recursive_feasibility"].status == "refuted"
+    assert result.claims["recursive_feasibility"].status == "undecided"
     assert "breaks a limit on" in result.reason
 
 
@@ -162,6 +162,48 @@ def test_a_hidden_state_is_suspected():
     limits = {"state_min": [-5], "state_max": [5], "input_min": [-1], "input_max": [1]}
     result = certify(Problem(data=Log(log.states[:, 0], log.inputs), disturbance="estimate", **limits))
     assert "a state that is not logged" in " ".join(result.advice)
+    assert "as outputs" in " ".join(result.advice)
+
+
+def test_no_limit_is_offered_that_the_plant_cannot_have():
+    model, point = UncertainSystem([[1.2]], [[0.01]], 0.6), {"operating_state": [0.0], "operating_input": [50.0]}
+    for limits in ({"input_min": [0], "input_max": [100]}, {"input_min": [45], "input_max": [55]}):
+        result = certify(Problem(model=model, **point, **limits))
+        assert result.advice[0].startswith("The limit that binds is u1")
+        assert not result.suggestion
+
+
+def test_only_the_limit_that_binds_is_widened():
+    limits = {"state_min": [-0.09], "state_max": [5], "input_min": [-1], "input_max": [1]}
+    result = certify(Problem(model=UncertainSystem([[0.5]], [[1.0]], 0.1), **limits))
+    assert list(result.suggestion) == ["state_min"]
+    assert -0.15 < result.suggestion["state_min"][0] < -0.1
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"input_delay": 8}, "too late"),
+        ({"input_resolution": 1.0}, "too coarse"),
+        ({"input_rate_max": 0.01}, "too slow"),
+    ],
+)
+def test_the_actuator_that_stands_in_the_way_is_named_first(changes, cause):
+    limits = {"state_min": [-0.5], "state_max": [0.5], "input_min": [-1], "input_max": [1]}
+    result = certify(Problem(model=UncertainSystem([[1.1]], [[1.0]], 0.05), **limits, **changes))
+    assert cause in result.advice[0]
+    assert follow(result).verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    ("count", "limit", "advice"),
+    [(3000, 0.5, "More of the same log would not"), (40, 0.5, "record a longer one"), (40, 50, "moves it further")],
+)
+def test_advice_on_the_log_depends_on_what_it_holds(count, limit, advice):
+    limits = {"state_min": [-limit], "state_max": [limit], "input_min": [-limit], "input_max": [limit]}
+    log = simulated_log(np.array([[0.5, 0.2]]), count=count)
+    result = certify(Problem(data=log, disturbance=0.5, gain=[[0.0]], **limits))
+    assert advice in " ".join(result.advice)
 
 
 def test_a_longer_step_is_found_for_a_log_that_is_sampled_too_fast(reference):

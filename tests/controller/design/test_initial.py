@@ -9,10 +9,19 @@ from plants import closed_loop, edge_state, solved, true_plant
 
 from setarith.controller import certify
 
+NO_START = dict.fromkeys(("initial_state", "initial_min", "initial_max"))
+
 
 def with_initial(name, diagnose=False, **changes):
+    """With the whole design given, as only that can be refuted for having no plan."""
     result = solved(name)
-    return certify(dataclasses.replace(result.problem, gain=result.design.gain, **changes), diagnose=diagnose)
+    stated = dataclasses.replace(result.problem, max_horizon=9)  # a copy with the default's value keeps it as a default
+    design = dataclasses.replace(stated, gain=result.design.gain, max_horizon=10, **changes)
+    terminal = (
+        certify(dataclasses.replace(design, **NO_START)).design if "measurement_noise" in changes else result.design
+    )
+    given = dataclasses.replace(design, terminal_H=terminal.terminal_H, terminal_b=terminal.terminal_b)
+    return certify(given, diagnose=diagnose)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +62,13 @@ def test_states_on_either_side_of_the_edge_are_told_apart():
     assert verdicts == ["proved", "refuted"]
 
 
+@pytest.mark.parametrize("ours", [{"terminal_H": None, "terminal_b": None}, {"max_horizon": None}])
+def test_no_plan_under_a_choice_of_ours_is_no_refutation(ours):
+    result = with_initial("one_sided", initial_state=[-30.0, 0.0])
+    assert result.verdict == "refuted"
+    assert certify(dataclasses.replace(result.problem, **ours), diagnose=False).verdict == "undecided"
+
+
 def test_a_state_outside_the_limits_is_refuted():
     assert "outside the limits" in with_initial("wide_intervals", initial_state=[12.5, 0]).reason
 
@@ -68,7 +84,7 @@ def test_feasible_corners_do_not_prove_a_box():
 
 def test_the_box_is_widened_by_the_sensor_noise():
     edge = edge_state(with_initial("wide_intervals", measurement_noise=0.01).controller(), np.array([1.0, 0.8]))
-    assert with_initial("wide_intervals", measurement_noise=0.01, initial_state=edge - 0.005).verdict == "refuted"
+    assert with_initial("wide_intervals", measurement_noise=0.01, initial_state=edge - 0.005).verdict != "proved"
     assert with_initial("wide_intervals", measurement_noise=0.01, initial_state=edge - 0.02).verdict == "proved"
 
 

@@ -144,6 +144,8 @@ def test_a_problem_that_wants_the_cross_check_needs_it():
     check_problem(unchecked, replace(problem, cross_check=False))
     with pytest.raises(CertificateError, match="cross_check"):
         check_problem(unchecked, problem)
+    with pytest.raises(CertificateError, match="cross_check"):
+        check_problem(edited(certificate, lambda document: document["source"]["log"].update(cross_check=None)), problem)
 
 
 def test_a_rate_row_must_be_about_the_last_input():

@@ -1,0 +1,100 @@
+"""The plants that a problem admits, tested one at a time and exactly. No enclosure of them is used."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from setarith._interval import IntervalMatrix
+from setarith._numerics import _exact
+from setarith._numerics._kernel import Array
+from setarith.problem._problem import Problem
+
+from ._samples import plain_samples
+
+
+class Assumed(NamedTuple):
+    """What a result's printed assumptions add to its problem. Where the problem says it, the problem counts."""
+
+    point: Array  # the operating point: the states, the measured signals, then the inputs
+    bound: Array  # on the disturbance; it is read only if the problem asks for an estimate
+    held_only: bool = False  # whether only the steps of the log with a held input count
+
+
+class DisturbanceRange(NamedTuple):
+    """Exact: what may be added to the states in one step, with the operating point's offset."""
+
+    lower: Array
+    upper: Array
+
+
+class AdmittedPlants:
+    """A plant is ``[A B]``, with columns for the states, the measured signals and the inputs as it receives them.
+
+    It is admitted if it lies between the ends of the problem's model, and explains the whole log with no help from
+    measurement noise. Equations and logs of outputs admit none: any matrix for them is a model of our own.
+    """
+
+    def __init__(self, problem: Problem, assumed: Assumed) -> None:
+        self.problem, self._held_only = problem, assumed.held_only
+        self.n, self.m = len(problem.state_names), len(problem.input_names)
+        self.exist = problem.equations is None and not problem.has_outputs
+        halves = problem.operating_signals, problem.operating_input
+        self.point = assumed.point.copy()
+        for part, given in zip((slice(self.n), slice(-self.m, None)), halves, strict=True):
+            self.point[part] = self.point[part] if given is None else given
+        estimated, given_halves = isinstance(problem.disturbance, str), sum(half is not None for half in halves)
+        self.bound: Array = assumed.bound if estimated else problem.disturbance
+        if problem.model is not None and not estimated and np.array_equal(self.bound, problem.model.disturbance):
+            self.bound = problem.model._given_disturbance  # a box around a set of disturbances is an enclosure too
+        self.has_offset = bool(problem.logs) and not estimated and bool(given_halves or self.point.any())
+        self.drifts = not problem.logs and given_halves == 1
+
+    @cached_property
+    def samples(self) -> Array:
+        """Rows of the log: a plant's columns, then the next states."""
+        samples, is_held = plain_samples(self.problem)
+        return np.asarray(samples[is_held] if self._held_only else samples)
+
+    @property
+    def sample_origin(self) -> Array:
+        """The operating point, laid out like a sample."""
+        return np.concatenate([self.point, self.point[: self.n]])
+
+    def limits(self, kind: str) -> tuple[Array, Array]:
+        """Exact: the user's limits on the states or the inputs, as rows on their deviations from the point."""
+        H, b, _ = self.problem.limit_rows(kind)
+        origin = self.point[: self.n] if kind == "state" else self.point[-self.m :]
+        return _exact.fractions(H), _exact.fractions(b) - _exact.fractions(H) @ _exact.fractions(origin)
+
+    def disturbances(self, plant: Array) -> DisturbanceRange | None:
+        """What may drive this plant, or None if it is not admitted."""
+        plant, model = _exact.fractions(plant), self.problem.model
+        if not self.exist or plant.shape != (self.n, len(self.point)):
+            return None
+        if model is not None:
+            lower, upper = map(_exact.fractions, model._given_bounds())
+            if not ((lower <= plant) & (plant <= upper)).all():
+                return None
+        bound, point = _exact.fractions(self.bound), _exact.fractions(self.point)
+        least = most = plant @ point - point[: self.n] if self.drifts else 0 * bound
+        if self.problem.logs:
+            # The offsets that leave each residual within the bound.
+            lowest, highest = self._residual_range(plant)
+            fitting = highest - bound, lowest + bound
+            least, most = fitting if self.has_offset else (least, most)
+            if not ((fitting[0] <= least) & (least <= most) & (most <= fitting[1])).all():
+                return None
+        return DisturbanceRange(least - bound, most + bound)
+
+    def _residual_range(self, plant: Array) -> tuple[Array, Array]:
+        """Exact: each state's least and greatest residual. Intervals only rule out the samples that cannot set them."""
+        weights = np.hstack([-plant, np.eye(self.n, dtype=int)])
+        residuals = (IntervalMatrix(self.samples) - self.sample_origin) @ IntervalMatrix(weights).T
+        lower, upper = residuals.lower, residuals.upper
+        extreme = ((upper >= lower.max(axis=0)) | (lower <= upper.min(axis=0))).any(axis=1)
+        exact = _exact.product(_exact.fractions(self.samples[extreme]), weights.T)
+        exact = exact - weights @ _exact.fractions(self.sample_origin)
+        return exact.min(axis=0), exact.max(axis=0)
