@@ -20,10 +20,10 @@ TRACKED = {
 STEPS = 250  # at each set point
 
 
-def member(design, rng):
-    """A plant inside the model, for a log whose true plant is unknown."""
-    radius, axes = design.uncertainty
-    return design.center + (radius * rng.uniform(-1, 1, radius.shape)) @ axes
+def explaining_plant(certificate):
+    """For a measured log, whose true plant is unknown: the member of the model that is stored as explaining it."""
+    rows = certificate.to_json()["source"]["log"]["plant"]
+    return np.array([[entry / row[-1] for entry in row[: certificate.design.center.shape[1]]] for row in rows])
 
 
 def least_cost(design, plant, start, steady, load, sizes, weights):
@@ -42,6 +42,18 @@ def least_cost(design, plant, start, steady, load, sizes, weights):
     return cp.Problem(cp.Minimize(cost), constraints).solve(solver=cp.CLARABEL)
 
 
+def holdable_edges(tracker, origin, sizes):
+    """The farthest set points that can be held with all signals moved together, upward and downward."""
+    edges = []
+    for way in (2 * sizes, -2 * sizes):
+        low, high = 0.0, 1.0
+        for _ in range(16):
+            held = (tracker.nearest(wanted := origin + (low + high) / 2 * way) == wanted).all()
+            low, high = ((low + high) / 2, high) if held else (low, (low + high) / 2)
+        edges.append(low * way)
+    return np.array(edges)
+
+
 def set_point_steps(certificate, tracked, plant, rng, **tuning):
     """The cost over the optimum, and the largest final error as a share of the range."""
     design, controller = certificate.design, Controller(certificate)
@@ -50,8 +62,7 @@ def set_point_steps(certificate, tracked, plant, rng, **tuning):
     weights = np.concatenate([np.full(n, 0.01), np.full(len(sizes) - n, 0.1)])
     weights[tracked] = 1.0
     load, origin = 0.3 * design.process_disturbance * rng.choice([-1, 1], n), design.operating_state
-    for side in (1, -1, 1):
-        set_point = 0.9 * (tracker.nearest(origin[tracked] + side * 10 * sizes[tracked]) - origin[tracked])
+    for set_point in holdable_edges(tracker, origin[tracked], sizes[tracked])[[0, 1, 0]] * 0.9:
         rows = np.vstack([np.eye(n, len(sizes)) - plant, np.eye(len(sizes))[tracked]])
         steady = sizes * np.linalg.lstsq(rows * sizes, np.concatenate([load, set_point]))[0]
         best += least_cost(design, plant, x, steady, load, sizes, weights)
@@ -70,7 +81,7 @@ def tracking():
     for path in problem_files(*TRACKED):
         certificate, rng, tracked = certified(path).certificate, np.random.default_rng(0), TRACKED[path.stem]
         plant = true_plant(path)
-        plant = member(certificate.design, rng) if plant is None else plant
+        plant = explaining_plant(certificate) if plant is None else plant
         ratio, error, tracker = set_point_steps(certificate, tracked, plant, rng)
         share = holdable_range(certificate.design, tracked).share
         yield path.stem, f"{share:.2f}", f"{ratio:.3f}", f"{error:.0e}", tracker.stability.status

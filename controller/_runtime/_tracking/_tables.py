@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _INPUT_WEIGHT, _LOAD_STEPS = 0.1, 1 / 0.3  # the briskest defaults, beside an ou
 # Factors on those two, from brisk to gentle.
 _GENTLER = (1, 1), (1, 2), (1, 4), (3, 4), (3, 8), (10, 8), (10, 16), (30, 16), (100, 32), (1000, 64)
 _MOST_GROWTH = 0.95
-_MOST_NOISE = 0.1  # the input's standard deviation due to noise, as a share of its half range
+_MOST_NOISE = 0.05  # the input's standard deviation due to noise, as a share of its half range
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,13 @@ class TrackingTables(Law):
     horizon: int  # of the plans that show that a set point can be held
     lowest: Array  # each set point's range with no load, while the others stay put
     highest: Array
+
+
+class _Trial(NamedTuple):
+    tuning: Tuning
+    law: Law
+    growth: float
+    excess: float  # the larger of the growth and the noise, each over the most that is wanted
 
 
 def tracking_tables(
@@ -129,25 +136,31 @@ def _tuned(
             law = linear_law(design, sizes, places, steady, tuning)
             growth = growth_estimate(closed_loop(design, law), design.uncertainty[0])
             excess = max(growth / _MOST_GROWTH, input_noise(design, sizes, law) / _MOST_NOISE)
-            tried.append((excess, tuning, law))
+            tried.append(_Trial(tuning, law, growth, excess))
             if excess <= 1:
                 return tuning, law
     if not tried:
         raise ValueError("no LQR gain was found for these weights: bring output_weight and input_weight closer")
-    least = min(excess for excess, _, _ in tried)
-    return next((tuning, law) for excess, tuning, law in tried if excess <= 1.25 * least)
+    tried = [trial for trial in tried if trial.growth < 1] or tried
+    least = min(trial.excess for trial in tried)
+    return next((trial.tuning, trial.law) for trial in tried if trial.excess <= 1.25 * least)
 
 
 def input_noise(design: Design, sizes: Array, law: Law) -> float:
-    """The largest standard deviation of an input, as a share of its half range, if each one-step error is white.
+    """The largest standard deviation of an input due to noise, as a share of its half range.
 
-    A bound is taken for three standard deviations.
+    Declared sensor noise is taken as white and uniform. The one-step error is taken as white too, with a bound of three
+    standard deviations. For outputs it is mostly noise. For states half of it counts as a true disturbance.
     """
-    loop, modelled = closed_loop(design, law), design.modelled
-    found = responses(loop, loop.entry[:, :modelled] * design.disturbance[:modelled] / 3)
+    loop, n, modelled = closed_loop(design, law), len(design.center), design.modelled
+    errors = loop.entry[:, :modelled] * design.process_disturbance[:modelled] / (3 if design.outputs else 6)
+    # A sensor's error v is first a one-step error of v, and then one of -A v.
+    noise = np.diag(design.measurement_noise / math.sqrt(3))[:, :modelled]
+    seen = loop.entry @ noise
+    found = responses(loop, np.hstack([errors, loop.closed.center @ seen - loop.entry @ design.center[:, :n] @ noise]))
     if found is None:
         return math.inf
-    return float((np.linalg.norm(loop.inputs @ found, axis=1) / sizes[len(design.center) :]).max())
+    return float((np.linalg.norm(loop.inputs @ np.hstack([seen, found]), axis=1) / sizes[n:]).max())
 
 
 def _widest(
