@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,20 +13,26 @@ from setarith.controller._result import Result
 from ._geometry._shapes import ranges
 from ._html import number
 
+_FARTHEST = 1e100  # that a figure can scale to
+
 
 class Signal(NamedTuple):
     name: str
     label: str  # with its unit
-    low: float  # the ends of its limits, infinite where there is none
-    high: float
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        return self.low, self.high
+    ends: tuple[float, float]  # of its limits, infinite where there is none
+    limits: tuple[float, float]  # the same, without those that are too far away to draw
 
 
 def labels(signals: Iterable[Signal]) -> list[str]:
     return [signal.label for signal in signals]
+
+
+def within_reach(result: Result, kind: str, ends: Array) -> Array:
+    """The lowest and highest states or inputs, made infinite where they lie far beyond the controller's range."""
+    origin, reach, count = 0.0, _FARTHEST, ends.shape[1]
+    if (design := result.design) is not None:
+        origin, reach = getattr(design, f"operating_{kind}")[:count], 2 * getattr(design, f"{kind}_range")[:count]
+    return np.where(np.abs(ends - origin) > reach, [[-np.inf], [np.inf]], ends)
 
 
 class Signals:
@@ -35,16 +41,17 @@ class Signals:
     def __init__(self, result: Result) -> None:
         problem, units = result.problem, result.problem.units
 
-        def group(names: tuple[str, ...], ends: Iterable[Array]) -> list[Signal]:
+        def group(names: tuple[str, ...], ends: Any, kind: str = "") -> list[Signal]:
+            drawn = within_reach(result, kind, ends) if kind else ends
             return [
-                Signal(name, f"{name} [{units[name]}]" if units.get(name) else name, float(low), float(high))
-                for name, low, high in zip(names, *ends, strict=True)
+                Signal(name, f"{name} [{units[name]}]" if units.get(name) else name, (low, high), (first, last))
+                for name, low, high, first, last in zip(names, *np.vstack([ends, drawn]).tolist(), strict=True)
             ]
 
         self.kind = "output" if problem.has_outputs else "state"
-        self.modelled = group(problem.state_names, ranges(*problem.limit_rows("state")[:2]))
+        self.modelled = group(problem.state_names, ranges(*problem.limit_rows("state")[:2]), "state")
         self.measured = group(problem.measured_names, (problem.measured_min, problem.measured_max))
-        self.inputs = group(problem.input_names, ranges(*problem.limit_rows("input")[:2]))
+        self.inputs = group(problem.input_names, ranges(*problem.limit_rows("input")[:2]), "input")
         self.read = self.modelled + self.measured
         self.all = self.read + self.inputs
         model = result._model or result._rejected

@@ -45,7 +45,7 @@ def sets_section(result: Result, signals: Signals, regions: Regions) -> Iterator
         keys["settled"], columns[X_INF] = join([X_INF, ", where the state settles"]), regions.settled_ranges
     if len(regions.initial):
         keys["initial"] = "initial states"
-    picture = svg("The sets of states", _panels(result, labels(signals.modelled), regions), tall=True)
+    picture = svg("The sets of states", _panels(result, signals, regions), tall=True)
     yield figure(picture, legend(keys | {"origin": "operating point"}))
     yield bullets(_notes(result, regions))
     origin = result._model.operating_state
@@ -90,10 +90,12 @@ def _notes(result: Result, regions: Regions) -> Iterator[str]:
         yield f"A point that is shown in a set is in it for suitable {' and '.join(others)}."
 
 
-def _panels(result: Result, names: list[str], regions: Regions) -> list[Panel]:
+def _panels(result: Result, signals: Signals, regions: Regions) -> list[Panel]:
     """Each view whole, and then close up where X∞ is lost in the whole picture."""
     whole, close, settled = [], [], regions.settled_ranges
-    ranges = [settled, regions.limit_ranges, regions.initial]
+    assert result._model is not None
+    names, limits = labels(signals.modelled), np.array([signal.limits for signal in signals.modelled]).T
+    ranges = [settled, limits - result._model.operating_state[: len(names)], regions.initial]
     ranges += [] if regions.terminal_ranges is None else [regions.terminal_ranges]
     for k, (view, frontier) in enumerate(zip(regions.views, regions.frontiers, strict=True)):
         plane, reach = StatePlane(result, view), settled[1, view]

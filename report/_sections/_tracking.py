@@ -45,7 +45,14 @@ def _holdable(result: Result, signals: Signals) -> Iterator[str]:
         values = np.concatenate([np.zeros(0), *(stretch.signals[:, k] for stretch in stretches)])
         logged = [(float(values.min()), float(values.max()))] if len(values) else []
         panels.append(Panel("", signal.label, partial(_draw_range, signal, origin, held, logged)))
-        rows.append([signal.label, span(*held), span(*signal.limits), *(span(*ends) for ends in logged)])
+        rows.append(
+            [
+                signal.label,
+                span(*held),
+                span(*signal.ends) if np.isfinite(signal.ends).any() else "none",
+                *(span(*ends) for ends in logged),
+            ]
+        )
     keys = {"terminal": "can be held"} | ({"logged": "covered by the log"} if stretches else {})
     keys |= limit_key(signal.limits for signal in signals.modelled) | {"origin": "operating point"}
     yield figure(

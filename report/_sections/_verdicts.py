@@ -25,6 +25,7 @@ _CLAIMS = {
 }
 _GIVEN_MODEL = "The intervals used here hold every plant of the given model."
 _FROM_EQUATIONS = "The model holds every step that the equations can make within the limits."
+_SOME_SET = "Some set around the operating point keeps the limits, and is never left under the given gain."
 _TERMS = (
     "The model is a range of linear plants. The gain is a linear feedback, and the terminal set is a region around the "
     "operating point in which that feedback is enough. From outside it, the controller follows a plan: a few inputs "
@@ -67,6 +68,8 @@ def verdicts_section(result: Result) -> Iterator[str]:
     yield tag("h2", "Verdicts")
     claims = _CLAIMS if result.problem.logs else _CLAIMS | {"model": _GIVEN_MODEL}
     claims = claims if result.problem.equations is None else _CLAIMS | {"model": _FROM_EQUATIONS}
+    if result.problem.gain is not None and result.problem.terminal_H is None:
+        claims = claims | {"invariance": _SOME_SET}
     rows = (
         [join([claims[name], tag("code", name)]), badge(claim.status), claim.reason]
         for name, claim in result.claims.items()

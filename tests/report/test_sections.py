@@ -16,6 +16,7 @@ from setarith.controller import Log, Problem, certify
 from setarith.report import write_report
 from setarith.report._geometry._regions import _settling_generators
 from setarith.report._sections._prediction import linear_predictions
+from setarith.verify import simulate
 
 OUTPUTS = {"disturbance": "estimate", "output_min": [17], "output_max": [23], "input_min": [-1], "input_max": [1]}
 STATES = {"state_min": [-2], "state_max": [2], "input_min": [-1], "input_max": [1]}
@@ -91,6 +92,15 @@ def test_the_step_of_an_integrator_takes_as_long_as_its_input_needs(tmp_path):
     assert 0.95 * target / 0.1 <= int(settled.split()[0]) < 30 and "each step adds 0.005 to x1" in page.text
     result.certificate.save(saved := tmp_path / "certificate.json")
     assert hashlib.sha256(saved.read_bytes()).hexdigest() in page.text and "--problem" not in page.text
+
+
+@pytest.mark.parametrize("far", [1e12, 1e308])
+def test_a_distant_limit_is_listed_and_neither_drawn_nor_aimed_at(far):
+    limits = {"state_min": [-far], "state_max": [1], "input_min": [-far], "input_max": [far]}
+    result = certify(Problem(model=UncertainSystem([[0.5]], [[1.0]], 0.01), **limits))
+    page = page_of(result)
+    assert ["x1", f"−{far:g}", "0", "1"] in page.rows and not any(re.search(r"e\d\d", text) for text in page.drawn)
+    assert simulate(result.certificate, result.controller(), wanted="hostile", runs=3, steps=5).failure is None
 
 
 def test_where_a_correlated_model_settles_is_as_worked_by_hand():

@@ -19,10 +19,10 @@ def kind_of(kinds: Sequence[str], index: int) -> str:
 
 
 def _input_ends(design: Design) -> tuple[Array, Array]:
-    """Each input's limits, or where it has none, the ends of its working range."""
+    """Each input's limits, as far as they lie within its working range."""
     lower, upper = axis_limits(design.input_limits_H, design.input_limits_b)
     origin, extent = design.operating_input, design.input_range
-    return np.where(np.isinf(lower), origin - extent, lower), np.where(np.isinf(upper), origin + extent, upper)
+    return np.maximum(lower, origin - extent), np.minimum(upper, origin + extent)
 
 
 def _held(rng: np.random.Generator, values: Array, steps_held: float) -> Array:
