@@ -58,18 +58,15 @@ def _rejected(error: Exception) -> Outcome:
 
 def check(options: Namespace) -> Outcome:
     """Recheck a certificate in exact arithmetic, with no solver."""
-    from setarith.verify import checker
+    from setarith.verify import check_problem, checker
 
     with progress("Checking"):
         if isinstance(certificate := _load(options.certificate), Outcome):
             return certificate
         unchecked = checker.unchecked(certificate.to_json()["source"])
         if options.problem is not None:
-            from setarith.problem import Problem
-            from setarith.verify._tie import require_match
-
             try:
-                require_match(certificate, Problem.load(options.problem))
+                check_problem(certificate, options.problem)
             except checker.Unproved as error:
                 return _rejected(error)
             unchecked = []
@@ -96,12 +93,15 @@ def simulate(options: Namespace) -> Outcome:
 def init(options: Namespace) -> Outcome:
     """Write a commented problem file from a log's columns, or the bundled example."""
     from setarith.problem._init import init as write
+    from setarith.problem._init import remarks
     from setarith.report._hints import command
 
     files = write(options.log, options.out)
-    step = "Next" if options.log is None else "Check its guesses and fill in your limits, then run"
-    lines = [*(f"Wrote {path}" for path in files), command(f"{step}: setarith certify", files[0], "--out out")]
-    return Outcome(0, lines, {"files": [str(path) for path in files]})
+    found = remarks(files[0]) if options.log else []
+    step = "Check its guesses and fill in your limits, then run" if options.log else "Next"
+    lines = [*(f"Wrote {path}" for path in files), *section("Please check:", found), *[""] * bool(found)]
+    lines.append(command(f"{step}: setarith certify", files[0], "--out out"))
+    return Outcome(0, lines, {"files": [str(path) for path in files], "remarks": found})
 
 
 def study(options: Namespace) -> Outcome:

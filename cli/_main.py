@@ -95,7 +95,12 @@ def _parser() -> argparse.ArgumentParser:
         help="one mode: plain steps, hostile callers or moving set points (default: all three)",
     )
     sub = command(_commands.init)
-    sub.add_argument("log", type=Path, nargs="?", help="without one, the bundled example is written with its log")
+    sub.add_argument(
+        "log",
+        type=Path,
+        nargs="*",
+        help="several hold one experiment side by side; without one, the bundled example is written with its log",
+    )
     sub.add_argument(
         "--out",
         type=Path,

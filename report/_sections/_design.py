@@ -93,6 +93,7 @@ def controller_section(result: Result, signals: Signals) -> Iterator[str]:
     if free := [f"{number(size, 4)} in {signal.label}" for signal, size in reach if np.isinf(signal.limits).any()]:
         yield tag(
             "p",
-            "Where there is no limit, or only a distant one, the controller keeps to a working range, in which its rounding errors are "
-            f"bounded. It has no plan that leaves the operating point by more than {', or '.join(free)}.",
+            "Where there is no limit, or only a distant one, the controller keeps to a working range, in which its "
+            "rounding errors are bounded. It has no plan that leaves the operating point by more than ",
+            f"{', or '.join(free)}.",
         )

@@ -150,6 +150,19 @@ def test_a_singular_formula_is_pointed_at(run, tmp_path):
     assert status == 2 and data["error"].startswith(f"{path}: ") and "^" in data["error"].splitlines()[2]
 
 
+def test_init_joins_files_and_says_which_column_it_left_out(tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    valve, level = np.repeat(rng.uniform(0, 1, 50), 4), [0.0]
+    for u in valve[:-1]:
+        level.append(0.8 * level[-1] + u + rng.uniform(-0.01, 0.01))
+    np.savetxt(
+        tmp_path / "u.csv", np.column_stack([valve, 0 * valve]), delimiter=",", header="valve,spare", comments=""
+    )
+    np.savetxt(tmp_path / "y.csv", level, header="level", comments="")
+    assert main(["init", str(tmp_path / "u.csv"), str(tmp_path / "y.csv"), "--out", str(tmp_path)]) == 0
+    assert "spare: not used" in capsys.readouterr().out and "y.csv" in (tmp_path / "problem.toml").read_text()
+
+
 def test_a_study_gets_its_excitation(run, tmp_path, monkeypatch):
     monkeypatch.setattr("setarith.studies.run_study", lambda *_, excitation, **__: str(excitation))
     for words, expected in (([], "2.0"), (["--excitation", "0.5"], "0.5")):
