@@ -41,13 +41,6 @@ def failure_section(result: Result) -> Iterator[str]:
             yield from _witness(result, name, claim.witness)
 
 
-def _names(result: Result) -> tuple[list[str], list[str]]:
-    """Of the whole state and of the inputs. A witness is exact, so it cannot leave out the earlier inputs."""
-    signals = Signals(result)
-    remembered = () if result._model is None else result._model.layout.names[len(signals.read) :]
-    return [*labels(signals.read), *remembered], labels(signals.inputs)
-
-
 def _transitions(result: Result, witness: Any) -> Iterator[str]:
     signals, rows = Signals(result), np.array(witness)
     following = [f"next {name}" for name in labels(signals.modelled)]
@@ -59,8 +52,8 @@ def _transitions(result: Result, witness: Any) -> Iterator[str]:
 
 
 def _witness(result: Result, claim: str, witness: Any) -> Iterator[str]:
-    states, inputs = _names(result)
-    names = states + inputs
+    signals = Signals(result)
+    states, names = labels(signals.modelled), labels(signals.all)
 
     def digits(values: Any) -> list[list[str]]:
         return [[repr(value).replace("-", "−") for value in row] for row in _exact.nearest(np.array(values)).tolist()]
@@ -76,19 +69,20 @@ def _witness(result: Result, claim: str, witness: Any) -> Iterator[str]:
         yield matrix("", states, columns, digits(np.column_stack([witness.state, witness.disturbance])))
         yield matrix("Next", states, names, digits(witness.plant))
     elif isinstance(witness, list):
-        yield from _forced_run(result, witness)
+        yield from _forced_run(result, signals, witness)
     else:
         column = "Initial state" if claim == "initial_feasibility" else "State, from the operating point"
-        yield matrix("", states[: np.size(witness)], [column], digits(np.reshape(witness, (-1, 1))))
+        yield matrix("", states, [column], digits(np.reshape(witness, (-1, 1))[: len(states)]))
 
 
-def _forced_run(result: Result, run: list[tuple[Any, Any]]) -> Iterator[str]:
-    assert result._model is not None and result._gain is not None
-    model, gain, names = result._model, result._gain, [name for part in _names(result) for name in part]
-    state, rows = np.zeros(len(gain.T)), []
+def _forced_run(result: Result, signals: Signals, run: list[tuple[Any, Any]]) -> Iterator[str]:
+    """Measured signals stay at the operating point."""
+    assert result._model is not None
+    model, gain, names = result._model, result.problem.gain, labels(signals.modelled + signals.inputs)
+    state, resting, rows = np.zeros(len(signals.modelled)), np.zeros(len(signals.measured)), []
     for plant, push in run:
-        state = _exact.nearest(plant) @ np.concatenate([state, gain @ state]) + push
-        rows.append([*push, *(state + model.operating_state), *(gain @ state + model.operating_input)])
+        state = _exact.nearest(plant) @ np.concatenate([state, resting, gain @ state]) + _exact.nearest(push)
+        rows.append([*push, *(state + model.operating_state[: len(state)]), *(gain @ state + model.operating_input)])
     steps = range(1, len(run) + 1)[-_LISTED:]
     part = f" These are the last {len(steps)} of its {len(run)} steps." if len(run) > _LISTED else ""
     yield tag(

@@ -160,7 +160,7 @@ def test_init_joins_files_and_says_which_column_it_left_out(tmp_path, capsys):
     )
     np.savetxt(tmp_path / "y.csv", level, header="level", comments="")
     assert main(["init", str(tmp_path / "u.csv"), str(tmp_path / "y.csv"), "--out", str(tmp_path)]) == 0
-    assert "spare: not used" in capsys.readouterr().out and "y.csv" in (tmp_path / "problem.toml").read_text()
+    assert '"spare": not used' in capsys.readouterr().out and "y.csv" in (tmp_path / "problem.toml").read_text()
 
 
 def test_a_study_gets_its_excitation(run, tmp_path, monkeypatch):

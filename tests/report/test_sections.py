@@ -103,6 +103,12 @@ def test_a_distant_limit_is_listed_and_neither_drawn_nor_aimed_at(far):
     assert simulate(result.certificate, result.controller(), wanted="hostile", runs=3, steps=5).failure is None
 
 
+def test_a_witness_leaves_out_the_inputs_that_are_on_their_way():
+    problem = Problem(model=UncertainSystem([[1.0]], [[1.0]], 0.01), gain=[[-1.5]], input_delay=1, **STATES)
+    page = page_of(certify(problem, diagnose=False))
+    assert "witness against schur" in page.text and ["Next", "x1", "u1"] in page.rows and "ago" not in page.text
+
+
 def test_where_a_correlated_model_settles_is_as_worked_by_hand():
     # x⁺ = 0.5 x + e with |e| <= 0.1 |2 x| + 0.3 gives |x| <= 1.
     model = certify(Problem(model=UncertainSystem([[0.5]], [[1.0]], 0.3), **STATES))._model
