@@ -1,0 +1,107 @@
+"""Random plants with a log of their outputs: stable, integrating or unstable, in open loop or under feedback."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag, solve_discrete_are
+from scipy.signal import cont2discrete, tf2ss
+from true_plants import TruePlant
+
+from setarith.problem import Log, Problem
+
+KINDS = ("stable", "integrating", "unstable")
+
+
+@dataclass
+class Case:
+    """The outputs are limited to ±1 and the inputs to ±1 about the plant's own operating point."""
+
+    kind: str
+    feedback: bool
+    excitation: float  # the size of what is added to the input, beside its limit
+    plant: TruePlant
+    outputs: np.ndarray
+    inputs: np.ndarray
+
+    def problem(self, role="outputs", **settings):
+        """With the logged signals as ``outputs``, or as ``states``."""
+        plant, names = self.plant, [f"y{i + 1}" for i in range(len(self.plant.C))]
+        log, kind = Log(self.outputs, self.inputs, state_names=names), role[:-1]
+        settings |= {f"{kind}_min": plant.output - 1, f"{kind}_max": plant.output + 1}
+        settings |= {"outputs": names} if role == "outputs" else {"operating_state": plant.output}
+        return Problem(
+            data=log, disturbance="estimate", input_min=plant.input - 1, input_max=plant.input + 1, **settings
+        )
+
+
+def _channel(rng, kind):
+    """One input's way to one output, with time in rows."""
+    lag = np.exp(rng.uniform(np.log(8), np.log(80)))
+    gain = rng.uniform(1.2, 4.0) * rng.choice([-1, 1])
+    main = {"stable": [lag, 1], "integrating": [lag, 0], "unstable": [lag, -1]}[kind]
+    second = rng.choice(["none", "lag", "pair", "mirror"], p=[0.15, 0.4, 0.2, 0.25])
+    fast = lag * rng.uniform(0.05, 0.3 if kind == "unstable" else 0.7)
+    rest = {
+        "none": [1],
+        "lag": [fast, 1],
+        "pair": [fast**2, 2 * rng.uniform(0.2, 0.9) * fast, 1],
+        "mirror": [lag, 0 if kind == "integrating" else 1],  # a double lag, a double integrator or a levitator
+    }[second]
+    zero = [lag * rng.uniform(-0.4, 0.4), 1] if kind == "stable" and second != "none" and rng.random() < 0.3 else [1]
+    A, B, C, *_ = cont2discrete(tf2ss(np.multiply(gain, zero), np.polymul(main, rest)), 1.0)
+    for _ in range(int(rng.uniform(0, lag * (0.08 if kind == "unstable" else 0.3))) if rng.random() < 0.5 else 0):
+        A, B, C = np.block([[A, B], [np.zeros((1, len(A) + 1))]]), np.eye(len(A) + 1)[:, -1:], np.hstack([C, [[0.0]]])
+    return A, B, C, lag
+
+
+def random_case(seed):
+    rng, kind = np.random.default_rng([10, seed]), KINDS[seed % 3]
+    size = 2 if rng.random() < 0.15 else 1
+    channels = [_channel(rng, each) for each in (kind, "stable")[:size]]
+    A, B, C = (block_diag(*(channel[k] for channel in channels)) for k in range(3))
+    coupling, lag = np.eye(size) + (1 - np.eye(size)) * rng.uniform(-0.4, 0.4, (size, size)), channels[0][3]
+    noise = np.full(size, 10 ** rng.uniform(-3.5, -1.8))
+    resolution, load = noise * rng.choice([0.0, 1.0, 2.0]), np.full(size, 10 ** rng.uniform(-3, -1.6))
+    point = rng.uniform(-5, 5, (2, size))
+    plant = TruePlant(A, B @ coupling, C, *point, noise, resolution, load, lag * rng.uniform(2, 8), seed)
+    feedback = kind == "unstable" or rng.random() < (0.35 if kind == "stable" else 0.75)
+    excitation = (
+        rng.choice([0.0, 0.01, 0.05, 0.2, 0.4], p=[0.1, 0.1, 0.15, 0.35, 0.3]) if feedback else rng.uniform(0.1, 0.7)
+    )
+    rows = int(rng.choice([1_000, 3_000, 6_000]))
+    added = excitation * _levels(rng, rows, size, lag * rng.uniform(0.05, 0.6 if feedback or kind != "stable" else 2.0))
+    if not feedback and kind == "integrating":  # an open loop must be kept from drifting away
+        double = abs(np.linalg.eigvals(A)).round(6).tolist().count(1.0) > 1
+        added = np.diff(added, n=2, axis=0, prepend=np.zeros((2, size))) / 4 if double else added - added.mean(axis=0)
+    outputs, inputs = _logged(plant, rng, added, feedback, lag)
+    plant.seed += 1_000_000  # the controller meets other noise and loads than the log did
+    return Case(kind, feedback, float(excitation), plant, outputs, inputs)
+
+
+def _levels(rng, rows, size, dwell):
+    """Random levels in ±1, each held for a random time; now and then smoothed, as by an operator's hand."""
+    changes = np.cumsum(rng.random((rows, size)) < 1 / max(dwell, 1.0), axis=0)
+    levels = np.take_along_axis(rng.uniform(-1, 1, (rows + 1, size)), changes, axis=0)
+    if rng.random() < 0.2:
+        window = np.hanning(int(dwell) + 3)
+        levels = np.column_stack([np.convolve(column, window / window.sum(), "same") for column in levels.T])
+    return levels
+
+
+def _logged(plant, rng, added, feedback, lag):
+    """Under feedback, an observer-based controller acts on the measured outputs."""
+    A, B, C, size = plant.A, plant.B, plant.C, len(plant.C)
+    gain, correction = np.zeros(B.T.shape), np.zeros(C.T.shape)
+    if feedback:
+        gain = plant.holding_gain(1, 1.0, np.exp(rng.uniform(-0.5, 1.5)))
+        P = solve_discrete_are(A.T, C.T, B @ B.T * np.exp(rng.uniform(2, 7)), np.eye(size))
+        correction = P @ C.T @ np.linalg.inv(C @ P @ C.T + np.eye(size))
+    estimate, outputs, inputs = np.zeros(len(A)), [], []
+    for push in added:
+        outputs.append(plant.measure())
+        estimate += correction @ (outputs[-1] - plant.output - C @ estimate)
+        u = np.clip(gain @ estimate + push, -1, 1)
+        inputs.append(plant.input + u)
+        plant.advance(inputs[-1])
+        estimate = A @ estimate + B @ u if feedback else estimate
+    return np.array(outputs), np.array(inputs)
