@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from setarith.problem._problem import Problem
 
     from ._certify import certify
+    from ._check import Check
     from ._result import Result
     from ._runtime._controller import Controller
     from ._runtime._relaxation import SolverError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AssumptionWarning",
+    "Check",
     "Controller",
     "InfeasibleError",
     "Log",
@@ -32,6 +34,7 @@ __all__ = [
 
 _MODULES = {
     "AssumptionWarning": "._runtime._step",
+    "Check": "._check",
     "Controller": "._runtime._controller",
     "InfeasibleError": "._runtime._step",
     "Log": "setarith.problem._log",

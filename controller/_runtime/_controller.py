@@ -15,10 +15,10 @@ from setarith._numerics._kernel import Array
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
-from ._filter import Filter
 from ._initial_plans import InitialPlans
-from ._recovery import Recovery
-from ._regulator import Choice, Regulator, Stored
+from ._policies._filter import Filter
+from ._policies._recovery import Recovery
+from ._policies._regulator import Choice, Regulator, Stored
 from ._relaxation import SolverError
 from ._signals._actuator import Actuator
 from ._signals._memory import Memory

@@ -25,10 +25,11 @@ class HoldableRange:
     """A steady state can be held if it has a plan whose first input is its own.
 
     ``share`` is the least fraction of the way to a limit that can be held: along each tracked signal alone, and along
-    all together, both ways. ``ranges`` gives each signal's lowest and highest set point while the others stay put.
+    all together, both ways. A way that meets none of the user's limits does not count, and with no other the share is
+    None. ``ranges`` gives each signal's lowest and highest set point while the others stay put.
     """
 
-    share: float
+    share: float | None
     ranges: dict[str, tuple[float, float]]
 
 
@@ -55,7 +56,8 @@ def holdable_range(design: Design, tracked: Sequence[int]) -> HoldableRange | No
         shares = np.maximum(shares, _held_shares(design, tube, length, ends, sizes[n:]))
     highest, lowest = np.split(origin + shares[:, None] * ends, 2)
     ranges = {design.state_names[k]: (float(lowest[i, k]), float(highest[i, k])) for i, k in enumerate(tracked)}
-    return HoldableRange(float(shares.min()), ranges)
+    limited = (ends @ H.T / room).max(axis=1, initial=0.0) > 1 - _MARGIN
+    return HoldableRange(float(shares[limited].min()) if limited.any() else None, ranges)
 
 
 def _held_shares(design: Design, tube: Tube, length: int, ends: Array, input_sizes: Array) -> Array:

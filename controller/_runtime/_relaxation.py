@@ -16,7 +16,7 @@ from scipy.optimize import nnls
 from setarith._numerics._kernel import Array
 from setarith._numerics._lp import ABSENT
 
-_SOLVED, _INFEASIBLE, _CYCLING = 1, -1, -2  # DAQP's flags
+_SOLVED, _INEXACT, _INFEASIBLE, _CYCLING = 1, 4, -1, -2  # DAQP's flags
 _ZERO_NORMAL = 1e-9
 _FAR = 1e7  # no y in range is nearly as large
 
@@ -79,6 +79,7 @@ class Relaxation:
         self._normals, self._bounds = normals, bounds
         self._given, self._free = normals[:, : self._fixed].copy(), normals[:, self._fixed :].copy()
         self._model: Any = None
+        self._report: Any = None  # DAQP's, on its last answer over this pool
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
@@ -100,10 +101,10 @@ class Relaxation:
             y, flag = self._call(room, pull)
             if flag == _INFEASIBLE:
                 return None
-            if flag == _SOLVED and self._meets(y, room):
+            if flag in (_SOLVED, _INEXACT) and self._meets(y, room):
                 return y
             self._model = None
-            if flag in (_SOLVED, _CYCLING):  # DAQP is at a loss where the set is about to vanish
+            if flag in (_SOLVED, _INEXACT, _CYCLING):  # DAQP is at a loss where the set is about to vanish
                 return self._least_distance(room, np.zeros(self._size) if pull is None else pull)
         except Exception as error:  # whatever a solver raises must not stop a controller that has a plan
             self._model, flag = None, repr(error)
@@ -118,7 +119,8 @@ class Relaxation:
         """The same program by Lawson and Hanson's reduction to non-negative least squares: slower, but steady."""
         rest = room - self._free @ pull
         scale = max(1.0, -rest.min())
-        weights, residual = nnls(-np.vstack([self._free.T, rest / scale]), np.eye(self._size + 1)[-1])
+        columns = -np.vstack([self._free.T, rest / scale])
+        weights, residual = nnls(columns, np.eye(self._size + 1)[-1], maxiter=30 * len(rest))
         active = weights > 0
         y = pull + np.linalg.lstsq(self._free[active], rest[active])[0]
         if residual > 1 / _FAR and self._meets(y, room):
@@ -145,7 +147,7 @@ class Relaxation:
             self._model.update(f=-pull, bupper=room, sense=None if self._warm else self._cold)
         else:
             self._model.update(bupper=room, sense=None if self._warm else self._cold)
-        y, _, flag, _ = self._model.solve()
+        y, _, flag, self._report = self._model.solve()
         self._warm = flag == _SOLVED  # the working set that proves infeasibility is singular, and no good as a start
         return y, flag
 
@@ -168,6 +170,15 @@ class Relaxation:
                 np.concatenate([self._bounds[kept], bounds / lengths]),
             )
         return True
+
+    def combined_row(self) -> tuple[Array, float] | None:
+        """The pool's rows summed with the last multipliers. It holds for the whole set, however wrong those are."""
+        with self._lock:
+            try:
+                weights = np.maximum(self._report["lam"], 0.0)
+                return (weights.dot(self._normals), weights.dot(self._bounds)) if weights.sum() < 1e100 else None
+            except (TypeError, LookupError, ValueError):
+                return None
 
     def optimum(self, x: Array, pull: Array | None = None, rounds: int = 200) -> Array | None:
         """Solve and tighten in turn, until no row is violated. None if infeasible. Raises `SolverError`."""

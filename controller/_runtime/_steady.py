@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith._numerics._lp import axis_scale
 from setarith.verify._design import Design
@@ -22,12 +23,16 @@ def half_ranges(design: Design) -> Array:
         axis_bounds(design.input_limits_H, design.input_limits_b),
     ]
     (lower, upper), origin = np.hstack(ends), np.concatenate([design.operating_state, design.operating_input])
+    extent = np.concatenate([design.state_range, design.input_range])
+    # A limit beyond the working range is as good as none.
+    lower = np.where(lower < kernel.add_down(origin, -extent), -np.inf, lower)
+    upper = np.where(upper > kernel.add_up(origin, extent), np.inf, upper)
     unlimited = np.concatenate([axis_scale(design.terminal_H, design.terminal_b), np.diag(design.weight) ** -0.5])
     one_sided = np.minimum(upper - origin, origin - lower)
     sizes = np.where(
         np.isfinite(upper - lower), upper / 2 - lower / 2, np.where(np.isinf(one_sided), unlimited, one_sided)
     )
-    sizes = np.minimum(sizes, np.concatenate([design.state_range, design.input_range]))
+    sizes = np.minimum(sizes, extent)
     sizes[design.modelled : design.signals] = (design.measured_max - design.measured_min) / 2
     for k, (source, _) in enumerate(design.memory, design.signals):
         sizes[k] = sizes[source]

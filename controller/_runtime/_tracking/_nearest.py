@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from setarith._numerics._kernel import Array
-from setarith.controller._runtime._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._planner import MAX_ROUNDS, Horizon
+from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._relaxation import Cuts, Relaxation, SolverError
 from setarith.verify._design import Design
 

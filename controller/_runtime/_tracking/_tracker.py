@@ -11,7 +11,7 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._controller import Controller, Request
-from setarith.controller._runtime._filter import FAR
+from setarith.controller._runtime._policies._filter import FAR
 from setarith.controller._runtime._signals._reading import deadline_of, read_vector
 from setarith.controller._runtime._step import Step
 from setarith.verify._verdict import Verdict

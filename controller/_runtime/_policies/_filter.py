@@ -15,16 +15,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from setarith._numerics._kernel import Array
+from setarith.controller._runtime._constraints import MARGIN
+from setarith.controller._runtime._planner import MAX_ROUNDS, Horizon
+from setarith.controller._runtime._relaxation import Relaxation, SolverError
+from setarith.controller._runtime._signals._actuator import Actuator
 from setarith.verify._design import Design
-
-from ._constraints import MARGIN
-from ._planner import MAX_ROUNDS, Horizon
-from ._relaxation import Relaxation, SolverError
-from ._signals._actuator import Actuator
 
 TAIL_UNIT = 1e3  # later corrections count so much less than the first input's distance: they only break ties
 FAR = 100.0  # times its range: a wanted value beyond this counts as this
 _NEAR = 1e-2  # a distance so small may be due to the later corrections' price alone
+_TILT = 1e-2  # a row whose later corrections weigh less than this, beside the first, bounds the first alone
 _TIE = 1e-7  # a horizon must be so much nearer to replace another
 
 
@@ -74,12 +74,17 @@ class _Programs:
                 break
         raise SolverError("the QP solver's plan did not pass the check with outward rounding")
 
-    def projected(self, given: Array, ceiling: float) -> tuple[Array, float] | None:
-        """The checked plan nearest to c* and its distance, if that is below the ceiling. Raises `SolverError`."""
+    def projected(self, given: Array, ceiling: float, floor: Array) -> tuple[Array, float] | None:
+        """The checked plan nearest to c* and its distance, if that is below the ceiling. Raises `SolverError`.
+
+        Otherwise it may renew ``floor``, a row for which the distance is at least ``floor @ (x, c*, 1)``.
+        """
         n, m = self._n, len(self._distance_unit)
         for _ in range(MAX_ROUNDS):
-            y = self.projection.solve(given)
-            if y is None or (distance := math.hypot(*y[:m].tolist())) >= ceiling:
+            if (y := self.projection.solve(given)) is None:
+                return None
+            if (distance := math.hypot(*y[:m].tolist())) >= ceiling:
+                self._raise_floor(floor, y[m:])
                 return None
             first = given[n:] + self._distance_unit.dot(y[:m])
             plan = np.concatenate([given[:n], first, self._tail.dot(TAIL_UNIT * y[m:])])
@@ -90,6 +95,15 @@ class _Programs:
             if not tightened:
                 break
         raise SolverError("the QP solver's plan did not pass the check with outward rounding")
+
+    def _raise_floor(self, floor: Array, later: Array) -> None:
+        """Keep the row that set the last distance, as it often rules this horizon out at the next steps too."""
+        if (found := self.projection.combined_row()) is not None:
+            (row, bound), given = found, len(floor) - 1
+            entries, end = row.tolist(), given + len(self._distance_unit)
+            length = math.hypot(*entries[given:end])
+            if math.hypot(*entries[end:]) < _TILT * length:
+                floor[:-1], floor[-1] = row[:given] / length, (row[end:].dot(later) - bound) / length
 
 
 class Filter:
@@ -108,6 +122,7 @@ class Filter:
         self._root = np.linalg.cholesky(metric).T
         unit = np.linalg.inv(self._root)
         self._programs = [_Programs(horizon, len(design.center), unit) for horizon in horizons]
+        self._floors = np.zeros((len(horizons), design.center.shape[1] + 1))
         # Hints from the last call, which change only the order of work.
         self._favourite, self._tail, self._acted = self._programs[0], np.zeros(0), False
 
@@ -145,14 +160,18 @@ class Filter:
         least = -math.inf if given is None else self._distance(given[n:] - aim[n:])
         ceiling = math.inf if fallback is None else self._distance(fallback[0] - aim[n:])
         hopeful = given is not None and not self._acted
+        floors = (self._floors[:, :-1].dot(aim) + self._floors[:, -1]).tolist()
         for programs in self._in_order():
+            place, most = programs.horizon.length - 1, max(ceiling - _TIE, least + _NEAR)
+            if floors[place] >= most:
+                continue
             if deadline < math.inf and time.perf_counter() > deadline:
                 complete = False
                 break
             try:
                 if hopeful and given is not None and (plan := programs.completed(given)) is not None:
                     return plan, True, True
-                found = programs.projected(aim, max(ceiling - _TIE, least + _NEAR))
+                found = programs.projected(aim, most, self._floors[place])
                 if found is None:
                     continue
                 if found[1] < ceiling - _TIE:

@@ -9,12 +9,11 @@ import numpy as np
 
 from setarith._numerics import _inputs
 from setarith._numerics._kernel import Array
+from setarith.controller._runtime._admissible import AdmissibleStates
+from setarith.controller._runtime._initial_plans import InitialPlans
+from setarith.controller._runtime._planner import Plan, Planner
+from setarith.controller._runtime._relaxation import SolverError
 from setarith.verify._design import Design
-
-from ._admissible import AdmissibleStates
-from ._initial_plans import InitialPlans
-from ._planner import Plan, Planner
-from ._relaxation import SolverError
 
 
 class Choice(NamedTuple):

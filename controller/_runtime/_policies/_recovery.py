@@ -18,13 +18,12 @@ from dataclasses import replace
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith.controller._runtime._plant import Plant
+from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
+from setarith.controller._runtime._relaxation import Relaxation, SolverError
+from setarith.controller._runtime._steady import half_ranges
+from setarith.controller._runtime._tube import Tube
 from setarith.verify._design import Design
-
-from ._filter import FAR, TAIL_UNIT
-from ._plant import Plant
-from ._relaxation import Relaxation, SolverError
-from ._steady import half_ranges
-from ._tube import Tube
 
 _MOVES = 10, 30  # the fewest and the most steps with a correction
 _TOLERANCE = 1e-7
