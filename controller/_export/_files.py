@@ -1,0 +1,207 @@
+"""Putting the generic C code and a certificate's tables together, as a header, a source file and an example."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from setarith._numerics._atomic import write_atomically
+from setarith.controller._runtime._tracking._tables import TrackingTables, tracking_tables
+from setarith.verify._certificate import Certificate
+from setarith.verify._design import Design
+
+from ._c_text import WIDTH, Constant, Section, Table, declare, define, tables_hash
+from ._description import description, places
+from ._rounding import proved_rounding
+from ._tables._search import default_iterations, solver_section, tracking_section
+from ._tables._signals import actuator_section, memory_section
+from ._tables._start import InitialPlans, admissible_section
+from ._tables._tube import check_section, model_section
+from ._target import Target
+
+# In the order in which they call each other. arithmetic.c comes before the tables.
+_PARTS = "model", "check", "start", "signals", "active_set", "search", "policies", "controller", "self_test"
+# A header of one of these names would hide the system's from the code that includes it.
+_SYSTEM_HEADERS = (
+    "alloca assert complex ctype endian errno features fenv float inttypes iso646 limits locale math newlib setjmp "
+    "signal stdarg stdbool stddef stdint stdio stdlib string strings tgmath time unistd wchar wctype"
+)
+
+
+def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.PathLike[str], name: str) -> list[Path]:
+    """Write a certified controller as C99, in the precision that its certificate proves.
+
+    The code allocates nothing, rechecks each plan with sound bounds on its own rounding, and falls back on the last
+    plan's shift. docs/embedded.md describes it.
+
+    Parameters
+    ----------
+    certificate : Certificate or path
+        A file is checked first.
+    out : path
+        The folder to write to. It is made if need be, and files of the same names are replaced.
+    name : str
+        The files' name, and the prefix of every name in them: a C identifier of at most 32 characters.
+
+    Returns
+    -------
+    list of Path
+        ``NAME.h``, ``NAME.c`` and ``NAME_example.c``.
+
+    Raises
+    ------
+    ValueError
+        If the name will not do, or if the certificate's allowances do not cover the C code's rounding. Nothing is
+        written then. It is a `CertificateError` if the file does not pass the exact check.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from setarith import UncertainSystem
+    >>> from setarith.controller import Problem, certify
+    >>> model = UncertainSystem([[0.9]], [[0.5]], [0.01])
+    >>> result = certify(Problem(model=model, state_min=[-1], state_max=[1], input_min=[-1], input_max=[1]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [path.name for path in export_c(result.certificate, folder, "oven")]
+    ['oven.h', 'oven.c', 'oven_example.c']
+    """
+    _require_prefix(name)
+    if isinstance(certificate, Certificate):
+        stored = (certificate._text + "\n").encode()  # as `Certificate.save` writes it
+    elif isinstance(certificate, str | os.PathLike):
+        path, certificate = Path(certificate), Certificate.load(certificate)
+        stored = path.read_bytes()
+    else:
+        raise TypeError(f"export_c needs a Certificate or the path of one, not {certificate!r:.60}")
+    texts = c_files(certificate, name, hashlib.sha256(stored).hexdigest())
+    Path(out).mkdir(parents=True, exist_ok=True)
+    for file, text in texts.items():
+        write_atomically(Path(out) / file, text)
+    return [Path(out) / file for file in texts]
+
+
+def _require_prefix(name: str) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 32:
+        raise ValueError(
+            f"the name {name!r} cannot prefix C identifiers: it must start with a letter, and have at most 32 ASCII "
+            "letters, digits and single underscores, with no underscore at the end"
+        )
+    if name.lower() in _SYSTEM_HEADERS.split():
+        raise ValueError(f"the name {name!r} would hide the system's header {name.lower()}.h: choose another")
+
+
+def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
+    """The text of each file. Raises `ExportError`."""
+    design = certificate.design
+    target = Target(single=design.precision == "single")
+    initial = InitialPlans(design, target, certificate._initial_evidence())
+    rounding = proved_rounding(design, target, initial.error)
+    tracking, untracked_because = _tracking(design)
+    tracked = () if tracking is None else tracking.tracked
+    sections = [
+        model_section(design, rounding),
+        check_section(design, target, rounding),
+        admissible_section(design, target, rounding),
+        initial.section,
+        memory_section(design, target),
+        actuator_section(design, target, rounding),
+        solver_section(design, target),
+        *([] if tracking is None else [tracking_section(design, tracking)]),
+    ]
+
+    def prefixed(*parts: str) -> str:
+        """Users' words must not pass through here."""
+        return re.sub(r"\b(ctl|CTL)_", lambda match: f"{name if match[1] == 'ctl' else name.upper()}_", _joined(*parts))
+
+    include, stamp = f'#include "{name}.h"\n\n', f"0x{digest[:7]}L"
+    sizes = [define(constant, target) for constant in _sizes(design, len(tracked))]
+    sizes.append(f'#define CTL_CERTIFICATE_SHA256 "{digest}"\n#define CTL_STAMP {stamp} /* the start of that hash */')
+    header = _joined(
+        description(certificate, digest, tracked, untracked_because),
+        prefixed("#ifndef CTL_EXPORTED_H\n#define CTL_EXPORTED_H", "\n".join(sizes)),
+        places(design, name.upper()),
+        prefixed(_generic("interface.h"), "#endif"),
+    )
+    source = f"/* Exported by setarith. {name}.h says what this code does, and what it assumes. */\n\n{include}" + prefixed(
+        f'#if CTL_STAMP != {stamp}\n#error "The header was exported from another certificate than this file."\n#endif',
+        _generic("arithmetic.c"),
+        *(_section(section, target) for section in sections),
+        _hash_macros(sections, target),
+        *(f"{_rule()}\n{_generic(f'{part}.c')}" for part in _PARTS),
+    )
+    example = include + prefixed(*_example_tables(design, tracking), _generic("example.c"))
+    return {f"{name}.h": header, f"{name}.c": source, f"{name}_example.c": example}
+
+
+def _tracking(design: Design) -> tuple[TrackingTables | None, str]:
+    """The tracker's tables, or why there are none. A controller that cannot track can still step and filter."""
+    try:
+        return tracking_tables(design), ""
+    except ValueError as error:
+        return None, str(error)
+
+
+def _sizes(design: Design, tracked: int) -> list[Constant]:
+    timed = [] if design.sample_time is None else [Constant("SAMPLE_TIME", float(design.sample_time), "of a step")]
+    return [
+        Constant("SIGNALS", design.signals, "entries of y"),
+        Constant("INPUTS", len(design.gain), "entries of u"),
+        Constant("TRACKED", tracked, "entries of a set point"),
+        *timed,
+        Constant("WARM_UP", design.warm_up, "steps to observe before an input is certified"),
+        Constant("INPUT_DELAY", design.input_delay, "steps from returning an input to applying it"),
+        Constant("SINGLE", int(design.precision == "single"), "1 for floats, 0 for doubles"),
+        Constant("MODELLED", design.modelled, "entries of y that the model predicts"),
+        Constant("STATES", len(design.center), "the signals and the memory"),
+        Constant("AXES", len(design.uncertainty[1]), "directions of the model's uncertainty"),
+        Constant("HORIZON", design.max_horizon, "steps of the longest plan"),
+        Constant("DEFAULT_ITERATIONS", default_iterations(design), "see below"),
+    ]
+
+
+def _generic(file: str) -> str:
+    return (resources.files(__package__) / "c" / file).read_text("ascii")
+
+
+def _joined(*parts: str) -> str:
+    return "\n\n".join(part.strip("\n") for part in parts) + "\n"
+
+
+def _rule(title: str = "") -> str:
+    return f"/* {f'{title} '.lstrip():-<{WIDTH - 6}} */"
+
+
+def _section(section: Section, target: Target) -> str:
+    constants = "\n".join(define(entry, target) for entry in section.entries if isinstance(entry, Constant))
+    tables = (declare(entry, target) for entry in section.entries if isinstance(entry, Table))
+    return _joined(_rule(section.title), constants, *tables)
+
+
+def _hash_macros(sections: list[Section], target: Target) -> str:
+    tables = [entry for section in sections for entry in section.entries if isinstance(entry, Table) and entry.is_real]
+    listed = " \\\n".join(f"    each(ctl_{table.name})" for table in tables)
+    return (
+        f"/* For the self-test: the tables of reals, and their hash. */\n#define CTL_EACH_TABLE(each) \\\n{listed}\n"
+        f"#define CTL_TABLES_HASH UINT32_C({tables_hash(tables, target)})"
+    )
+
+
+def _example_tables(design: Design, tracking: TrackingTables | None) -> list[str]:
+    """The example starts halfway to the edge of the terminal set, or at rest if it must observe the plant first."""
+    origin, n = np.concatenate([design.operating_state, design.operating_input]), len(design.center)
+    direction = design.state_range * (np.arange(n) < design.modelled) * (design.warm_up == 0)
+    start = origin[:n] + 0.5 * direction / (design.terminal_H @ direction / design.terminal_b).max(initial=1.0)
+    tables = [
+        Table("example_model", design.center, "The nominal [A B]."),
+        Table("example_origin", origin, "The operating point (x, u)."),
+        Table("example_start", start, "The first state."),
+    ]
+    if tracking is not None:
+        set_point = origin[list(tracking.tracked)] + 0.3 * tracking.highest
+        tables.append(Table("example_set_point", set_point, "Where to go after ten steps."))
+    return [declare(table, Target(single=False), "double") for table in tables]

@@ -1,0 +1,59 @@
+/* A closed loop on the nominal model. On a real plant, read y from the sensors and write u to the actuators. */
+
+#include <stdio.h>
+
+static ctl_state ctl_example_state; /* static, as it may be too large for a stack */
+
+/* Stands in for the plant. x is the model's whole state, in the log's coordinates. */
+static void ctl_example_advance(double *x, const ctl_real *u)
+{
+    double pair[CTL_PAIR];
+    for (int k = 0; k < CTL_PAIR; k++)
+        pair[k] = (k < CTL_STATES ? x[k] : (double)u[k - CTL_STATES]) - ctl_example_origin[k];
+    for (int i = 0; i < CTL_STATES; i++) {
+        x[i] = ctl_example_origin[i];
+        for (int k = 0; k < CTL_PAIR; k++) x[i] += ctl_example_model[i][k] * pair[k];
+    }
+}
+
+int main(void)
+{
+    double x[CTL_STATES];
+    ctl_real y[CTL_SIGNALS], u[CTL_INPUTS];
+    if (ctl_self_test() != 0) {
+        printf("This build's arithmetic is not what the proof assumes (fault %d).\n", ctl_self_test());
+        return 2;
+    }
+    ctl_init(&ctl_example_state);
+    for (int k = 0; k < CTL_STATES; k++) x[k] = ctl_example_start[k];
+
+    /* A controller with memory first watches the plant, here under the operating input. */
+    for (int i = 0; i < CTL_INPUTS; i++) u[i] = (ctl_real)ctl_example_origin[CTL_STATES + i];
+    while (!ctl_ready(&ctl_example_state)) {
+        for (int k = 0; k < CTL_SIGNALS; k++) y[k] = (ctl_real)x[k];
+        ctl_observe(&ctl_example_state, y, u);
+        ctl_example_advance(x, u);
+    }
+
+    for (int step = 0; step < 30; step++) {
+        ctl_status status;
+        for (int k = 0; k < CTL_SIGNALS; k++) y[k] = (ctl_real)x[k];
+#if CTL_TRACKED
+        if (step >= 10) {
+            ctl_real set_point[CTL_TRACKED];
+            for (int k = 0; k < CTL_TRACKED; k++) set_point[k] = (ctl_real)ctl_example_set_point[k];
+            status = ctl_track(&ctl_example_state, y, set_point, u);
+        } else
+#endif
+            status = ctl_step(&ctl_example_state, y, u);
+
+        printf("step %2d  status %2d  y", step, (int)status);
+        for (int k = 0; k < CTL_SIGNALS; k++) printf(" %10.4g", (double)y[k]);
+        printf("  u");
+        for (int i = 0; i < CTL_INPUTS; i++) printf(" %10.4g", (double)u[i]);
+        printf("\n");
+        if (status < 0) return 1; /* not certified: raise an alarm, or hand over to a safe shutdown */
+        ctl_example_advance(x, u);
+    }
+    return 0;
+}
