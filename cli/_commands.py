@@ -90,6 +90,29 @@ def simulate(options: Namespace) -> Outcome:
     return certificate if isinstance(certificate, Outcome) else campaigns(certificate, options)
 
 
+def export(options: Namespace) -> Outcome:
+    """Check a certificate, and write its controller as C99."""
+    from setarith.controller._export import ExportError, NamingError, file_hash, require_prefix, write_c
+
+    try:
+        require_prefix(options.name)
+    except NamingError as error:
+        return Outcome.error(f"--name: {error}")
+    require_usable(options.out)
+    with progress("Checking") as tell:
+        if isinstance(certificate := _load(options.certificate), Outcome):
+            return certificate
+        tell("Writing the tables")
+        digest, precision = file_hash(options.certificate), certificate.design.precision
+        try:
+            files = [str(path) for path in write_c(certificate, digest, options.out, options.name)]
+        except ExportError as error:
+            return Outcome(1, [f"NOT EXPORTED: {error}"], {"verdict": "undecided", "reason": str(error)})
+    lines = [f"PROVED for C in {precision} precision: {', '.join(certificate.claims)}.", *(f"Wrote {f}" for f in files)]
+    lines.append(f"On the target, run the plant only if {options.name}_self_test() returns 0.")
+    return Outcome(0, lines, {"verdict": "proved", "precision": precision, "files": files, "sha256": digest})
+
+
 def init(options: Namespace) -> Outcome:
     """Write a commented problem file from a log's columns, or the bundled example."""
     from setarith.problem._init import init as write

@@ -94,6 +94,10 @@ def _parser() -> argparse.ArgumentParser:
         choices=("step", "filter", "track"),
         help="one mode: plain steps, hostile callers or moving set points (default: all three)",
     )
+    sub = command(_commands.export)
+    sub.add_argument("certificate", type=Path)
+    sub.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="for the C files (default: out)")
+    sub.add_argument("--name", default="ctl", help="of the files, and the prefix of every name in them (default: ctl)")
     sub = command(_commands.init)
     sub.add_argument(
         "log",

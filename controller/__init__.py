@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from ._certify import certify
     from ._check import Check
+    from ._export import export_c
     from ._result import Result
     from ._runtime._controller import Controller
     from ._runtime._relaxation import SolverError
@@ -30,6 +31,7 @@ __all__ = [
     "Step",
     "Tracker",
     "certify",
+    "export_c",
 ]
 
 _MODULES = {
@@ -44,6 +46,7 @@ _MODULES = {
     "Step": "._runtime._step",
     "Tracker": "._runtime._tracking._tracker",
     "certify": "._certify",
+    "export_c": "._export",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name

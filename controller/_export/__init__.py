@@ -1,5 +1,6 @@
 """The certified controller as C99. The generic code is in c/, and the rest of this folder fills in its tables."""
 
-from ._files import export_c
+from ._files import NamingError, export_c, file_hash, require_prefix, write_c
+from ._target import ExportError
 
-__all__ = ["export_c"]
+__all__ = ["ExportError", "NamingError", "export_c", "file_hash", "require_prefix", "write_c"]

@@ -1,4 +1,4 @@
-"""C text for numbers, tables and users' words. Names start with ``ctl_`` or ``CTL_`` until the files are put together."""
+"""C text for numbers, tables and users' words. Names start with ``ctl_`` or ``CTL_`` until the files are joined."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from setarith._numerics._kernel import Array
 from ._target import Target
 
 WIDTH = 120
+_ROW_WRAPPER = textwrap.TextWrapper(WIDTH, " " * 4, " " * 5, break_on_hyphens=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +66,10 @@ def declare(table: Table, target: Target, kind: str = "ctl_real") -> str:
         return ", ".join(literal(x, target) if table.is_real else str(x) for x in numbers.tolist())
 
     rows = [row(values)] if values.ndim == 1 else ["{" + row(each) + "}," for each in values]
-    body = (textwrap.fill(text, WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 5, **_WHOLE) for text in rows)
+    body = map(_ROW_WRAPPER.fill, rows)
     shape = "".join(f"[{length}]" for length in values.shape)
     opening = f"static const {kind if table.is_real else 'int32_t'} ctl_{table.name}{shape} = {{"
     return "\n".join([f"/* {table.meaning} */", opening, *body, "};"])
-
-
-_WHOLE: dict[str, bool] = {"break_long_words": False, "break_on_hyphens": False}
 
 
 def tables_hash(tables: Iterable[Table], target: Target) -> int:
@@ -100,7 +98,9 @@ def comment(paragraphs: Sequence[str]) -> str:
     lines: list[str] = []
     for paragraph in paragraphs:
         hanging = "  " if paragraph.startswith("- ") else ""
-        lines += textwrap.wrap(harmless(paragraph), WIDTH - 3, subsequent_indent=hanging, break_on_hyphens=False) or [""]
+        lines += textwrap.wrap(harmless(paragraph), WIDTH - 3, subsequent_indent=hanging, break_on_hyphens=False) or [
+            ""
+        ]
     return "\n".join(["/*", *(f" * {line}".rstrip() for line in lines), " */"])
 
 

@@ -70,7 +70,10 @@ def _signal(design: Design, name: str, lower: float, upper: float) -> str:
 
 
 def _actuator(design: Design, k: int) -> str:
-    step, rates = design.input_resolution[k], design.joint_limits_b[design.joint_limits_H[:, len(design.center) + k] != 0]
+    step, rates = (
+        design.input_resolution[k],
+        design.joint_limits_b[design.joint_limits_H[:, len(design.center) + k] != 0],
+    )
     return (f", on a grid of {step:.12g}" if step else "") + (
         f", changing by at most {rates.min():.12g} in a step" if len(rates) else ""
     )

@@ -5,12 +5,13 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from contextlib import ExitStack
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import write_atomically
+from setarith._numerics._atomic import locked, staged
 from setarith.controller._runtime._tracking._tables import TrackingTables, tracking_tables
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
@@ -31,6 +32,10 @@ _SYSTEM_HEADERS = (
     "alloca assert complex ctype endian errno features fenv float inttypes iso646 limits locale math newlib setjmp "
     "signal stdarg stdbool stddef stdint stdio stdlib string strings tgmath time unistd wchar wctype"
 )
+
+
+class NamingError(ValueError):
+    """A name cannot be that of C files and the prefix of their identifiers."""
 
 
 def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.PathLike[str], name: str) -> list[Path]:
@@ -70,29 +75,40 @@ def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.Pa
     ...     [path.name for path in export_c(result.certificate, folder, "oven")]
     ['oven.h', 'oven.c', 'oven_example.c']
     """
-    _require_prefix(name)
-    if isinstance(certificate, Certificate):
-        stored = (certificate._text + "\n").encode()  # as `Certificate.save` writes it
-    elif isinstance(certificate, str | os.PathLike):
-        path, certificate = Path(certificate), Certificate.load(certificate)
-        stored = path.read_bytes()
-    else:
+    require_prefix(name)
+    if isinstance(certificate, Certificate):  # the hash is that of the file that `Certificate.save` writes
+        return write_c(certificate, hashlib.sha256(certificate._text.encode()).hexdigest(), Path(out), name)
+    if not isinstance(certificate, str | os.PathLike):
         raise TypeError(f"export_c needs a Certificate or the path of one, not {certificate!r:.60}")
-    texts = c_files(certificate, name, hashlib.sha256(stored).hexdigest())
-    Path(out).mkdir(parents=True, exist_ok=True)
-    for file, text in texts.items():
-        write_atomically(Path(out) / file, text)
-    return [Path(out) / file for file in texts]
+    return write_c(Certificate.load(certificate), file_hash(certificate), Path(out), name)
 
 
-def _require_prefix(name: str) -> None:
+def file_hash(path: str | os.PathLike[str]) -> str:
+    """What ``sha256sum`` prints."""
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def write_c(certificate: Certificate, digest: str, out: Path, name: str) -> list[Path]:
+    """Write all three files in full, and only then give them their names. Raises `ExportError` and `OSError`."""
+    texts = {out / file: text for file, text in c_files(certificate, name, digest).items()}
+    out.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        written = {path: stack.enter_context(staged(path, text)) for path, text in texts.items()}
+        with locked(out):
+            for path, temporary in written.items():
+                temporary.replace(path)
+    return list(texts)
+
+
+def require_prefix(name: str) -> None:
+    """Raises `NamingError`."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 32:
-        raise ValueError(
+        raise NamingError(
             f"the name {name!r} cannot prefix C identifiers: it must start with a letter, and have at most 32 ASCII "
             "letters, digits and single underscores, with no underscore at the end"
         )
     if name.lower() in _SYSTEM_HEADERS.split():
-        raise ValueError(f"the name {name!r} would hide the system's header {name.lower()}.h: choose another")
+        raise NamingError(f"the name {name!r} would hide the system's header {name.lower()}.h: choose another")
 
 
 def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
@@ -127,12 +143,15 @@ def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
         places(design, name.upper()),
         prefixed(_generic("interface.h"), "#endif"),
     )
-    source = f"/* Exported by setarith. {name}.h says what this code does, and what it assumes. */\n\n{include}" + prefixed(
-        f'#if CTL_STAMP != {stamp}\n#error "The header was exported from another certificate than this file."\n#endif',
-        _generic("arithmetic.c"),
-        *(_section(section, target) for section in sections),
-        _hash_macros(sections, target),
-        *(f"{_rule()}\n{_generic(f'{part}.c')}" for part in _PARTS),
+    source = (
+        f"/* Exported by setarith. {name}.h says what this code does, and what it assumes. */\n\n{include}"
+        + prefixed(
+            f'#if CTL_STAMP != {stamp}\n#error "The header and this file come from different certificates."\n#endif',
+            _generic("arithmetic.c"),
+            *(_section(section, target) for section in sections),
+            _hash_macros(sections, target),
+            *(f"{_rule()}\n{_generic(f'{part}.c')}" for part in _PARTS),
+        )
     )
     example = include + prefixed(*_example_tables(design, tracking), _generic("example.c"))
     return {f"{name}.h": header, f"{name}.c": source, f"{name}_example.c": example}

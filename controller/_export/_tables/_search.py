@@ -8,7 +8,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._target import Target
 from setarith.controller._runtime._constraints import MARGIN
-from setarith.controller._runtime._filter import FAR, TAIL_UNIT
+from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._steady import half_ranges
 from setarith.controller._runtime._tracking._tables import TrackingTables
 from setarith.verify._design import Design
@@ -20,7 +20,7 @@ _HELD_SHARE, _NEGLIGIBLE = 0.995, 2e-4
 
 def default_iterations(design: Design) -> int:
     """A budget that is enough for nearly every search. It grows with the variables of all horizons together."""
-    return 100000
+    return 30 * design.max_horizon**2 * len(design.gain)
 
 
 def solver_section(design: Design, target: Target) -> Section:
@@ -79,7 +79,9 @@ def tracking_section(design: Design, tables: TrackingTables) -> Section:
             Table("steady_set_point", for_set_point, "The steady (x, c) for each unit set point, a little enlarged."),
             Table("steady_load", for_load, "The same for each unit load or measured signal."),
             Table("set_point_unit", tables.set_point_unit, "Set points are compared in these units."),
-            Table("set_point_columns", (for_set_point * tables.set_point_unit).T, "The steady (x, c) for each of those."),
+            Table(
+                "set_point_columns", (for_set_point * tables.set_point_unit).T, "The steady (x, c) for each of those."
+            ),
             Table("set_point_box", np.column_stack([tables.lowest, tables.highest]), "What can be held with no load."),
             *_metric(design, "tracking", tables.metric),
         ],

@@ -31,7 +31,9 @@ def memory_section(design: Design, target: Target) -> Section:
         sources, poles = (np.array(part) for part in zip(*design.memory, strict=True))
         entries += [
             Table("stage_source", sources, "What each stage filters, as a place in (x, u)."),
-            Table("stage_pole", poles, "How much of itself it keeps. Each is a number of 256ths, so 1 - pole is exact."),
+            Table(
+                "stage_pole", poles, "How much of itself it keeps. Each is a number of 256ths, so 1 - pole is exact."
+            ),
             Table("stage_root", np.array(roots[signals:n]), "The signal or input that it remembers, in (y, u)."),
         ]
     return Section("The signals", entries)
