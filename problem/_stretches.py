@@ -65,6 +65,9 @@ def row_time(log: Log) -> float | None:
     if log.time is None or log._step is None:
         return None
     rounding = min(2 * np.spacing(np.nanmax(np.abs(log.time))), 1e-3 * log._step)
+    short = float(f"{log._step:.4g}")
+    if abs(short - log._step) <= 1e-6 * short:  # dates were rounded as seconds since midnight
+        return short
     candidates = (float(f"{log._step:.{digits}g}") for digits in range(1, 18))
     return next(step for step in candidates if abs(step - log._step) <= rounding)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from setarith.problem._stretches import is_coarse
 from setarith.problem._validation import MAX_INPUTS, MAX_STATES
 
 from . import _names
+
+_MIXED = "its numbers are mixed with text"
 
 
 class Source(NamedTuple):
@@ -62,6 +65,8 @@ def survey_columns(tables: Sequence[Table]) -> Survey:
         values = _values(source)
         if isinstance(values, str):
             survey.drop(index, values)
+            if values == _MIXED:
+                survey.doubts.append(f"If {survey.label(index)} is a signal, remove the text from its cells.")
         elif np.nanmin(values) == np.nanmax(values):
             survey.drop(index, "it never changes")
         elif _is_clock(source, values):
@@ -96,7 +101,8 @@ def _values(source: Source) -> Array | str:
             return "it is mostly empty" if filled else "it is empty"
         if table.is_numeric(column):  # a damaged signal must not pass for a column of text
             raise
-        return "it holds text"
+        numbers = {match[0] for cell in filled[:200] if (match := re.search(r"\d+[.,]\d+\D*$", cell))}
+        return _MIXED if len(numbers) > 5 else "it holds text"
 
 
 def _is_clock(source: Source, values: Array) -> bool:

@@ -105,6 +105,8 @@ def decode(data: bytes, name: str, expected: Sequence[str] = ()) -> str:
             raise InputError(f"{name}: the {encoding.upper()} text breaks off at byte {error.start}.") from None
         text = _guessed(data.removeprefix(codecs.BOM_UTF8))
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]{0,20}[mK]", "", text)  # a terminal's colours
     if len(re.findall(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]", text[:_SAMPLE])) > len(text[:_SAMPLE]) // 50:
         raise InputError(f"{name}: this is not a text file, nor of another kind that can be read. Export it as text.")
     if "\0" in text:

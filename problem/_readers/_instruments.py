@@ -7,11 +7,12 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ._files import InputError, lines_of, require_cells
+from ._files import InputError, fold, lines_of, require_cells
 from ._layout import HEAD_ROWS, Row
 from ._numbers import pack
 from ._table import Table
@@ -37,6 +38,10 @@ class Stamped(NamedTuple):
 
 def without_stamps(text: str) -> Stamped | None:
     """Part ``12:01:03.123 -> 1,2`` and ``[12:01:03] 1,2``; before labelled values, a bare time counts too."""
+    if any(line.startswith('"') and _MONITOR.match(line[1:]) for line in _recent_lines(text)[-1:]):
+        text = re.sub(
+            r'(?m)^"([^"\n]{0,50}?(?:->|>|→|\]) ?)', r'\1"', text
+        )  # a spreadsheet has put it in the first cell
     recent = _recent_lines(text)
     for pattern in (_MONITOR, _LOGGER):
         if 2 * sum(pattern.match(line) is not None for line in recent) <= len(recent):
@@ -125,28 +130,29 @@ def _records(text: str, labels: list[str], *, whole_lines: bool) -> Iterator[tup
 
 
 def plain_lines(text: str, name: str) -> str:
-    """The text as a plain table, if it is LabVIEW's or an oscilloscope's, or has each whole line in quotes."""
+    """The text as a plain table, if it is LabVIEW's, or has each whole line in quotes."""
     if text.startswith("LabVIEW Measurement"):
         return "\n".join(_labview(text, name))
-    if scope := re.match(r"(X,.*),Start,Increment,?\n(Sequence,.*),([-+.\deE]+),([-+.\deE]+),?\n", text):
-        return "\n".join(_oscilloscope(text, scope))
     recent = _recent_lines(text)
     if recent and all(re.fullmatch(r'"(?:[^"]|"")*"[,;]*', line) for line in recent):
         return "\n".join(re.sub(r'^"(.*)"[,;]*$', r"\1", line).replace('""', '"') for line in lines_of(text))
     return text
 
 
-def _oscilloscope(text: str, head: re.Match[str]) -> Iterator[str]:
-    """Rigol's export counts the samples in its first column, and gives the start and the step in its header."""
+def with_scope_time(table: Table) -> Table:
+    """Rigol's oscilloscopes count the samples in the first column, and put the start and the step among the units."""
+    details = dict(zip(map(fold, table.header), table.units, strict=True))
     try:
-        start, step = float(head[3]), float(head[4])
-    except ValueError:
-        start, step = 0.0, 1.0
-    yield head[1]
-    yield head[2].replace("Sequence", "s", 1)
-    for line in itertools.islice(lines_of(text), 2, None):
-        count, _, rest = line.partition(",")
-        yield f"{start + int(count) * step:.15g},{rest}" if count.isdecimal() and len(count) < 16 else line
+        start, step = (float(details[key].replace(",", ".")) for key in ("start", "increment"))
+    except (KeyError, ValueError):
+        return table
+    signals = [i for i, name in enumerate(table.header) if i and fold(name) not in ("start", "increment")]
+    return replace(
+        table,
+        columns=[start + step * table.numbers(0), *(table.columns[i] for i in signals)],
+        header=[table.header[i] for i in (0, *signals)],
+        units=["s", *(table.units[i] for i in signals)],
+    )
 
 
 def _labview(text: str, name: str) -> Iterator[str]:
@@ -155,7 +161,7 @@ def _labview(text: str, name: str) -> Iterator[str]:
     names: Row = []
     details: dict[str, Row] = {}
     held = 0  # lines of a header, which give way to the names and the units at its end
-    count, among_samples = 0, False
+    count, ended, among_samples = 0, 0, False
     for number, line in enumerate(lines_of(text), 1):
         cells = line.split(separator)
         if cells[0] == "X_Value":
@@ -168,6 +174,10 @@ def _labview(text: str, name: str) -> Iterator[str]:
             details[cells[0]] = cells[1:]
             among_samples = among_samples if held else bool(names) and line.startswith("***")
             held += 1
+            if cells[0] == "***End_of_Header***":
+                ended = number
+            elif names and number == ended + 1 and line.strip() and not line.startswith("***"):
+                raise InputError(f"{name} row {number}: a segment's names must follow its header, from X_Value on.")
             if among_samples and line.startswith("***End_Special"):
                 yield from [_SKIPPED] * held
                 held = 0

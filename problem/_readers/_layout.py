@@ -25,7 +25,9 @@ _CHUNK_ROWS = 2048
 _FOOTER_ROWS = 30
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
 _LABEL = re.compile(r"\0\s*[^\W\d]")
-_REMARKS = re.compile(r"(comments?|remarks?|notes?|annotations?|events?|mark(er)?s?|kommentar|bemerkung(en)?)?", re.I)
+_SPARE = re.compile(  # names in a header that need no cells below them
+    r"(comments?|remarks?|notes?|annotations?|events?|mark(er)?s?|kommentar|bemerkung(en)?|start|increment)?", re.I
+)
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|somme|totale|suma|合计|合計|итого)\b.{0,20}", re.I)
 _STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|std|stdev|count|mittelwert)\W*", re.I)
 _SYMBOL = (
@@ -124,7 +126,7 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
     header = above[named]
     # A last column for remarks may be empty throughout. Any other name to spare may be part of the one before it.
     spare = header[max(map(len, body)) :]
-    if not aligned and not (filled <= len(header) and all(map(_REMARKS.fullmatch, spare))):
+    if not aligned and not (filled <= len(header) and all(map(_SPARE.fullmatch, spare))):
         fault = (
             f"Row {named + 1} has {_filled(header)} names, but the rows below have {filled} values, so it is unclear "
             "which is which. Give each column one name, with quotes around any name or number that holds the separator."

@@ -49,7 +49,8 @@ def by_tag(table: Table, expected: Sequence[str]) -> Table:
     require_cells(table.name, len(counts) * max(counts.values()), len(counts))
 
     # Tags that are not asked for, or that are rare, must not add rows that the others lack.
-    used = [tag for tag in counts if fold(tag) in map(fold, expected)]
+    loose = {fold(name) for name in expected if name not in counts}
+    used = [tag for tag in counts if tag in expected or fold(tag) in loose]
     used = used or [tag for tag, count in counts.items() if 2 * count >= max(counts.values())]
     lines = {tag: np.flatnonzero((tags == tag) & ~np.isnan(time)) for tag in used}
     starts = _row_starts([time[at] for at in lines.values()])

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from . import _files
 from ._files import CHUNK, InputError, decode, fold, lines_of, quoted
-from ._instruments import labelled_table, plain_lines, without_stamps
+from ._instruments import labelled_table, plain_lines, with_scope_time, without_stamps
 from ._layout import HEAD_ROWS, Layout, Row, body_sample, build_table, find_layout, head_of, is_value
 from ._numbers import pack
 from ._table import Table
@@ -118,7 +118,7 @@ def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
             f"{name}: its {count:,} lines are past the limit of {_files.MAX_LOG_LINES:,}. Keep only those needed."
         )
     if (stamped := without_stamps(text)) is None:
-        return labelled_table(text, name) or _split_table(plain_lines(text, name), name, expected)
+        return labelled_table(text, name) or with_scope_time(_split_table(plain_lines(text, name), name, expected))
 
     own = [key for key in expected if key not in _STAMP_NAMES]
     table = labelled_table(stamped.text, name) or _split_table(stamped.text, name, own)

@@ -130,6 +130,7 @@ def test_each_instrument_s_file_gives_the_clean_table_s_states(tmp_path, file):
     assert (problem.row_time is None) == (file == "arduino_labels.txt")
 
 
+@pytest.mark.slow
 def test_the_values_alone_tell_the_roles_or_the_file_says_that_they_do_not(tmp_path):
     right = 0
     for seed in range(1000, 1030):
@@ -201,6 +202,11 @@ def test_what_gives_no_column_is_named(tmp_path):
     np.savez(tmp_path / "run.npz", u=SIGNALS[0], y=SIGNALS[1], cube=np.ones((3, 3, 3)), notes={"a": 1})
     text = init(tmp_path / "run.npz", tmp_path)[0].read_text()
     assert '"cube": not used, as it is an array of shape (3, 3, 3)' in text and '"notes": not used' in text
+
+
+def test_numbers_inside_text_raise_a_doubt(tmp_path):
+    text = text_for(tmp_path, y=SIGNALS[0], z=[f"{value:.2f} bar" for value in SIGNALS[2]], u=SIGNALS[1])
+    assert "# Unsure: If column 2 (z) is a signal" in text
 
 
 def test_files_side_by_side(tmp_path):

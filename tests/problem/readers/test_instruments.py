@@ -98,6 +98,8 @@ MONITORS = {
     "a label on each line": lines(">time:{t}\n>position:{x}\n>velocity:{v}\n>force:{u}"),
     "Python's logging": lines("{date} INFO position={x} velocity={v} force={u}"),
     "JSON lines": lines('{{"time": "{date}", "position": {x}, "velocity": {v}, "force": {u}, "ok": true}}'),
+    "colours": lines("\x1b[0;32m{t},{x},{v},{u}\x1b[0m", ["time,position,velocity,force"]),
+    "stamps in a quoted cell": lines('"{clock} -> {x}","{v}","{u}"', ['"12:00:00.000 -> position","velocity","force"']),
     "whole lines in quotes": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
     "an empty column for remarks": CLEAN.replace("force", "force,Comment"),
 }
@@ -164,6 +166,8 @@ def test_labview_segments_must_have_the_same_channels(read):
     content = (FILES / "labview_segments.lvm").read_text().replace("\tforce", "\tother").replace("other", "force", 1)
     with pytest.raises(InputError, match="row 59: this segment has other channels"):
         read(content, time=None)
+    with pytest.raises(InputError, match="row 59: a segment's names must follow"):
+        read(content.replace("X_Value", "Y").replace("\nY\t", "\nX_Value\t", 1), time=None)
 
 
 CHANNELS = ["CH1", "CH2", "CH3"]
@@ -204,6 +208,19 @@ SCOPES = {
 def test_oscilloscopes(read, maker):
     above, names, time = SCOPES[maker]
     assert_clean(read(lines("{t},{x},{v},{u}", above), names, time))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        str.lower,
+        lambda text: text.replace(",", ";").replace(".", ","),
+        lambda text: "Rig 3\n\n" + text.replace(",", "\t"),
+    ],
+    ids=range(3),
+)
+def test_a_count_of_samples_becomes_a_time_in_a_file_saved_again(read, change):
+    assert_clean(read(change((FILES / "oscilloscope.csv").read_text()), CHANNELS, "X"))
 
 
 def tags(form, header, order=lambda rows: rows):
