@@ -12,15 +12,14 @@ from scipy.signal import dlsim
 
 from setarith.controller import Log, Problem
 from setarith.controller._identification._identify import identify
-from setarith.problem._problem_file import read_problem
 
 
 def _log(A, B, bound, count):
     rng, (n, m) = np.random.default_rng(0), B.shape
     inputs, pushes = rng.uniform(-1, 1, (count + 1, m)), rng.uniform(-bound, bound, (count + 1, n))
-    return dlsim((A, np.hstack([B, np.eye(n)]), np.eye(n), np.zeros((n, n + m)), 1), np.hstack([inputs, pushes]))[
-        2
-    ], inputs
+    plant = A, np.hstack([B, np.eye(n)]), np.eye(n), np.zeros((n, n + m)), 1
+    _, _, states = dlsim(plant, np.hstack([inputs, pushes]))
+    return states, inputs
 
 
 def _by_linprog(log, bound):
@@ -69,7 +68,7 @@ def jobs():
     yield "Problem", "States", "certify", "Memory", "Certificate", "check"
     with tempfile.TemporaryDirectory() as folder:
         for path in problem_files("double_integrator", "emps", "batch_reactor", "quadrotor", "mass_chain"):
-            yield path.stem, len(read_problem(path).state_names), *_job(path, Path(folder))
+            yield path.stem, len(Problem.load(path).state_names), *_job(path, Path(folder))
 
 
 def scaling():

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from setarith.controller import certify
-from setarith.problem._problem_file import read_problem
+from setarith.problem import Problem
 
 _OWN = Path(__file__).parent.parent / "tests" / "problems"
 
@@ -29,13 +29,29 @@ def median_time(call, seconds=0.5):
     return float(np.median(times))
 
 
+class Figure(str):
+    """A measured number as it is printed. It keeps its value, so that several runs have a median."""
+
+    def __new__(cls, text, value):
+        figure = super().__new__(cls, text)
+        figure.value = value
+        return figure
+
+
 def shown(seconds):
     unit, size = next((pair for pair in (("s", 1), ("ms", 1e-3)) if seconds >= pair[1]), ("µs", 1e-6))
-    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    return Figure(f"{float(f'{seconds / size:.3g}'):g} {unit}", seconds)
 
 
 def factor(ratio):
-    return f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.1f}×"
+    return Figure(f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.2g}×", ratio)
+
+
+def median_cell(cells):
+    """One cell of a table, from several runs. Of an even number, the lower middle one is taken."""
+    if not all(isinstance(cell, Figure) for cell in cells):
+        return cells[0]
+    return sorted(cells, key=lambda cell: cell.value)[(len(cells) - 1) // 2]
 
 
 def problem_files(*names):
@@ -49,7 +65,7 @@ def problem_files(*names):
 
 @functools.cache
 def certified(path):
-    return certify(read_problem(path))
+    return certify(Problem.load(path))
 
 
 def true_plant(path):

@@ -4,6 +4,7 @@ import doctest
 import importlib
 import re
 import runpy
+import shutil
 
 import pytest
 from source_tree import ROOT, SOURCES, module_name, short
@@ -42,6 +43,7 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     from setarith.cli import main
 
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "problem" / "example", tmp_path / "problem" / "example")
     names = {"__name__": "page"}
     for kind, code in re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE):
         if kind == "sh":
@@ -55,10 +57,17 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=short)
 def test_the_links_on_a_page_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+)[^)]*\)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\(([\w./-]+\.\w+|(?=#))(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), (file, anchor)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=short)
