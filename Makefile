@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+RUNS ?= 1
 BIN = $(VENV)/bin
 LOWEST = $(VENV)-lowest
 QUICK_TESTS = tests/cli tests/controller/runtime tests/controller/identification tests/core/numerics tests/problem
@@ -17,7 +18,7 @@ test-lowest: $(LOWEST)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q -n auto --maxprocesses 4 $(QUICK_TESTS)
 
 bench: $(VENV)/.bench
-	$(BIN)/python benchmarks/run.py $(ONLY)
+	$(BIN)/python benchmarks/run.py --runs $(RUNS) $(ONLY)
 
 lint: $(VENV)/.dev $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,8 +1,10 @@
-"""Runs the benchmarks, or those named: python benchmarks/run.py [steps products ...]
+"""Runs the benchmarks, or those named: python benchmarks/run.py [--runs N] [steps products ...]
 
 Each peer is measured in the same run, on one thread, and its answers are compared with ours.
+With several runs, each time and each ratio is the median of its own values.
 """
 
+import argparse
 import os
 import platform
 import sys
@@ -11,10 +13,11 @@ from importlib.metadata import version
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 
-def main(names):
+def main(names, runs):
     import bench_control
     import bench_logs
     import bench_products
+    from measure import median_cell
 
     parts = (
         bench_control.steps,
@@ -32,9 +35,13 @@ def main(names):
     print(f"Python {platform.python_version()} on {platform.machine()}; {libraries}")
     for name in names or known:
         print(f"\n## {name}: {known[name].__doc__}\n")
-        for row in known[name]():
-            print("|", " | ".join(map(str, row)), "|", flush=True)
+        tables = [list(known[name]()) for _ in range(runs)]
+        for rows in zip(*tables, strict=True):
+            print("|", " | ".join(str(median_cell(cells)) for cells in zip(*rows, strict=True)), "|", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--runs", type=int, default=1)
+    main(**vars(parser.parse_args()))
