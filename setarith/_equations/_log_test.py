@@ -25,6 +25,7 @@ _WORK = 1e7  # for the transitions that a first look leaves open; see `Encloser`
 _ZOOMS = ((0.25, 8), (0.06, 16), (0.01, 64))  # a cell's share of the box, and the substeps
 _GROUP, _MOST_CELLS, _MOST_ROUNDS = 8, 4096, 48
 _SWEEPS = 30
+_FITTED = 1000  # transitions, at most, to which parameters are fitted
 
 
 class Transitions(NamedTuple):
@@ -60,21 +61,29 @@ def findings(equations: Equations, log: Transitions, bound: Array, noise: Array)
 
 def fitted_residual(equations: Equations, log: Transitions) -> Array:
     """Upper bound on each state's largest error in the log, under constant parameters fitted by least squares."""
-    from scipy.optimize import least_squares
-
     none = np.zeros(log.states.shape[1])
     test, everyone = _LogTest(equations, log, none, none), np.arange(len(log.states))
-
-    def errors(shares: Array, chosen: Array) -> Affine:
-        return test.errors(test.box.points(np.tile(shares[:, None], len(chosen))), chosen, 32)
-
-    some, shares = everyone[:: -(-len(everyone) // 300)], np.full(len(test.box.lower), 0.5)
     with np.errstate(all="ignore"):
-        for _ in range(2 if len(shares) else 0):  # the second fit weighs each state by what the first one left
-            size = np.abs(errors(shares, some).center).max(axis=-1, keepdims=True) + 1e-100
-            scaled = lambda at, size=size: np.nan_to_num(errors(at, some).center / size).ravel()  # noqa: E731
-            shares = least_squares(scaled, shares, bounds=(0, 1), diff_step=1e-4, max_nfev=6).x
-        return np.asarray(np.abs(errors(shares, everyone).bounds()).max(axis=(0, 2, 3)))
+        shares = _fitted_shares(test, everyone[:: -(-len(everyone) // _FITTED)])
+        errors = test.errors(test.box.points(np.tile(shares[:, None], len(everyone))), everyone, 16)
+        return np.asarray(np.abs(errors.bounds()).max(axis=(0, 2, 3)))
+
+
+def _fitted_shares(test: _LogTest, chosen: Array) -> Array:
+    """Where in its range each parameter fits these transitions best, by Gauss-Newton steps."""
+    from scipy.optimize import lsq_linear
+
+    shares, half = np.full(len(test.box.lower), 0.5), 1e-3
+    for _ in range(5 if len(shares) else 0):
+        # On a small cell the affine form is the errors' tangent. Each state is weighed by its largest error so far.
+        lower, upper = (test.box.points(np.tile(shares[:, None] + end, len(chosen))).lower for end in (-half, half))
+        errors = test.errors(Bounds(lower, upper), chosen, 16)
+        size = np.abs(errors.center).max(axis=-1, keepdims=True) + 1e-100
+        values, slopes = (errors.center / size).ravel(), (errors.slopes / size / half).reshape(len(shares), -1).T
+        if not np.isfinite(errors.radius).all():
+            break
+        shares = shares + lsq_linear(slopes, -values, bounds=(half - shares, 1 - half - shares), method="bvls").x
+    return shares
 
 
 class _LogTest:
