@@ -13,9 +13,9 @@ import numpy as np
 
 from setarith._numerics import _inputs
 
-from ._formula import Term, names_in, subterms
-from ._parser import NAME, parse
-from ._symbolic import from_sympy, is_sympy, name_of
+from ._formulas._parser import NAME, parse
+from ._formulas._symbolic import from_sympy, is_sympy, name_of
+from ._formulas._terms import Term, names_in, subterms
 
 _KEYS = ("sample_time", "inputs", "derivatives", "next", "parameters")
 

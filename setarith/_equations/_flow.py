@@ -15,8 +15,8 @@ from setarith._dynamics._transition import compose, excursion, transition
 from setarith._numerics._affine import Affine
 from setarith._numerics._kernel import Array
 
-from ._evaluation import Evaluation
-from ._formula import Term
+from ._formulas._evaluation import Evaluation
+from ._formulas._terms import Term
 from ._structure import Structure
 
 _TUBE_ATTEMPTS = 4

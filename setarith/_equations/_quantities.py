@@ -16,7 +16,7 @@ from setarith._numerics._subdivision import Bounds, Encloser, in_batches
 
 from ._equations import Equations
 from ._flow import Mesh, Step, step, work_of_step
-from ._formula import Term, names_in, rational_value
+from ._formulas._terms import Term, names_in, rational_value
 from ._simulation import Simulator
 from ._structure import Structure
 

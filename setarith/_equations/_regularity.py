@@ -7,9 +7,9 @@ import numpy as np
 
 from setarith._numerics._subdivision import Bounds
 
-from ._evaluation import Evaluation, whole_number
-from ._formula import Term, names_in
-from ._parser import pointing_at
+from ._formulas._evaluation import Evaluation, whole_number
+from ._formulas._parser import pointing_at
+from ._formulas._terms import Term, names_in
 from ._structure import Structure
 
 _BATCH = 512

@@ -12,10 +12,10 @@ from setarith._linalg import reaches
 from setarith._numerics._kernel import Array
 
 from ._equations import Equations
-from ._evaluation import may_be_singular
-from ._formula import FUNCTIONS, Term, names_in, number, subterms
-from ._parser import MAX_EXPONENT
-from ._symbolic import gradient
+from ._formulas._evaluation import may_be_singular
+from ._formulas._parser import MAX_EXPONENT
+from ._formulas._symbolic import gradient
+from ._formulas._terms import FUNCTIONS, Term, names_in, number, subterms
 
 _DEEPEST = 250  # of a derivative, so that evaluating it stays within Python's limit on recursion
 

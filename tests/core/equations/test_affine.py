@@ -9,8 +9,8 @@ import pytest
 from scipy.linalg import expm
 
 from setarith._dynamics._transition import excursion, transition
-from setarith._equations._evaluation import Evaluation
-from setarith._equations._parser import parse
+from setarith._equations._formulas._evaluation import Evaluation
+from setarith._equations._formulas._parser import parse
 from setarith._numerics import _affine
 from setarith._numerics._affine import Affine
 

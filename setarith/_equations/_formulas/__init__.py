@@ -1,0 +1,1 @@
+"""Formulas: their terms, read from text or SymPy, differentiated, and evaluated on cells."""
