@@ -14,7 +14,7 @@ from setarith.problem._problem import Problem
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 from setarith.verify._invariance._polytope import Judgement
-from setarith.verify._tie._replay import replayed
+from setarith.verify._replay._witnesses import replayed
 from setarith.verify._verdict import Verdict
 from setarith.verify.checker import FORMAT
 
@@ -169,7 +169,7 @@ def judged(result: Result, model: Model, judgement: Judgement, progress: Progres
         "recursive_feasibility": judgement.recursive_feasibility(True),
     }
     result = replace(result, claims=result.claims | claims)
-    evidence: dict[str, Any] = {"model": model.evidence, "terminal": judgement.evidence.to_json()}
+    evidence: dict[str, Any] = {"model": model.evidence.to_json(), "terminal": judgement.evidence.to_json()}
     document = {"design": design.to_json(), "initial": None, "source": model.source.to_json(), "evidence": evidence}
     if result.problem.initial_box is not None:
         progress("Covering the initial states")

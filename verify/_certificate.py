@@ -72,7 +72,12 @@ class Certificate:
 
     @cached_property
     def _source(self) -> Source:
-        return Source.from_json(self._document["source"])
+        with checker.exactly("the source", checker.Unreadable):
+            return Source.from_json(self._document["source"])
+
+    @property
+    def _format(self) -> int:
+        return int(self._document["format"])
 
     @property
     def assumptions(self) -> tuple[str, ...]:

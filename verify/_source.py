@@ -1,7 +1,8 @@
-"""Where a certificate's model came from, as typed records. docs/certificate.md describes each field."""
+"""Where a certificate's model came from, and the evidence for it, as typed records. See docs/certificate.md."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -31,6 +32,43 @@ class LogSource:
 
 
 @dataclass(frozen=True, eq=False)
+class EquationsSource:
+    """The equations behind a model."""
+
+    formulas: dict[str, Any]  # as `Equations.to_json` writes them
+    bound: Array  # on the disturbance, without the operating point's offset
+    margin: float | None = None  # None if the bound was given, not estimated
+    log_sha256: str | None = None  # of the logged steps on which they were tested
+
+    @classmethod
+    def from_json(cls, entries: dict[str, Any]) -> EquationsSource:
+        formulas = {key: value for key, value in dict(entries).items() if key not in ("bound", "margin", "log_sha256")}
+        bound = np.array(entries["bound"], dtype=np.float64)
+        return cls(formulas, bound, entries.get("margin"), entries.get("log_sha256"))
+
+    def to_json(self) -> dict[str, Any]:
+        optional = {"margin": self.margin, "log_sha256": self.log_sha256}
+        present = {key: value for key, value in optional.items() if value is not None}
+        return self.formulas | {"bound": self.bound.tolist()} | present
+
+
+class SampleWeights(NamedTuple):
+    """Multipliers that bound one entry of the model on one side. ``rows`` counts the samples, then the prior."""
+
+    rows: list[int]
+    weights: list[float]
+
+
+class ModelEvidence(NamedTuple):
+    """``sides[i][k]`` bounds entry k of the model's row i from above, then from below. It is empty without a log."""
+
+    sides: Sequence[Sequence[Sequence[SampleWeights]]] = ()
+
+    def to_json(self) -> list[Any]:
+        return [[[list(side) for side in entry] for entry in row] for row in self.sides]
+
+
+@dataclass(frozen=True, eq=False)
 class Source:
     """The assumptions and the data from which the checker proves the model."""
 
@@ -41,7 +79,7 @@ class Source:
     samples: Array = field(default_factory=lambda: np.zeros((0, 0)))  # rows of regressors, then next signals
     offset: Ball | None = None
     inverse_axes: Array | None = None  # about the inverse of W, which shows that W has one
-    equations: dict[str, Any] | None = None  # their JSON form, with the user's own "bound"
+    equations: EquationsSource | None = None
 
     @classmethod
     def from_json(cls, entries: dict[str, Any]) -> Source:
@@ -51,7 +89,7 @@ class Source:
             ends = entries[name]
             return None if ends is None else Ball(*(np.array(ends[part], dtype=np.float64) for part in Ball._fields))
 
-        log, inverse = entries["log"], entries["inverse_axes"]
+        log, inverse, equations = entries["log"], entries["inverse_axes"], entries["equations"]
         bound, columns = np.array(entries["bound"], dtype=np.float64), tuple(entries["columns"])
         return cls(
             bound=bound,
@@ -61,7 +99,7 @@ class Source:
             samples=np.array(entries["samples"], dtype=np.float64).reshape(-1, len(columns) + len(bound)),
             offset=ball("offset"),
             inverse_axes=None if inverse is None else np.array(inverse, dtype=np.float64),
-            equations=entries["equations"],
+            equations=None if equations is None else EquationsSource.from_json(equations),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -76,5 +114,5 @@ class Source:
             "samples": self.samples.tolist(),
             "offset": ball(self.offset),
             "inverse_axes": None if self.inverse_axes is None else self.inverse_axes.tolist(),
-            "equations": self.equations,
+            "equations": None if self.equations is None else self.equations.to_json(),
         }

@@ -20,7 +20,7 @@ from setarith.controller._runtime._planner import Horizon, Planner
 from setarith.controller._runtime._relaxation import SolverError
 from setarith.controller._runtime._steady import half_ranges
 from setarith.verify._design import Design
-from setarith.verify._tie._initial import InitialRefutation, gives_whole_design, refutes_initial_states
+from setarith.verify._replay._initial import InitialRefutation, gives_whole_design, refutes_initial_states
 from setarith.verify._verdict import Verdict
 from setarith.verify.checker import Checker, Unproved
 

@@ -10,7 +10,7 @@ from setarith._numerics._lp import Maximizer
 from setarith.controller._runtime._planner import Horizon
 from setarith.problem._problem import Problem
 from setarith.verify._design import Design
-from setarith.verify._tie._initial import NoPlan, UnavoidableExit
+from setarith.verify._replay._initial import NoPlan, UnavoidableExit
 
 from ._members import Member, Members
 

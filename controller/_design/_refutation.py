@@ -16,8 +16,8 @@ from setarith._system import UncertainSystem
 from setarith.controller._failure import listed
 from setarith.controller._identification._model import Model
 from setarith.verify._invariance._polytope import Judgement, invariance
+from setarith.verify._replay._witnesses import is_refuted
 from setarith.verify._stability._schur import schur
-from setarith.verify._tie._replay import is_refuted
 from setarith.verify._verdict import Escape, Verdict
 
 from ._members import Members, assumed

@@ -18,10 +18,10 @@ from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 from setarith.controller._failure import StageFailure, listed
+from setarith.problem._equation_steps import LoggedSteps, limit_box, logged_steps
 from setarith.problem._problem import Problem
 from setarith.problem._readers._files import InputError
-from setarith.verify._source import Ball
-from setarith.verify._tie._equations import LoggedSteps, limit_box, logged_steps
+from setarith.verify._source import Ball, EquationsSource
 from setarith.verify._verdict import Verdict
 
 from ._given import enclosed_model
@@ -45,19 +45,23 @@ def equations_model(problem: Problem) -> Model:
         raise StageFailure(Verdict("undecided", str(error))) from None
     except ValueError as error:
         raise InputError(f"[equations] {error}") from None
-    bound, stored = problem.disturbance, equations.to_json()
+    bound, margin, log_sha256 = problem.disturbance, None, None
     if problem.logs:
         log = logged_steps(problem)
         if isinstance(bound, str):
-            bound, stored["margin"] = _estimated_bound(problem, equations, log), problem.margin
+            bound, margin = _estimated_bound(problem, equations, log), problem.margin
         notes += [*problem.log_notes, *_tested(problem, equations, log, bound)]
+        log_sha256 = log.sha256
     whole = kernel.add_up(bound, found.offset)
     if (found.offset > 1e-3 * bound + 1e-9 * (np.abs(point[:n]) + 1)).any():
         notes.append(
             f"The operating point is not an equilibrium for all values of the parameters. Its offset raised the bound "
             f"from {listed(bound)} to {listed(whole)}."
         )
-    intervals, stored["bound"] = Ball(found.center, found.radius), bound.tolist()
+    intervals, stored = (
+        Ball(found.center, found.radius),
+        EquationsSource(equations.to_json(), bound, margin, log_sha256),
+    )
     return enclosed_model(problem, intervals, whole, (point[:n], point[n:]), tuple(notes), stored)
 
 
@@ -148,7 +152,8 @@ def width_advice(problem: Problem, model: Model) -> list[str]:
     advice = []
     if ranked := _ranked({cause: cause.at_limits for cause in found}):
         advice.append(f"The model's width comes most from {ranked.shares}. {ranked.first.remedy}")
-    own = np.array((model.source.equations or {})["bound"])
+    assert model.source.equations is not None
+    own = model.source.equations.bound
     if (ranked := _ranked({cause: cause.at_point for cause in found})) and (model.source.bound > 2 * own).any():
         advice.append(
             f"The operating point's offset raises the disturbance bound from {listed(own)} to "

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import listed
 from setarith.problem._problem import Problem
-from setarith.verify._source import Ball, Source
+from setarith.verify._source import Ball, EquationsSource, ModelEvidence, Source
 
 from ._layout import Layout, Structure
 from ._model import Model
@@ -23,12 +21,12 @@ def enclosed_model(
     bound: Array,
     point: tuple[Array, Array],
     notes: tuple[str, ...] = (),
-    equations: dict[str, Any] | None = None,
+    equations: EquationsSource | None = None,
 ) -> Model:
     """The model whose [A B] is ``intervals``, about the operating state and input in ``point``."""
     layout = Layout(problem, Structure())
     source = Source(bound, layout.columns, prior=intervals, equations=equations)
-    return Model(problem, layout, intervals, layout.at_rest(*point), source, [], notes=notes)
+    return Model(problem, layout, intervals, layout.at_rest(*point), source, ModelEvidence(), notes=notes)
 
 
 def given_model(problem: Problem) -> Model:

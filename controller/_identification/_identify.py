@@ -12,7 +12,7 @@ from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import StageFailure, listed
 from setarith.problem._problem import MAX_PLAN, MAX_STATES, Problem
-from setarith.verify._source import Ball, LogSource, Source
+from setarith.verify._source import Ball, LogSource, ModelEvidence, SampleWeights, Source
 from setarith.verify._verdict import Verdict
 
 from ._axes import AxisRegression
@@ -192,15 +192,16 @@ def _bounded_row(
     return box
 
 
-def _renumbered(boxes: list[RowBox], count: int) -> tuple[Array, list[Any]]:
+def _renumbered(boxes: list[RowBox], count: int) -> tuple[Array, ModelEvidence]:
     """The transitions that the multipliers use, and the multipliers on those alone."""
     numbers = np.concatenate([[count], *(side[0] for box in boxes for entry in box.sides for side in entry)])
     used = np.unique(numbers[numbers < count])
 
-    def pair(numbers: Array, weights: Array) -> list[Any]:
-        return [(np.searchsorted(used, numbers) + np.maximum(numbers - count, 0)).tolist(), weights.tolist()]
+    def pair(numbers: Array, weights: Array) -> SampleWeights:
+        rows = np.searchsorted(used, numbers) + np.maximum(numbers - count, 0)
+        return SampleWeights(rows.tolist(), weights.tolist())
 
-    return used, [[[pair(*side) for side in entry] for entry in box.sides] for box in boxes]
+    return used, ModelEvidence([[[pair(*side) for side in entry] for entry in box.sides] for box in boxes])
 
 
 def with_held_out(model: Model, samples: Samples) -> Model:

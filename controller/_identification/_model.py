@@ -14,7 +14,7 @@ from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
 from setarith.controller._failure import StageFailure
 from setarith.problem._problem import Problem
-from setarith.verify._source import Ball, Source
+from setarith.verify._source import Ball, ModelEvidence, Source
 from setarith.verify._verdict import Verdict
 from setarith.verify.checker import CertificateError, ModelChecker, assumptions
 
@@ -34,7 +34,7 @@ class Model:
     intervals: Ball
     origin: Array  # the operating point, as (x, u)
     source: Source
-    evidence: list[Any]  # for the checker, in the certificate's form
+    evidence: ModelEvidence
     axes: Array | None = None
     axis_radius: Array | None = None
     notes: tuple[str, ...] = ()
@@ -141,7 +141,7 @@ class Model:
     def prove(self) -> None:
         """Have the checker prove the claim "model". Raises `StageFailure` if it does not."""
         try:
-            ModelChecker(self.to_json()).model(self.source.to_json(), self.evidence)
+            ModelChecker(self.to_json()).model(self.source.to_json(), self.evidence.to_json())
         except CertificateError as error:
             verdict = Verdict("undecided", f"the model found in floats failed its proof ({error})")
             advice = "Check the log for columns that nearly repeat each other, or numbers of extreme size."

@@ -65,7 +65,7 @@ def model_section(result: Result, signals: Signals) -> Iterator[str]:
     yield tag("h2", "The model")
     yield from _responses(model, signals) if result.problem.has_outputs else _intervals(model, signals)
     estimated, count = isinstance(result.problem.disturbance, str), len(signals.modelled)
-    own = model.source.bound if model.source.equations is None else model.source.equations["bound"]
+    own = model.source.bound if model.source.equations is None else model.source.equations.bound
     columns = {"Disturbance bound" + " (estimated)" * estimated: own}
     if model.measurement_noise.any():
         columns["Measurement noise"] = model.measurement_noise[:count]

@@ -13,7 +13,7 @@ MODULES = {module_name(path): path for path in SOURCES}
 # Within a folder, each of these subpackages imports only those before it.
 SUBPACKAGES = {
     "setarith.controller": ["_runtime", "_export", "_identification", "_design", "_selection"],
-    "setarith.verify": ["_stability", "_invariance", "_simulation", "_tie"],
+    "setarith.verify": ["_stability", "_invariance", "_simulation", "_tie", "_replay"],
 }
 LAZY_PLOTTING = ("setarith._set", "setarith._plot")
 

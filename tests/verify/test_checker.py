@@ -24,8 +24,8 @@ from hypothesis import strategies as st
 from setarith import IntervalMatrix, Polytope, UncertainSystem
 from setarith.cli import main
 from setarith.controller import Controller, Log, Problem, certify
-from setarith.controller._tie import require_match
 from setarith.verify import Certificate, CertificateError, checker, invariance
+from setarith.verify._tie import require_match
 
 A, B = np.array([[0.8, 0.3], [-0.1, 0.7]]), np.array([[0.1], [0.5]])
 LIMITS = {"state_min": [-3, -2], "state_max": [4, 3], "input_min": [-1], "input_max": [1.5]}

@@ -12,6 +12,7 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
+from setarith.verify._source import EquationsSource
 
 from ._checks import Finding, Violation, limit_checks, plan_cost, safety_checks, settling_checks, stacked
 from ._memory import Memory
@@ -103,7 +104,7 @@ def _ask(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) ->
 class Loop:
     """Runs policies on one design. With the ``equations`` of a certificate, their flow can be the plant."""
 
-    def __init__(self, design: Design, equations: dict[str, Any] | None = None) -> None:
+    def __init__(self, design: Design, equations: EquationsSource | None = None) -> None:
         self.design, self.plant = design, SampledPlant(design, equations)
         self._tube, self._memory, self._pusher = Tube(design), Memory(design), Pusher(design)
 

@@ -1,7 +1,5 @@
 """The plant of a run: a member of the design's model, or the flow of the equations that the model encloses."""
 
-from typing import Any
-
 import numpy as np
 
 from setarith._equations import Equations
@@ -9,6 +7,7 @@ from setarith._equations._simulation import Simulator
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import EPSILON, Array
 from setarith.verify._design import Design
+from setarith.verify._source import EquationsSource
 
 from ._tube import ROUNDING
 
@@ -18,11 +17,12 @@ _INTEGRATION = 1e-9  # the share of a step's movement that may be the integrator
 class SampledPlant:
     """States and inputs are in the log's coordinates. A state holds the memory too, and a next state only signals."""
 
-    def __init__(self, design: Design, equations: dict[str, Any] | None = None) -> None:
-        self.design, self.flow = design, None if equations is None else Simulator(Equations.from_json(equations))
+    def __init__(self, design: Design, equations: EquationsSource | None = None) -> None:
+        self.design = design
+        self.flow = None if equations is None else Simulator(Equations.from_json(equations.formulas))
         self.origin = np.concatenate([design.operating_state, design.operating_input])
         # The equations' own bound leaves out the operating point's offset, which their flow makes by itself.
-        self.bound = design.process_disturbance[: design.signals] if equations is None else np.array(equations["bound"])
+        self.bound = design.process_disturbance[: design.signals] if equations is None else equations.bound
         # Inner: the least and greatest doubles in center ± radius.
         self._lowest = kernel.add_up(design.center, -design.radius)
         self._highest = kernel.add_down(design.center, design.radius)

@@ -14,6 +14,7 @@ from setarith._numerics import _inputs
 from setarith._numerics._kernel import Array
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
+from setarith.verify._source import EquationsSource
 
 from ._checks import CHECKS
 from ._loop import Loop, Run
@@ -39,7 +40,7 @@ class Simulation:
     design: Design = field(repr=False)
     seed: int
     runs: tuple[Run, ...] = field(repr=False)
-    _equations: dict[str, Any] | None = field(default=None, repr=False)
+    _equations: EquationsSource | None = field(default=None, repr=False)
 
     @property
     def steps(self) -> int:

@@ -1,4 +1,4 @@
-"""The tie of a certificate, or of a refutation, to a problem and its whole log. It shares no code with the search."""
+"""The tie of a certificate to a problem and its whole log. It imports nothing of the search, nor the search of it."""
 
 from ._match import require_match
 

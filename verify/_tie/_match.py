@@ -21,11 +21,12 @@ from ._settings import require_settings
 
 def require_match(certificate: Certificate, problem: Problem) -> None:
     """Raise `Unproved` unless the certificate is about this problem, and its stored plant explains the whole log."""
-    document, design, source = certificate._document, certificate.design, certificate._source
+    version, design, source = certificate._format, certificate.design, certificate._source
     require_settings(certificate, problem)
     require_memory(design, source.columns, problem)
     if problem.equations is not None or source.equations is not None:
-        require_enclosure(document, problem)
+        point = np.concatenate([design.operating_state[: design.modelled], design.operating_input])
+        require_enclosure(source, point, problem)
         return
     require_agreement((source.log is not None) == bool(problem.logs), "having a log")
     given = problem.model and (problem.model.model.center, problem.model.model.radius)
@@ -36,8 +37,8 @@ def require_match(certificate: Certificate, problem: Problem) -> None:
     if source.log is None:
         _require_model_bound(design, source, problem)
         return
-    _require_log_settings(design, source, problem, document["format"])
-    samples = log_samples(problem.stretches, design, source, one_way=document["format"] == 1)
+    _require_log_settings(design, source, problem, version)
+    samples = log_samples(problem.stretches, design, source, one_way=version == 1)
     require_from_log(source, samples)
     require_explained(certificate, samples)
     if source.log.margin is not None:
@@ -74,5 +75,5 @@ def _require_log_settings(design: Design, source: Source, problem: Problem, vers
     # Leaving steps out would shrink an estimated bound.
     require_agreement(not (log.held_only and estimated), "the steps of the log that count")
     # The tests themselves belong to the search, and are not repeated: the certificate's own record of them counts.
-    if problem.cross_check and version > 1 and (estimated or problem.has_outputs or log.every > 1):
-        require_agreement(log.cross_check is True, "cross_check")
+    if version > 1 and (estimated or problem.has_outputs or log.every > 1):
+        require_agreement((log.cross_check is True) == problem.cross_check, "cross_check")

@@ -19,6 +19,7 @@ _MOST_LEFT, _LEAST_LEFT = 1e-2, 1e-9
 class _Regressor(NamedTuple):
     root: int  # the signal or input that it remembers, as an entry of (x, u)
     poles: tuple[float, ...]  # of the stages between that root and it, without those of input_delay
+    held_back: tuple[float, ...]  # the poles of the stages of input_delay between them
 
 
 def first_logged_stage(design: Design) -> int:
@@ -30,13 +31,16 @@ def require_memory(design: Design, columns: tuple[int, ...], problem: Problem) -
     """Raise `Unproved` unless the regressors and the warm-up are those of a model for this problem."""
     n, m = len(design.center), len(design.input_names)
     regressors = [_traced(design, column) for column in columns]
+    for each in regressors:
+        # The plant receives an input only after the whole delay, and a signal at once.
+        require_agreement(each.held_back == (0.0,) * (design.input_delay if each.root >= n else 0), "input_delay")
     if problem.has_outputs:
         # A model that is driven by the inputs alone would say that every plant settles by itself.
         require_agreement(any(each.root < design.modelled for each in regressors), "having an output as a regressor")
         _require_structure(design, regressors, problem)
     else:
-        plain = [_Regressor(root, ()) for root in (*range(design.signals), *range(n, n + m))]
-        require_agreement(regressors == plain, "what the model remembers")
+        plain = [(root, ()) for root in (*range(design.signals), *range(n, n + m))]
+        require_agreement([(each.root, each.poles) for each in regressors] == plain, "what the model remembers")
     dropped = design.warm_up and design.warm_up - design.input_delay
     shortest, longest = (
         max(_steps_to_forget(each.poles, left) for each in regressors) for left in (_MOST_LEFT, _LEAST_LEFT)
@@ -45,13 +49,13 @@ def require_memory(design: Design, columns: tuple[int, ...], problem: Problem) -
 
 
 def _traced(design: Design, column: int) -> _Regressor:
-    poles, logged = [], first_logged_stage(design)
+    poles: list[float] = []
+    held_back: list[float] = []
     while design.signals <= column < len(design.center):
         stage = design.memory[column - design.signals]
-        if column >= logged:
-            poles.append(stage.pole)
+        (poles if column >= first_logged_stage(design) else held_back).append(stage.pole)
         column = stage.source
-    return _Regressor(column, tuple(reversed(poles)))
+    return _Regressor(column, tuple(reversed(poles)), tuple(held_back))
 
 
 def _require_structure(design: Design, regressors: list[_Regressor], problem: Problem) -> None:

@@ -23,7 +23,7 @@ def require_settings(certificate: Certificate, problem: Problem) -> None:
     design = certificate.design
     _require_signals(design, problem)
     _require_options(design, problem)
-    if certificate._document["format"] > 1:  # format 1 stores none, and has nothing that depends on it
+    if certificate._format > 1:  # format 1 stores none, and has nothing that depends on it
         _require_sample_time(design, problem)
     _require_limits(design, problem)
     _require_rates(design, problem)

@@ -15,7 +15,7 @@ from setarith.controller import Log, Problem, certify
 from setarith.controller._attempt import attempt
 from setarith.controller._design._members import assumed
 from setarith.verify import Escape, Verdict, invariance
-from setarith.verify._tie._replay import is_refuted, replayed
+from setarith.verify._replay._witnesses import is_refuted, replayed
 
 SEGMENT = [[1.0], [-1.0]]
 HALVING = np.array([[0.5, 1.0]])

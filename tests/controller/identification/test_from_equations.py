@@ -13,7 +13,8 @@ from setarith.controller import certify
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._from_equations import equations_model, width_advice
 from setarith.problem import Log, Problem
-from setarith.verify._tie._equations import require_enclosure
+from setarith.verify._source import Source
+from setarith.verify._tie import _equations
 from setarith.verify.checker import Unproved
 
 TANK = Problem(
@@ -48,6 +49,11 @@ def twin_log(rates, rows_a_step=1, errors=0.0):
     return Log(np.array(states) + errors, inputs, state_names=["x", "y"], input_names=["u"], name="run")
 
 
+def require_enclosure(document, problem):
+    point = np.array(document["design"]["operating_state"] + document["design"]["operating_input"])
+    _equations.require_enclosure(Source.from_json(document["source"]), point, problem)
+
+
 def document_of(model):
     return {"source": model.source.to_json(), "design": model.to_json()}
 
@@ -62,7 +68,7 @@ def test_what_is_missing_of_the_operating_point_is_fitted(given, level, pump):
     assert held == pytest.approx(2.5 * state**0.5) and "fitted" in model.notes[0]
     assert (state, held) == pytest.approx((level, pump)) if given else 14 < state < 20
     assert model.source.bound[0] == pytest.approx(0.01 + 0.01 * state**0.5, rel=0.02)
-    assert model.source.equations["bound"] == [0.01]
+    assert model.source.equations.bound.tolist() == [0.01]
 
 
 def test_the_origin_is_kept_only_if_it_is_an_equilibrium():
@@ -115,7 +121,7 @@ def test_a_bound_is_estimated_from_the_fitted_equations():
     errors[20] = 0.004, -0.002
     problem = replace(TWINS, data=twin_log(np.full((40, 2), 1.3), errors=errors), disturbance="estimate")
     model = equations_model(problem)
-    assert model.source.equations["bound"] == pytest.approx([1.2 * 0.004, 1.2 * 0.002], rel=0.05)
+    assert model.source.equations.bound == pytest.approx([1.2 * 0.004, 1.2 * 0.002], rel=0.05)
     require_enclosure(document_of(model), problem)
     document = document_of(model)
     document["source"]["equations"]["bound"] = [1e-3, 1e-3]

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from plants import CART_LIMITS, PROBLEMS, cart_problem, simulated_log
+from source_tree import SOURCES, module_name
 
 from setarith import UncertainSystem
 from setarith.controller import Log, Problem
@@ -40,6 +41,12 @@ def case(kind):
     if kind == "states":
         problem = Problem(**LAG, **ACTUATORS, disturbance=0.006, state_min=[-3], state_max=[3], initial_state=[0.1])
         return problem, attempt(problem, lambda _: None).certificate
+    if kind == "equations":
+        log = Log(0.5 ** np.arange(20), np.zeros(19), state_names=["y"], input_names=["u"])
+        plant = {"inputs": ["u"], "next": {"y": "a * sin(y) + 0.3 * u"}, "parameters": {"a": [0.45, 0.55]}}
+        limits = {"state_min": [-1], "state_max": [1], "input_rate_max": 2.0, "input_delay": 1}
+        problem = Problem(data=log, disturbance=0.08, **plant, **limits)
+        return problem, attempt(problem, lambda _: None).certificate
     problem = Problem(**LAG, outputs=["y"], disturbance="estimate", output_min=[-3], output_max=[3], input_delay=1)
     return problem, certified(problem, STRUCTURE)
 
@@ -61,8 +68,9 @@ def edited(certificate, change):
     [
         ("states", {}),
         ("states", {"method": "correlated", "tracked": ["y"], "load_steps": 5, "input_min": [-2.01]}),
+        ("equations", {}),
         ("outputs", {}),
-        ("outputs", {"every": 2, "order": 1, "delay": 0, "max_every": 2, "cross_check": False}),
+        ("outputs", {"every": 2, "order": 1, "delay": 0, "max_every": 2}),
     ],
 )
 def test_a_certificate_matches_each_problem_whose_settings_it_has(kind, changes):
@@ -110,6 +118,22 @@ def test_a_certificate_matches_each_problem_whose_settings_it_has(kind, changes)
         ("outputs", {"order": [1, 0]}, "order"),
         ("outputs", {"order": [0, 1]}, "order"),
         ("outputs", {"delay": 1}, "delay"),
+        ("outputs", {"cross_check": False}, "cross_check"),
+        ("outputs", {"input_delay": 2}, "input_delay"),
+        ("outputs", {"skip_rows": [17]}, "hashes"),
+        ("outputs", {"rows": [1, 300]}, "hashes"),
+        ("outputs", {"input_shift": 1}, "hashes"),
+        ("outputs", {"measured": None, "measured_min": None, "measured_max": None}, "measured signals"),
+        ("equations", {"next": {"y": "a * sin(y) + 0.31 * u"}}, "the equations"),
+        ("equations", {"parameters": {"a": [0.45, 0.54]}}, "the equations"),
+        ("equations", {"disturbance": 0.09}, "disturbance bound"),
+        ("equations", {"disturbance": "estimate"}, "disturbance bound"),
+        ("equations", {"state_max": [0.9]}, "state limits"),
+        ("equations", {"input_delay": 0}, "input_delay"),
+        ("equations", {"input_rate_max": 3.0}, "input_rate_max"),
+        ("equations", {"data": ()}, "having a log"),
+        ("equations", {"skip_rows": [7]}, "hashes"),
+        ("equations", {"rows": [1, 10]}, "hashes"),
         ("outputs", {"margin": 1.5}, "margin"),
         ("outputs", {"output_min": [-2]}, "state limits"),
         ("outputs", {"operating_output": [0.5]}, "operating point"),
@@ -146,6 +170,22 @@ def test_a_problem_that_wants_the_cross_check_needs_it():
         check_problem(unchecked, problem)
     with pytest.raises(CertificateError, match="cross_check"):
         check_problem(edited(certificate, lambda document: document["source"]["log"].update(cross_check=None)), problem)
+
+
+def test_a_stated_delay_must_be_in_the_model():
+    plant = UncertainSystem([[0.5]], [[1.0]], 0.01)
+    problem = Problem(model=plant, input_min=[-1], input_max=[1], input_rate_max=1.0)
+    certificate = attempt(problem, lambda _: None).certificate  # its one stage serves the rate limit
+    certificate.design = replace(certificate.design, input_delay=1)
+    with pytest.raises(CertificateError, match="input_delay"):
+        check_problem(certificate, replace(problem, input_delay=1))
+
+
+@pytest.mark.parametrize("key", ["next", "inputs", "parameters", "margin", "log_sha256"])
+def test_malformed_equations_are_refused_without_a_crash(key):
+    problem, certificate = case("equations")
+    with pytest.raises(CertificateError):
+        check_problem(edited(certificate, lambda document: document["source"]["equations"].update({key: 5})), problem)
 
 
 def test_a_rate_row_must_be_about_the_last_input():
@@ -229,6 +269,11 @@ def test_a_certificate_of_format_1_matches_its_files():
     check_problem(folder / "certificate.json", folder / "problem.toml")
     with pytest.raises(CertificateError, match="precision"):
         check_problem(folder / "certificate.json", replace(Problem.load(folder / "problem.toml"), precision="single"))
+
+
+def test_the_search_imports_nothing_of_the_tie():
+    searching = [path for path in SOURCES if module_name(path).startswith("setarith.controller")]
+    assert searching and [path.name for path in searching if "verify._tie" in path.read_text("utf-8")] == []
 
 
 def test_the_tie_loads_no_search_and_verify_no_reader():

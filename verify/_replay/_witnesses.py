@@ -14,13 +14,13 @@ from setarith._numerics import _exact
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
+from setarith.problem._equation_steps import logged_steps
 from setarith.problem._problem import Problem
+from setarith.verify._tie._samples import plain_samples
 from setarith.verify._verdict import Escape, Verdict
 
-from ._equations import logged_steps
 from ._initial import refutes_initial_states
 from ._plants import AdmittedPlants, Assumed
-from ._samples import plain_samples
 
 
 def replayed(problem: Problem, claim: str, verdict: Verdict, assumed: Assumed | None = None) -> Verdict:

@@ -11,8 +11,7 @@ from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
 from setarith.problem._problem import Problem
-
-from ._samples import plain_samples
+from setarith.verify._tie._samples import plain_samples
 
 
 class Assumed(NamedTuple):

@@ -1,0 +1,67 @@
+"""What a problem asks of its equations: the box over which they must hold, and the logged steps to test them on."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from setarith._equations._log_test import Transitions
+from setarith._numerics._kernel import Array
+from setarith._numerics._subdivision import Bounds
+from setarith._polytope import Polytope
+
+from ._problem import Problem
+
+
+class LoggedSteps(NamedTuple):
+    """The steps of a problem's logs that its equations can be tested on."""
+
+    transitions: Transitions
+    places: list[tuple[str, int]]  # each one's log, and the row at which it starts
+    left_out: int  # steps of a map during which the input was not held
+
+    def place(self, t: int) -> str:
+        """Where transition t starts, such as ``log.csv row 17``."""
+        return "{} row {}".format(*self.places[t])
+
+    @property
+    def sha256(self) -> str:
+        """Of all states, then all inputs, then all successors, as little-endian doubles."""
+        digest = hashlib.sha256()
+        for part in self.transitions:
+            digest.update(np.ascontiguousarray(part + 0.0, dtype="<f8").tobytes())  # the sum turns -0.0 into 0.0
+        return digest.hexdigest()
+
+
+def limit_box(problem: Problem, point: Array | None = None) -> Bounds:
+    """Outer: the states and inputs within the limits, side by side, and the point."""
+    lower = np.concatenate([problem.state_min, problem.input_min])
+    upper = np.concatenate([problem.state_max, problem.input_max])
+    n = len(problem.state_names)
+    for kind, rows, part in (("state", problem.state_H, slice(n)), ("input", problem.input_H, slice(n, None))):
+        if rows is not None and not (region := Polytope(*problem.limit_rows(kind)[:2])).is_empty():
+            box = region.box()
+            lower[part], upper[part] = box.lower, box.upper
+    return Bounds(lower, upper) if point is None else Bounds(np.minimum(lower, point), np.maximum(upper, point))
+
+
+def logged_steps(problem: Problem) -> LoggedSteps:
+    """Each ``every`` rows in succession, with the input of each row."""
+    assert problem.equations is not None
+    every, n, m = problem.every or 1, len(problem.state_names), len(problem.input_names)
+    states, inputs, successors = [np.zeros((0, n))], [np.zeros((0, every, m))], [np.zeros((0, n))]
+    places: list[tuple[str, int]] = []
+    for stretch in problem.stretches:
+        starts = np.arange(0, len(stretch.signals) - every, every)
+        states.append(stretch.signals[starts])
+        inputs.append(stretch.inputs[starts[:, None] + np.arange(every)])
+        successors.append(stretch.signals[starts + every])
+        places += [(stretch.name, row) for row in stretch.rows[starts].tolist()]
+    log = Transitions(*map(np.concatenate, (states, inputs, successors)))
+    held = (log.inputs == log.inputs[:, :1]).all(axis=(1, 2))
+    if problem.equations.is_continuous and not held.all():
+        return LoggedSteps(log, places, 0)
+    kept = Transitions(log.states[held], log.inputs[held, :1], log.successors[held])
+    return LoggedSteps(kept, [places[t] for t in np.flatnonzero(held)], int(np.count_nonzero(~held)))
