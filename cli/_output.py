@@ -110,7 +110,7 @@ def progress(title: str) -> Iterator[Callable[..., None]]:
 
         def update(stage: str | int, total: int | None = None) -> None:
             if isinstance(stage, str):
-                display.update(task, description=stage)
+                display.update(task, description=stage, refresh=True)
             else:
                 display.update(task, completed=stage, total=total, description=f"{title} {stage}/{total}")
 

@@ -12,9 +12,10 @@ import numpy as np
 from setarith._interval import IntervalMatrix
 from setarith._system import UncertainSystem
 
-from ._log import Log, check_alike
-from ._readers._files import InputError, decode, quoted, read_bytes
+from ._log import Log
+from ._readers._files import MAX_LOG_FILES, InputError, decode, quoted, read_bytes, require_total_cells
 from ._schema import PLACES, DataTable, ModelTable, validate_table
+from ._sources import check_alike
 
 MAX_PROBLEM_BYTES = 20 * 10**6
 _MAX_VALUES = 2 * 10**6  # a few times what the largest problem holds
@@ -108,6 +109,8 @@ def _logs(path: Path, data: DataTable) -> list[Log]:
         raise InputError(f"{path}: [data] has both states and outputs. Keep outputs, unless the whole state is logged.")
     if data.states is None and data.outputs is None:
         raise InputError(f"{path}: [data] outputs is missing. Give it, or states if the whole state is logged.")
+    if (count := sum(map(len, data.files))) > MAX_LOG_FILES:
+        raise InputError(f"{path}: [data] files lists {count:,}, past the limit of {MAX_LOG_FILES:,}. Join them.")
     if odd := [file for group in data.files for file in group if re.search(r"[\0-\x1f]", file)]:
         raise InputError(f"{path}: [data] files has {quoted(odd[0])}. Write a path with / between its folders.")
     # Backslashes are read as separators everywhere, so that a file written on Windows can be shared.
@@ -115,10 +118,14 @@ def _logs(path: Path, data: DataTable) -> list[Log]:
     names = [" + ".join(file.name for file in group) for group in groups]
     if len(set(names)) < len(names):
         names = [" + ".join(group) for group in data.files]
-    logs = [
-        Log.read(group, data.states, data.inputs, data.time, outputs=data.outputs, measured=data.measured, name=name)
-        for group, name in zip(groups, names, strict=True)
-    ]
+    logs, cells = [], 0
+    for group, name in zip(groups, names, strict=True):
+        log = Log.read(
+            group, data.states, data.inputs, data.time, outputs=data.outputs, measured=data.measured, name=name
+        )
+        logs.append(log)
+        cells += log.states.size + log.inputs.size
+        require_total_cells(name, cells)
     try:
         check_alike(logs)
     except ValueError as error:

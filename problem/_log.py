@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,20 @@ from numpy.typing import NDArray
 from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 
-from ._log_arrays import as_columns, as_seconds, check_lengths, column_names, usual_step
+from ._log_arrays import (
+    as_columns,
+    as_seconds,
+    check_lengths,
+    check_size,
+    column_names,
+    frame_columns,
+    frame_time,
+    usual_step,
+)
 from ._readers._files import InputError
 from ._readers._log_file import Column, Columns, read_columns
 
 JITTER = 0.25  # a time step further than this from the usual one, relatively, splits the experiment
-SAME_RATE = 0.05  # logs whose usual steps differ by more do not describe one discrete-time plant
-_LARGEST = 1e150  # so that sums and squares of samples cannot overflow
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -103,8 +111,7 @@ class Log:
         self._measured_names = column_names(measured_names, "d", d.shape[1], f"{name}: measured_names")
         self._state_names = own_names + self._measured_names
         self._input_names = column_names(input_names, "u", u.shape[1], f"{name}: input_names")
-        names = self._state_names + self._input_names
-        if twice := [label for i, label in enumerate(names) if label in names[:i]]:
+        if twice := [label for label, count in Counter(self._state_names + self._input_names).items() if count > 1]:
             raise ValueError(f"{name}: {twice[0]} is used twice among the {kind} and inputs")
         self._units = {str(key): str(unit) for key, unit in (units or {}).items()}
 
@@ -114,10 +121,10 @@ class Log:
         for label, column in (("rows", self._rows), ("time", self._time)):
             if column is not None and column.shape != (len(x),):
                 raise ValueError(f"{name}: {label} has shape {column.shape}, but the {kind} have {len(x)} rows")
-        self._check_size(self._states, self._state_names)
-        self._check_size(u, self._input_names)
+        check_size(self._states, self._state_names, self._name, self._rows)
+        check_size(u, self._input_names, self._name, self._rows)
         if self._time is not None:
-            self._check_size(self._time[:, None], ("the time",))
+            check_size(self._time[:, None], ("the time",), self._name, self._rows)
         self._step = None if self._time is None else usual_step(self._time, self._name)
 
     @classmethod
@@ -212,32 +219,14 @@ class Log:
         <Log 'log': 3 rows of outputs level; inputs valve>
         """
         kind = _kind(states, outputs, inputs, name)
-        labels = list(frame.columns if hasattr(frame, "columns") else frame)
-        index = getattr(frame, "index", None)
-
-        def column(label: Any) -> Any:
-            if (count := labels.count(label)) > 1:
-                raise ValueError(f"{name}: {count} columns are called {label!r}; rename all but one")
-            if count == 0:
-                raise ValueError(f"{name}: there is no column {label!r}; the columns are {labels}")
-            return frame[label]
-
-        def block(role: str, wanted: list[Any]) -> dict[str, Any]:
-            if not wanted:
-                raise ValueError(f"{name}: {role} names no column")
-            values = [as_columns(column(label), f"{name}: column {label!r}") for label in wanted]
-            if len({len(value) for value in values}) > 1:
-                raise ValueError(f"{name}: the columns {wanted} differ in length")
-            return {role: np.hstack(values), f"{role.removesuffix('s')}_names": [str(label) for label in wanted]}
-
-        if time is None:
-            stamps = index if getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m") else None
-        else:
-            stamps = index if time not in labels and time == getattr(index, "name", None) else column(time)
-        arguments = block(kind, _listed(states if outputs is None else outputs)) | block("inputs", _listed(inputs))
+        roles = {kind: _listed(states if outputs is None else outputs), "inputs": _listed(inputs)}
         if measured := _listed(measured):
-            arguments |= block("measured", measured)
-        return cls(**arguments, time=stamps, name=name)
+            roles["measured"] = measured
+        arguments: dict[str, Any] = {"time": frame_time(frame, time, name)}
+        for role, labels in roles.items():
+            arguments[role] = frame_columns(frame, labels, name, role)
+            arguments[f"{role.removesuffix('s')}_names"] = [str(label) for label in labels]
+        return cls(**arguments, name=name)
 
     @property
     def has_outputs(self) -> bool:
@@ -303,14 +292,6 @@ class Log:
             parts.append(f"time step {self._step:.6g}")
         return f"<Log {self._name!r}: {len(self._states)} rows of {'; '.join(parts)}>"
 
-    def _check_size(self, values: Array, names: tuple[str, ...]) -> None:
-        if (huge := np.abs(values) > _LARGEST).any():
-            row, column = np.argwhere(huge)[0]
-            raise ValueError(
-                f"{self._name} row {self._rows[row]}: {names[column]} is {values[row, column]}, which is too large "
-                "to be a measurement. Mark a missing value with NaN."
-            )
-
 
 def _kind(states: Any, outputs: Any, inputs: Any, name: str) -> str:
     if (states is None) == (outputs is None):
@@ -324,23 +305,3 @@ def _listed(keys: Any) -> list[Any]:
     if keys is None:
         return []
     return list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
-
-
-def check_alike(logs: Sequence[Log]) -> None:
-    """Refuse logs that cannot be samples of one discrete-time plant."""
-    first = logs[0]
-    for log in logs[1:]:
-        for mine, theirs in (
-            (log._own_names, first._own_names),
-            (log.measured_names, first.measured_names),
-            (log.input_names, first.input_names),
-        ):
-            if len(mine) != len(theirs) or (mine != theirs and set(mine) == set(theirs)):
-                raise ValueError(f"{log.name} has the columns {mine}, but {first.name} has {theirs}: make them agree")
-    timed = sorted((log._step, log.name) for log in logs if log._step is not None)
-    if timed and timed[-1][0] > (1 + SAME_RATE) * timed[0][0]:
-        (short, fast), (long, slow) = timed[0], timed[-1]
-        raise ValueError(
-            f"{fast} has a time step of {short:.6g}, but {slow} has {long:.6g}. "
-            "All logs need the same step, in the same unit: resample one, or leave it out."
-        )

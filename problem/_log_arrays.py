@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setarith._numerics._kernel import Array
+
+_LARGEST = 1e150  # so that sums and squares of samples cannot overflow
 
 
 def _floats(values: Any, what: str) -> Array:
@@ -51,6 +54,48 @@ def check_lengths(x: Array, u: Array, name: str, kind: str, *, named: bool) -> N
         )
     if rows < 2:
         raise ValueError(f"{name}: a transition takes two rows, but there {'is one' if rows else 'are none'}")
+
+
+def check_size(values: Array, names: Sequence[str], name: str, rows: NDArray[np.intp]) -> None:
+    """Refuse a value that no instrument gives. ``names`` and ``rows`` say where it is."""
+    if (huge := np.abs(values) > _LARGEST).any():
+        row, column = np.argwhere(huge)[0]
+        raise ValueError(
+            f"{name} row {rows[row]}: {names[column]} is {values[row, column]}, which is too large "
+            "to be a measurement. Mark a missing value with NaN."
+        )
+
+
+def _labels(frame: Any) -> list[Any]:
+    return list(frame.columns if hasattr(frame, "columns") else frame)
+
+
+def _frame_column(frame: Any, label: Any, name: str) -> Any:
+    labels = _labels(frame)
+    if (count := labels.count(label)) > 1:
+        raise ValueError(f"{name}: {count} columns are called {label!r}; rename all but one")
+    if count == 0:
+        raise ValueError(f"{name}: there is no column {label!r}; the columns are {labels}")
+    return frame[label]
+
+
+def frame_columns(frame: Any, labels: list[Any], name: str, role: str) -> Array:
+    """The columns of a DataFrame or a mapping that play one role, side by side."""
+    if not labels:
+        raise ValueError(f"{name}: {role} names no column")
+    values = [as_columns(_frame_column(frame, label, name), f"{name}: column {label!r}") for label in labels]
+    if len({len(value) for value in values}) > 1:
+        raise ValueError(f"{name}: the columns {labels} differ in length")
+    return np.hstack(values)
+
+
+def frame_time(frame: Any, label: Any, name: str) -> Any:
+    """The column or index of that label. Without a label, an index of dates or durations, or else None."""
+    index = getattr(frame, "index", None)
+    if label is None:
+        return index if getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m") else None
+    is_index = label not in _labels(frame) and label == getattr(index, "name", None)
+    return index if is_index else _frame_column(frame, label, name)
 
 
 def column_names(given: Sequence[str] | None, letter: str, count: int, what: str) -> tuple[str, ...]:

@@ -8,13 +8,12 @@ from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from setarith._equations import Equations
 from setarith._numerics._kernel import Array
 
+from ._limits import LimitRows, box_text, limit_rows
 from ._log import Log
 from ._readers._files import InputError
 from ._sources import PlantSources, given_logs, read_sources
@@ -22,14 +21,6 @@ from ._stretches import RowChoice, Split, Stretch, split
 from ._validation import DEFAULT_HORIZON, MAX_HORIZON, MAX_INPUTS, MAX_PLAN, MAX_ROWS, MAX_STATES, validated
 
 __all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
-
-
-class LimitRows(NamedTuple):
-    """Limits as ``H x <= b`` in the log's coordinates, with a name for each row."""
-
-    H: Array
-    b: Array
-    names: list[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -274,30 +265,10 @@ class Problem:
         The finite upper limits come first, then the lower ones, then the rows of ``state_H`` or ``input_H``.
         """
         if kind == "state":
-            signals, (lower, upper), general_H, general_b = (
-                self.state_names,
-                self.signal_box,
-                self.state_H,
-                self.state_b,
-            )
-        elif kind == "input":
-            signals, lower, upper = self.input_names, self.input_min, self.input_max
-            general_H, general_b = self.input_H, self.input_b
-        else:
-            raise ValueError(f'kind must be "state" or "input", not {kind!r}')
-        H, b, names = [], [], []
-        for sign, relation, ends in ((1, "<=", upper), (-1, ">=", lower)):
-            for signal, axis, end in zip(signals, np.eye(len(signals)), ends, strict=True):
-                if np.isfinite(end):
-                    H.append(sign * axis + 0.0)  # adding 0 turns -0.0 into 0.0
-                    b.append(sign * end + 0.0)
-                    names.append(f"{signal} {relation} {end:g}")
-        if general_H is not None:
-            for row in np.flatnonzero(general_H.any(axis=1)):
-                H.append(general_H[row])
-                b.append(general_b[row])
-                names.append(f"row {row + 1} of {kind}_H")
-        return LimitRows(np.array(H).reshape(-1, len(signals)), np.array(b), names)
+            return limit_rows(self.state_names, *self.signal_box, self.state_H, self.state_b, "state_H")
+        if kind == "input":
+            return limit_rows(self.input_names, self.input_min, self.input_max, self.input_H, self.input_b, "input_H")
+        raise ValueError(f'kind must be "state" or "input", not {kind!r}')
 
     def __repr__(self) -> str:
         sources = ["equations"] if self.equations is not None else ["a model"] if self.model is not None else []
@@ -305,19 +276,12 @@ class Problem:
             count = "a log" if len(self.logs) == 1 else f"{len(self.logs)} logs"
             sources.append(f"{count} of {sum(len(log.rows) for log in self.logs)} rows")
         roles = {
-            "outputs" if self.has_outputs else "states": _ranges(self.state_names, *self.signal_box),
-            "measured": _ranges(self.measured_names, self.measured_min, self.measured_max),
-            "inputs": _ranges(self.input_names, self.input_min, self.input_max),
+            "outputs" if self.has_outputs else "states": box_text(self.state_names, *self.signal_box),
+            "measured": box_text(self.measured_names, self.measured_min, self.measured_max),
+            "inputs": box_text(self.input_names, self.input_min, self.input_max),
             "disturbance": "estimated"
             if isinstance(self.disturbance, str)
             else "within " + ", ".join(f"{bound:g}" for bound in self.disturbance),
         }
         parts = "; ".join(f"{role} {text}" for role, text in roles.items() if text)
         return f"<Problem from {' and '.join(sources)}: {parts}>"
-
-
-def _ranges(names: Sequence[str], lower: Array, upper: Array) -> str:
-    return ", ".join(
-        (f"{low:g} <= " if np.isfinite(low) else "") + name + (f" <= {high:g}" if np.isfinite(high) else "")
-        for name, low, high in zip(names, lower, upper, strict=True)
-    )

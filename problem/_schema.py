@@ -170,6 +170,9 @@ TABLES: dict[str, type[FileTable]] = {
     "tracking": _Tracking,
     "initial": _Initial,
 }
+# Keys that list names, each of which is then looked up or parsed. No plant within the limits on size needs more.
+_NAMING = ("states", "outputs", "measured", "inputs", "tracked", "derivatives", "next", "parameters")
+_MOST_NAMES = 1_000
 _RENAMED = {
     ("disturbance", "bound"): "disturbance",
     ("operating_point", "state"): "operating_state",
@@ -203,6 +206,8 @@ def validate_table(path: Path, name: str, content: Any) -> FileTable:
     for key, field in schema.model_fields.items():
         if key not in content and field.is_required():
             raise InputError(f"{path}: [{name}] {key} is missing. It must be {field.description}.")
+        if key in _NAMING and isinstance(names := content.get(key), list | dict) and len(names) > _MOST_NAMES:
+            raise InputError(f"{path}: [{name}] {key} has {len(names):,} names, past the limit of {_MOST_NAMES:,}.")
         try:
             if key in content:
                 setattr(table, key, content[key])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,10 @@ import numpy as np
 from setarith._equations import Equations
 from setarith._system import UncertainSystem
 
-from ._log import SAME_RATE, Log, check_alike
+from ._log import Log
 from ._stretches import row_time
 
+SAME_RATE = 0.05  # logs whose usual steps differ by more do not describe one discrete-time plant
 _EQUATION_FIELDS = ("sample_time", "inputs", "derivatives", "next", "parameters")
 
 
@@ -93,6 +95,26 @@ def given_logs(data: Any) -> tuple[Log, ...]:
     return logs
 
 
+def check_alike(logs: Sequence[Log]) -> None:
+    """Refuse logs that cannot be samples of one discrete-time plant."""
+    first = logs[0]
+    for log in logs[1:]:
+        for mine, theirs in (
+            (log._own_names, first._own_names),
+            (log.measured_names, first.measured_names),
+            (log.input_names, first.input_names),
+        ):
+            if len(mine) != len(theirs) or (mine != theirs and set(mine) == set(theirs)):
+                raise ValueError(f"{log.name} has the columns {mine}, but {first.name} has {theirs}: make them agree")
+    timed = sorted((log._step, log.name) for log in logs if log._step is not None)
+    if timed and timed[-1][0] > (1 + SAME_RATE) * timed[0][0]:
+        (short, fast), (long, slow) = timed[0], timed[-1]
+        raise ValueError(
+            f"{fast} has a time step of {short:.6g}, but {slow} has {long:.6g}. "
+            "All logs need the same step, in the same unit: resample one, or leave it out."
+        )
+
+
 def listed_names(value: Any, field: str) -> tuple[str, ...] | None:
     """One name or several as a tuple, or None."""
     if value is None:
@@ -100,7 +122,7 @@ def listed_names(value: Any, field: str) -> tuple[str, ...] | None:
     names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
     if not all(isinstance(name, str) for name in names):
         raise TypeError(f"{field} must be a list of names, not {value!r}")
-    if twice := [name for i, name in enumerate(names) if name in names[:i]]:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{field} names {twice[0]} twice")
     return tuple(map(str, names))
 

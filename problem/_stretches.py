@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -51,9 +52,9 @@ def split(logs: Sequence[Log], choice: RowChoice | None = None) -> Split:
     """
     stretches: list[Stretch] = []
     notes: list[str] = []
-    names = [log.name for log in logs]
+    uses = Counter(log.name for log in logs)
     for number, log in enumerate(logs, 1):
-        name = log.name if names.count(log.name) == 1 else f"{log.name} #{number}"
+        name = log.name if uses[log.name] == 1 else f"{log.name} #{number}"
         found = _split_one(log, name, choice or RowChoice())
         stretches += found.stretches
         notes += [f"{name}: {note}" for note in (*log._notes, *found.notes)]

@@ -122,12 +122,16 @@ class Guess:
                 doubts.append(f"The values do not show clearly that {self.label(signal)} is {role}.")
             elif sign * self.hints[signal] < 0:
                 doubts.append(f"By its values {self.label(signal)} is {role}, although its name suggests otherwise.")
-        if self._falls_apart():
-            doubts.append("Each input acts on an output of its own. If these are separate experiments, keep one.")
+        if pair := self._separate_pair():
+            doubts.append(
+                "Each input acts on an output of its own. If these are separate experiments, keep one pair, such as "
+                f"{self.label(pair[0])} and {self.label(pair[1])}."
+            )
         return doubts
 
-    def _falls_apart(self) -> bool:
+    def _separate_pair(self) -> tuple[int, int] | None:
+        """The first output and its input, if the signals fall apart into several such pairs."""
         if not 1 < len(self.inputs) == len(self.outputs):
-            return False
+            return None
         causes = [[i for i in self.signals if i != j and self.direct_effect(i, j) > CLEAR] for j in self.outputs]
-        return sorted(causes) == [[i] for i in self.inputs]
+        return (self.outputs[0], causes[0][0]) if sorted(causes) == [[i] for i in self.inputs] else None

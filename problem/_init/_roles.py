@@ -53,7 +53,7 @@ def _require_two(survey: Survey, name: str) -> None:
     if len(survey.signals) >= 2:
         return
     reasons = [f"{survey.label(index)} is not used, as {reason}" for index, reason in sorted(survey.unused.items())]
-    advice = "; ".join(reasons[:8]) or 'if each signal has a file, give them side by side: files = [["u.txt", "y.txt"]]'
+    advice = "; ".join(reasons[:8]) or "if each signal has a file, give them side by side: `setarith init u.txt y.txt`"
     raise InputError(
         f"{name}: an output and an input take two columns of numbers that change, besides the time, "
         f"but there {'is one' if survey.signals else 'are none'}. {advice[0].upper()}{advice[1:]}."

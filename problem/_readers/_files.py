@@ -10,6 +10,7 @@ from pathlib import Path
 MAX_LOG_BYTES = 10**9  # of a file, and of what it unpacks to, at 8 bytes for a number
 MAX_LOG_LINES = 20 * 10**6
 MAX_LOG_COLUMNS = 10_000
+MAX_LOG_FILES = 10_000  # of one problem
 CHUNK = 2**20  # bytes or characters handled at a time
 
 _MARKS = (
@@ -54,6 +55,15 @@ def require_cells(name: str, cells: int, columns: int = 0) -> None:
             "Each sample needs a row and each signal a column: transpose the table, or keep only what is needed."
         )
     require_unpacked_size(name, 8 * cells)
+
+
+def require_total_cells(name: object, cells: int) -> None:
+    """Files that are each within the limit must be so together, or one of them could be listed without end."""
+    if 8 * cells > MAX_LOG_BYTES:
+        raise InputError(
+            f"{name}: together with the files before it, this is past the limit of {MAX_LOG_BYTES / 1e6:,.0f} MB "
+            "for the logs of a problem. Keep only the part that is needed."
+        )
 
 
 def read_log_bytes(path: Path) -> bytes:

@@ -39,9 +39,8 @@ class Stamped(NamedTuple):
 def without_stamps(text: str) -> Stamped | None:
     """Part ``12:01:03.123 -> 1,2`` and ``[12:01:03] 1,2``; before labelled values, a bare time counts too."""
     if any(line.startswith('"') and _MONITOR.match(line[1:]) for line in _recent_lines(text)[-1:]):
-        text = re.sub(
-            r'(?m)^"([^"\n]{0,50}?(?:->|>|→|\]) ?)', r'\1"', text
-        )  # a spreadsheet has put it in the first cell
+        # A spreadsheet has put the time inside the first cell's quotes.
+        text = re.sub(r'(?m)^"([^"\n]{0,50}?(?:->|>|→|\]) ?)', r'\1"', text)
     recent = _recent_lines(text)
     for pattern in (_MONITOR, _LOGGER):
         if 2 * sum(pattern.match(line) is not None for line in recent) <= len(recent):

@@ -19,7 +19,7 @@ from ._binary._mat import read_mat
 from ._binary._packed import is_archive, measure_archive, reading, unpacked
 from ._binary._parquet import read_parquet
 from ._binary._workbook import read_workbook
-from ._files import InputError, quoted, read_log_bytes
+from ._files import InputError, quoted, read_log_bytes, require_total_cells
 from ._table import Table
 from ._tags import by_tag
 from ._text_table import read_text_table
@@ -145,7 +145,12 @@ def read_tables(paths: Sequence[Path], expected: Sequence[str] = (), name: str |
     """One table, or several that lie side by side."""
     if len(paths) == 1:
         return [read_table(paths[0], name or paths[0].name, expected)]
-    tables = [read_table(path, path.name, expected) for path in paths]
+    tables: list[Table] = []
+    cells = 0
+    for path in paths:
+        tables.append(table := read_table(path, path.name, expected))
+        cells += len(table.rows) * len(table.columns)
+        require_total_cells(path.name, cells)
     names = Counter(name for table in tables for name in table.header)
     return [_named_by_file(table, path, names) for table, path in zip(tables, paths, strict=True)]
 

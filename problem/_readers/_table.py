@@ -40,6 +40,7 @@ class Table:
     footer_rows: tuple[int, ...] = ()  # skipped below the data, although they hold numbers
     unread: dict[str, str] = field(default_factory=dict)  # what gives no column, with words that complete "it is"
     cell_rows: dict[int, NDArray[np.intp]] = field(default_factory=dict)  # for columns whose cells lie in other rows
+    cell_column: int = 0  # the column of the file that holds those cells
 
     def label(self, index: int) -> str:
         name = self.header[index]
@@ -137,4 +138,5 @@ class Table:
 
     def _place(self, row: int, index: int) -> str:
         name = f" ({self.header[index]})" if self.header[index] else ""
-        return f"{self.name} row {row}, column {index + 1}{name}"
+        column = self.cell_column if index in self.cell_rows else index
+        return f"{self.name} row {row}, column {column + 1}{name}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -41,7 +42,8 @@ def by_tag(table: Table, expected: Sequence[str]) -> Table:
     roles = _roles(table, expected)
     if roles is None:
         return table
-    tags = np.array([cell.strip()[:200] for cell in unpack(str(table.columns[roles.tag]))], dtype=object)
+    spelled = unicodedata.normalize("NFC", str(table.columns[roles.tag]))  # an accent can be stored in two ways
+    tags = np.array([cell.strip()[:200] for cell in unpack(spelled)], dtype=object)
     time = _seconds(table, roles.time)
     counts = Counter(tags[~np.isnan(time) & (tags != "")].tolist())
     if len(counts) < 2 or len(tags) != len(time) or not _is_long(table, roles, tags, time, expected):
@@ -84,6 +86,7 @@ def by_tag(table: Table, expected: Sequence[str]) -> Table:
         rows,
         unread={tag: what for tag, what in others.items() if tag not in used},
         cell_rows=cell_rows,
+        cell_column=roles.value,
     )
 
 

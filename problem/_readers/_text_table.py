@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from . import _files
+from ._body import build_table
 from ._files import CHUNK, InputError, decode, fold, lines_of, quoted
 from ._instruments import labelled_table, plain_lines, with_scope_time, without_stamps
-from ._layout import HEAD_ROWS, Layout, Row, body_sample, build_table, find_layout, head_of, is_value
+from ._layout import HEAD_ROWS, Layout, Row, body_sample, find_layout, head_of, is_value
 from ._numbers import pack
 from ._table import Table
 

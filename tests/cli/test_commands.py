@@ -163,6 +163,21 @@ def test_init_joins_files_and_says_which_column_it_left_out(tmp_path, capsys):
     assert '"spare": not used' in capsys.readouterr().out and "y.csv" in (tmp_path / "problem.toml").read_text()
 
 
+def test_a_terminal_sees_each_stage_and_the_json_stays_alone(quick, tmp_path, monkeypatch, capsys):
+    def two_stages(problem, progress):
+        progress("Comparing models")
+        return real(problem, diagnose=False)
+
+    real = controller.certify
+    monkeypatch.setattr(controller, "certify", two_stages)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert main(["certify", str(PROBLEMS / "one_sided.toml"), "--out", str(tmp_path), "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["verdict"] == "proved" and "Comparing models" in err
+
+
 def test_a_study_gets_its_excitation(run, tmp_path, monkeypatch):
     monkeypatch.setattr("setarith.studies.run_study", lambda *_, excitation, **__: str(excitation))
     for words, expected in (([], "2.0"), (["--excitation", "0.5"], "0.5")):

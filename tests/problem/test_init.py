@@ -198,6 +198,15 @@ def test_defects_are_suggested_and_not_applied(tmp_path):
     assert 14 <= taken.rows[0] <= 20 and (taken.skip_rows, taken.input_shift) == ((202,), 1)
 
 
+def test_two_experiments_side_by_side_raise_a_doubt(tmp_path):
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.normal(size=(2, 60)), 10, axis=1)
+    y = [np.convolve(row, [0, *0.9 ** np.arange(99)])[:600] + rng.normal(0, 0.05, 600) for row in u]
+    text_for(tmp_path, u1=u[0], u2=u[1], y1=y[0], y2=y[1])
+    (doubt,) = remarks(tmp_path / "problem.toml")
+    assert doubt.endswith("keep one pair, such as column 3 (y1) and column 1 (u1).")
+
+
 def test_what_gives_no_column_is_named(tmp_path):
     np.savez(tmp_path / "run.npz", u=SIGNALS[0], y=SIGNALS[1], cube=np.ones((3, 3, 3)), notes={"a": 1})
     text = init(tmp_path / "run.npz", tmp_path)[0].read_text()

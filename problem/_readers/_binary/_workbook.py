@@ -9,8 +9,9 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from setarith.problem._readers._body import build_table
 from setarith.problem._readers._files import CHUNK, InputError, fold, quoted, require_size, require_unpacked_size
-from setarith.problem._readers._layout import Layout, Row, build_table, find_layout, head_of
+from setarith.problem._readers._layout import Layout, Row, find_layout, head_of
 from setarith.problem._readers._numbers import BREAK
 from setarith.problem._readers._table import Table
 from setarith.problem._readers._text_table import read_text_table

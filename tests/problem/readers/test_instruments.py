@@ -251,6 +251,11 @@ def test_a_row_for_each_tag(read, kind):
     assert_clean(read(HISTORIANS[kind]))
 
 
+def test_a_tag_s_accent_may_be_stored_in_two_ways(read):
+    content = BY_TIME.replace("force", "pousse\u0301e", 3).replace("force", "poussée")
+    assert_clean(read(content, ["position", "velocity", "poussée"]))
+
+
 def test_tags_may_be_read_one_after_the_other(read):
     assert_clean(read(tags("{late},{tag},{value}", "time,tag,value")))
 
@@ -268,8 +273,9 @@ def test_a_tag_s_missing_or_bad_value_is_never_filled_in(read):
         (tags("{t},{tag},{value}", "time,tag,value", lambda rows: rows[::4]), "not logged at the same times"),
         (BY_TIME + f"{DATES[3]},force,7\n", "row 13: force has two values"),
         (BY_TIME.replace("0.2485", "I/O Timeout"), r"row 6, column 3 \(velocity\): 'I/O Timeout'"),
+        (BY_TIME.replace("0.0758", "I/O Timeout"), r"row 5, column 3 \(position\): 'I/O Timeout'"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_unclear_tags(read, content, message):
     with pytest.raises(InputError, match=message):

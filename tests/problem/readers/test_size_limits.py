@@ -157,13 +157,24 @@ def test_a_pipe_is_read_up_to_the_limit(tmp_path, small_limits):
         ("a = {" + "'#'.1." * 40_000 + "a = 1}", "too many dots"),
         ("[model]\nA = [" + "1," * 2_100_000 + "]", "more keys or values"),
         ("[a]\n" * 200_000, "more keys or values"),
+        ("[tracking]\ntracked = " + str([f"y{i}" for i in range(2000)]), "tracked has 2,000 names, past the limit"),
+        ("[data]\nstates = 1\ninputs = 2\nfiles = " + str(["a.csv"] * 10_001), "lists 10,001, past the limit"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_problem_file_that_would_stall_the_parser(tmp_path, content, message):
     (tmp_path / "p.toml").write_text(content)
     with pytest.raises(InputError, match=message):
         Problem.load(tmp_path / "p.toml")
+
+
+@pytest.mark.parametrize("side_by_side", [False, True])
+def test_many_files_share_one_limit(tmp_path, small_limits, side_by_side):
+    np.save(tmp_path / "a.npy", np.arange(LIMIT // 20.0).reshape(-1, 2))
+    files = ["a.npy"] * 500
+    (tmp_path / "p.toml").write_text(f"[data]\nstates = 1\ninputs = 2\nfiles = {[files] if side_by_side else files}")
+    message = "a.npy: together with the files before it, this is past the limit of 2 MB"
+    assert peak_memory_of_refusal(lambda: Problem.load(tmp_path / "p.toml"), message) < HUGE / 2
 
 
 def test_dots_in_texts_and_comments_are_no_keys(tmp_path):
