@@ -57,7 +57,7 @@ def exactly(part: str, error: type[ValueError] = Unproved) -> Iterator[None]:
     try:
         with decimal.localcontext(EXACT):
             yield
-    except Unproved:
+    except CertificateError:
         raise
     except (LookupError, TypeError, ValueError, ArithmeticError, RecursionError) as cause:
         raise error(f"{part} is incomplete or malformed ({type(cause).__name__}: {cause})") from None
@@ -78,6 +78,12 @@ def whole(value: Any, least: int, most: int) -> int:
     if type(value) is not int or not least <= value <= most:
         raise ValueError(f"{value!r:.40} is not a whole number from {least} to {most}")
     return value
+
+
+def one_of(value: Any, *choices: bool | None) -> bool:
+    if not any(value is choice for choice in choices):
+        raise ValueError(f"{value!r:.40} is not one of {json.dumps(choices)}")
+    return bool(value)
 
 
 def dot(a: Sequence[Any], b: Sequence[Any]) -> Decimal:
@@ -147,11 +153,13 @@ class Box:
             self.W: Matrix | None = None
             self.Delta: Matrix = self.radius
             if design.get("axes") is not None:
-                self.W = read(design["axes"], whole(len(design["axes"]), 1, n + m), n + m)
-                self.Delta = read(design["axis_radius"], n, len(design["axes"]))
-                hull = (times(row, [size(axis) for axis in self.W or ()]) for row in self.Delta)
+                self.W = W = read(design["axes"], whole(len(design["axes"]), 1, n + m), n + m)
+                self.Delta = read(design["axis_radius"], n, len(W))
+                hull = (times(row, [size(axis) for axis in W]) for row in self.Delta)
                 spare = (plus(row, needed, -1) for row, needed in zip(self.radius, hull, strict=True))
                 require(least(spare) >= 0, "the radius encloses the correlated uncertainty")
+            else:
+                one_of(design.get("axis_radius"), None)
         require(least(self.radius + self.Delta) >= 0, "no radius is negative")
 
 
@@ -171,15 +179,19 @@ class ModelChecker(Box):
             self.signals = n - len(self.stages)  # what the controller reads
             self.modelled = whole(self.signals - len(self.measured), 1, n)
             self.delay = whole(design["input_delay"], 0, len(self.stages) // max(m, 1))
+            self.outputs, self.warm_up = one_of(design["outputs"], False, True), whole(design["warm_up"], 0, 10**6)
+            self.every, self.sample_time = whole(design["every"], 1, 10**9), design["sample_time"]
+            if self.sample_time is not None and read(self.sample_time) <= 0:
+                raise ValueError("the sample time must be positive")
         require(min(self.noise) >= 0, "the measurement noise is not negative")
 
     def known_rows(self, columns: list[int]) -> None:
         """The rows that need no log: a measured signal may jump anywhere in its range, and a stage is a filter."""
         n, m = self.n, self.m
-        require(not any(self.noise[self.modelled :]), "only a modelled signal has noise")
+        require(not any(self.noise[0 if self.outputs else self.modelled :]), "only a state of the plant has noise")
         require(least([self.process, plus(self.disturbance, self.process, -1)]) >= 0, "no disturbance is negative")
         for i, (lowest, highest) in enumerate(self.measured, self.modelled):
-            covered = self.process[i] >= max(highest - self.origin[i], self.origin[i] - lowest)
+            covered = self.origin[i] - self.process[i] <= lowest <= highest <= self.origin[i] + self.process[i]
             require(covered and not any(self.center[i]), f"state {i + 1} may lie anywhere in its range")
         for i, (source, pole) in enumerate(self.stages, self.signals):
             require(0 <= pole < 1 and pole * 256 % 1 == 0, f"the pole of state {i + 1} is a number of 256ths")
@@ -188,26 +200,40 @@ class ModelChecker(Box):
             require(earlier and same and self.origin[i] == self.origin[source], f"state {i + 1} filters its source")
         # The first stages hold each input back by `delay` steps, and the plant sees only the last of them.
         held = self.delay * m
-        pending = [*range(n, n + m), *range(self.signals, self.signals + held)][:held]
+        commands = [*range(n, n + m), *range(self.signals, self.signals + held)]  # from the newest to the oldest
+        pending, applied = commands[:held], commands[held:]
         used = {*columns, *(source for source, _ in self.stages[held:])}
         require(self.stages[:held] == [(k, 0) for k in pending] and used.isdisjoint(pending), "the inputs are delayed")
+        require(not 0 < self.warm_up < self.delay, "the warm-up sees each input that is still on its way")
+        require(self.outputs or columns == [*range(self.signals), *applied], "each signal and input is a regressor")
+
+    def _account(self, source: dict[str, Any], bound: Vector) -> None:
+        """What `assumptions` prints from the source is what the proof uses."""
+        log, equations = source["log"], source["equations"]
+        require(min(bound) >= 0, "the disturbance bound is not negative")
+        require(self.every == (1 if log is None else log["every"]), "the step is that of the model")
+        if log is None:
+            require(source["samples"] == [] and source["offset"] is None, "samples and an offset come from a log")
+        else:
+            one_of(log["held_only"], False, True)
+            one_of(log["cross_check"], False, True, None)
+            covered = log["margin"] is not None or source["offset"] is not None or not any(self.origin)
+            require(covered, "the operating point's offset is bounded")
+        if equations is not None:
+            require(log is None and not self.outputs, "a model from equations is about states, and has no log")
+            own, same_step = read(equations["bound"], self.modelled), equations["sample_time"] == self.sample_time
+            require(least([own, plus(bound, own, -1)]) >= 0 and same_step, "the equations' bound and step are covered")
+        require(_margin(source) is None or read(_margin(source)) > 1, "an estimated bound has a margin")
 
     def model(self, source: dict[str, Any], evidence: list[Any]) -> None:
         """Every plant that explains the samples, and lies in the prior, is in the model."""
         with exactly("the offset", Unreadable):
-            offset = source["offset"] and [read(source["offset"][part], self.modelled) for part in ("center", "radius")]
+            ends = source["offset"]
+            offset = None if ends is None else [read(ends[part], self.modelled) for part in ("center", "radius")]
         with exactly("the model's evidence"):
             bound, prior, columns = read(source["bound"], self.modelled), source["prior"], self._columns(source)
-            samples = [self._transition(row, source) for row in source["samples"]]
-            require(min(bound) >= 0, "the disturbance bound is not negative")
-            if (log := source["log"]) is None:
-                require(not samples and offset is None, "samples and an offset come from a log")
-            elif source["equations"] is not None:
-                require(False, "a model comes from equations or from a log, not from both")
-            elif log["margin"] is not None:
-                require(read(log["margin"]) > 1, "an estimated bound has a margin")
-            elif offset is None:
-                require(not any(self.origin), "the operating point's offset is bounded")
+            self._account(source, bound)
+            samples = [self._transition(row, source) for row in read(source["samples"], None, None)]
             self.known_rows(columns)
             turned = self._along_axes([f for f, _ in samples], source)
             for i in range(self.modelled):
@@ -251,7 +277,7 @@ class ModelChecker(Box):
                 require(scale > 0 and inside, "the plant that explains the log lies in the prior")
                 plant.append((theta, scale, scale * (bound[i] + self.noise[i]) + dot(size(theta[: len(noise)]), noise)))
             for t, row in enumerate(rows):
-                f, y = self._transition(row, source)
+                f, y = self._transition(read(row, None), source)
                 fits = all(abs(scale * y[i] - dot(theta, f)) <= error for i, (theta, scale, error) in enumerate(plant))
                 require(fits, f"the stored plant explains transition {t + 1}")
 
@@ -264,6 +290,7 @@ class ModelChecker(Box):
     def _along_axes(self, regressors: Matrix, source: dict[str, Any]) -> Matrix:
         """W f for each f. As |I - W V| has row sums below 1, W is invertible, and any row is center + d W."""
         if self.W is None:
+            one_of(source["inverse_axes"], None)
             return regressors
         W, r = [[axis[k] for k in source["columns"]] for axis in self.W], len(source["columns"])
         V = read(source["inverse_axes"], r, r)
@@ -272,9 +299,9 @@ class ModelChecker(Box):
         require(all(sum(size(plus(unit(k, r), times(W[k], V), -1))) < 1 for k in range(r)), "the axes are independent")
         return [[dot(axis, f[:r]) for axis in W] + f[r:] for f in regressors]
 
-    def _transition(self, row: list[float], source: dict[str, Any]) -> tuple[Vector, Vector]:
+    def _transition(self, row: Vector, source: dict[str, Any]) -> tuple[Vector, Vector]:
         origin = [self.origin[k] for k in source["columns"]] + self.origin[: self.modelled]
-        values = plus(read(row, len(origin)), origin, -1)
+        values = plus(row, origin, -1)
         return values[: -self.modelled] + [Decimal(1)] * (source["offset"] is not None), values[-self.modelled :]
 
     def _prior(self, source: dict[str, Any], i: int) -> list[tuple[Decimal, Decimal]]:
@@ -362,11 +389,6 @@ class Checker(ModelChecker, LoopChecker):
             self.allowance = read(design["state_allowance"], n) + read(design["input_allowance"], m)
             self.resolution = read(design["input_resolution"], m)
             self.single, (self.epsilon, self.tiny) = design["precision"] == "single", ROUNDING[design["precision"]]
-            whole(design["warm_up"], 0, 10**6)
-            if type(design["outputs"]) is not bool or not (
-                design["sample_time"] is None or read(design["sample_time"]) > 0
-            ):
-                raise ValueError("outputs must be true or false, and a sample time positive")
         require(least([self.disturbance, self.range, self.resolution]) >= 0, "no bound is negative")
 
     def admissibility(self, evidence: dict[str, Any]) -> None:
@@ -388,6 +410,8 @@ class Checker(ModelChecker, LoopChecker):
                     clipped = kind == "input" and sum(map(bool, h)) == 1 and max(size(h)) == 1  # exact after clipping
                     lost = dot(h, self.origin[part]) + dot(size(h), plus(noise, self.allowance, 1 - clipped)[part])
                     require(rows[i][0] == h and rows[i][1] <= b - lost, f"{kind} limit {i + 1} is tightened enough")
+                    if clipped and (step := dot(size(h), self.resolution)):
+                        require(abs(b.remainder_near(step)) * 2**48 <= abs(b), f"input limit {i + 1} is on the grid")
             for kind, length, first in (("state", n, 0), ("input", m, n)):
                 for k, bound in enumerate(self.range[first : first + length]):
                     sides = unit(k, length), unit(k, length, -1)
@@ -418,15 +442,16 @@ class Checker(ModelChecker, LoopChecker):
             require(allowance[k] >= needed, f"the allowance covers the rounding of state {k + 1}")
         for k, (row, step) in enumerate(zip(self.gain, self.resolution, strict=True), n):
             terms = n + (6 if self.single or step else 3)  # K x + c + u0 has n + 2, and |c| <= range + |K| range
-            needed = terms * epsilon * (2 * dot(size(row), self.range[:n]) + sizes[k] + step) + step * HALF
+            total = 2 * dot(size(row), self.range[:n]) + sizes[k] + step
+            require(total < 2**1023 and not 0 < step * 2**1000 < total, f"input {k - n + 1} cannot overflow")
+            needed = terms * epsilon * total + step * HALF
             require(allowance[k] >= needed + tiny, f"the allowance covers the rounding of input {k - n + 1}")
         for i in range(n):
             needed = self.disturbance[i] + allowance[i] + dot(self.largest[i], allowance) + tiny
             if self.single:  # room for the target's own test of each new state, so that a true plant always passes
                 reach = self.range[:n] + [2 * dot(size(row), self.range[:n]) for row in self.gain]
-                needed += (
-                    2 * (n + self.m + 4) * epsilon * (dot(self.largest[i], plus(reach, self.range)) + self.range[i])
-                )
+                tested = dot(self.largest[i], plus(reach, self.range)) + self.range[i]
+                needed += 2 * (n + self.m + 4) * epsilon * tested
             require(self.planning[i] >= needed, f"planning_disturbance[{i}] covers the allowances")
 
     def initial(self, claim: dict[str, Any], tree: Any) -> None:
@@ -435,6 +460,10 @@ class Checker(ModelChecker, LoopChecker):
         with exactly("the evidence of initial feasibility"):
             low, high = plus(read(claim["lower"], n), self.noise, -1), plus(read(claim["upper"], n), self.noise)
             require(min(plus(high, low, -1)) >= 0, "the initial box is not empty")
+            # The memory starts at rest: each stage equals its source, and the input is that of the operating point.
+            lows, highs = low + self.origin[n:], high + self.origin[n:]
+            rests = all(low[i] <= lows[k] and highs[k] <= high[i] for i, (k, _) in enumerate(self.stages, self.signals))
+            require(rests and not self.warm_up, "the initial box holds the memory with which the controller starts")
             for h, b in self.rows["state_limits"]:
                 corner = [high[k] if h[k] > 0 else low[k] for k in range(n)]
                 require(dot(h, corner) + dot(size(h), self.noise) <= b, "the initial box keeps the limits")
@@ -521,8 +550,6 @@ def check(certificate: Any) -> list[str]:
     with exactly("the evidence"):
         source, evidence = certificate["source"], certificate["evidence"]
         checker.model(source, evidence["model"])
-        every = whole(certificate["design"]["every"], 1, 10**9)
-        require(every == (1 if source["log"] is None else source["log"]["every"]), "the step is that of the model")
         if source["log"] is not None:
             checker.explains(source, source["samples"])
         checker.invariance(evidence["terminal"], checker.planning)
@@ -537,6 +564,11 @@ def check(certificate: Any) -> list[str]:
         require(certificate["claims"] == claims, "the claims listed are those proved")
         assumptions(certificate["design"], source)
     return claims
+
+
+def _margin(source: dict[str, Any]) -> Any:
+    """The factor with which the disturbance bound was estimated from a log, or None if it was given."""
+    return (source["equations"] or {}).get("margin") if source["log"] is None else source["log"]["margin"]
 
 
 def _rounded_down(bounds: list[float]) -> str:
@@ -565,12 +597,19 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
     if source["equations"] is not None:
         yield f"The plant obeys the equations, and then a disturbance of at most ({bounds}) is added at every step."
         yield "Each parameter is an unknown constant within its interval. The limits are kept at the steps only."
+        if _margin(source) is not None:
+            yield f"That bound is ESTIMATED, not known: it is {_margin(source):g} times one that explains a log."
+        if design["input_delay"]:
+            yield "The inputs that are on their way at the first step keep the limits."
         return
     if design["outputs"]:
         yield (
             "Each next output is a linear function of the newest signals, the input and the controller's memory of "
             f"them, about the operating point, to within ({bounds}) at every step."
         )
+        names = [*design["state_names"], *design["input_names"]]
+        if unused := [repr(name) for k, name in enumerate(names) if k not in source["columns"]]:
+            yield f"That function has no term in {', '.join(unused)}."
     else:
         yield f"The plant is x+ = A x + B u + w about the operating point, with |w| <= ({bounds}) at every step."
     if source["offset"] is not None:
@@ -586,15 +625,10 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
                 "explains the log. It must hold in operation too, and cover the operating point's offset."
             )
         if log["every"] != 1:
-            held = (
-                "Only steps with a held input count"
-                if log["held_only"]
-                else "Their mean input acts like that input held"
-            )
-            yield (
-                f"One step is {whole(log['every'], 2, 10**9)} samples of the log. {held}, "
-                "and the limits are kept at those steps only."
-            )
+            step = f"One step is {design['every']} samples of the log"
+            mean = "Their mean input acts like that input held"
+            held = "Only steps with a held input count" if log["held_only"] else mean
+            yield f"{step}. {held}, and the limits are kept at those steps only."
         if log["cross_check"] is False:
             yield "cross_check = false: NOTHING has tested whether this model describes the plant or only its log."
     if source["prior"] is not None:
@@ -606,16 +640,18 @@ def _about_operation(design: dict[str, Any]) -> Iterator[str]:
     modelled, noise = signals - len(design["measured_min"]), design["measurement_noise"]
     if design["outputs"]:
         yield "The limits are kept on the outputs as they are measured, at the steps."
+    elif any(noise):
+        yield f"Every state is measured to within ({_rounded_down(noise[:modelled])})."
     else:
-        yield "Every state is measured " + (
-            f"to within ({_rounded_down(noise[:modelled])})." if any(noise) else "exactly."
-        )
+        yield "Every state is measured exactly."
     for k, ends in enumerate(zip(design["measured_min"], design["measured_max"], strict=True), modelled):
         yield f"The measured signal {design['state_names'][k]!r} stays between {ends[0]!r} and {ends[1]!r}."
     if design["warm_up"]:
         yield f"The controller has observed the plant for {design['warm_up']} steps before its first own step."
     elif design["memory"]:
-        yield "Before the first step the input was that of the operating point, or the one last observed."
+        yield "Before the first call the input rested at the operating point, or at the first one that is observed."
+    if design["sample_time"] is not None:
+        yield f"The controller is called once in every {design['sample_time']!r} units of time."
     if design["precision"] == "single":
         yield "The controller computes in IEEE 754 single precision or better."
     when = f"{delay} step{'s' * (delay > 1)} later" if delay else "at once"
