@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import sympy
 
-from ._catalogue import StepError
+from ._lemma import StepError
 
 Expr: TypeAlias = Any
 Sequence: TypeAlias = Callable[[Expr], Expr]

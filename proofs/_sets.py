@@ -15,7 +15,7 @@ from itertools import product
 import sympy
 
 from ._calculus import Expr, Sequence, assume, j, matrices, radii, sequence, show_at_most, show_equal, size
-from ._catalogue import StepError, lemma
+from ._lemma import StepError, lemma
 
 C, C2, E, E2, M, M2, G, G2, B, B2, K = matrices("C C2 E E2 M M2 G G2 B B2 K")
 Delta, Delta2, J = radii("Delta Delta2 J")

@@ -25,9 +25,10 @@ from ._calculus import (
     total,
     total_bound,
 )
-from ._catalogue import lemma
+from ._lemma import lemma
 from ._sets import linear_constraint
 from ._tubes import (
+    INDUCTION,
     Delta,
     Demand,
     E,
@@ -63,20 +64,24 @@ def stage_cost(step: Expr) -> Expr:
     "from the next state, the corrections c(j + 1) give the nominal states z(j + 1) + Φ^j δ, with δ = x+ - z(1)",
     "any dimension, any j: induction, by an identity in non-commuting symbols",
 )
-def shifted_plan(offset: Sequence = lambda step: Phi**step * delta(0)) -> None:
+def shifted_plan(
+    offset: Sequence = lambda step: Phi**step * delta(0), corrections: Sequence = lambda step: c(step + 1)
+) -> None:
     A = Phi - B * K
 
     def advance(state: Expr, correction: Expr) -> Expr:
         return A * state + B * (K * state + correction)
 
     show_equal(offset(0), delta(0))
-    show_equal(advance(z(j + 1) + offset(j), c(j + 1)), advance(z(j + 1), c(j + 1)) + offset(j + 1))
+    show_equal(advance(z(j + 1) + offset(j), corrections(j)), advance(z(j + 1), c(j + 1)) + offset(j + 1))
 
 
-def _show_shift_inclusion(weight: Weight, demand: Demand) -> None:
+def show_shift_inclusion(weight: Weight, demand: Demand, true_axes: Expr = 1, axes: Expr = 1) -> None:
+    """The plant's error is ``E true_axes``, and the claimed tube is built with ``axes``. The paper has neither."""
     shifted_plan.argument()
     # The step just taken left the plan by delta(0), which is within d(0).
-    (assume(E, Delta) * xi(0) + assume(w, w_bar)).shows(E * xi(0) + w, demand(size(xi(0)), 0))
+    first = true_axes * xi(0)
+    (assume(E, Delta) * first + assume(w, w_bar)).shows(E * first + w, demand(size(axes * xi(0)), 0))
     new_d = radius_sequence("new_d")
 
     def moved(rows: Expr) -> Bound:
@@ -91,26 +96,38 @@ def _show_shift_inclusion(weight: Weight, demand: Demand) -> None:
         return first_and_rest(lambda step: weight(rows, j - step) * d(step), j)
 
     # The induction step, new_d(j) <= d(j + 1). For j = 0 the sums are empty and nothing is assumed.
-    new_xi = xi(j + 1) + M * Phi**j * delta(0)
-    demand(abs(xi(j + 1) + moved(M)), new_spread(M)).shows(
-        demand(size(new_xi), spread(weight, M, new_d)), demand(size(xi(j + 1)), old_spread(M))
+    old_xi, turned = axes * xi(j + 1), axes * M
+    new_xi = axes * (xi(j + 1) + M * Phi**j * delta(0))
+    demand(abs(old_xi + moved(turned)), new_spread(turned)).shows(
+        demand(size(new_xi), spread(weight, turned, new_d)), demand(size(old_xi), old_spread(turned))
     )
     # Any row, whether it limits the state, the input or the terminal state.
     (moved(R) + new_spread(R)).shows(R * Phi**j * delta(0) + spread(weight, R, new_d), old_spread(R))
 
 
 _SHIFT = "R Φ^j δ + new s_R(j) <= old s_R(j + 1) for every R, so the shifted plan keeps every constraint row"
-_INDUCTION = "any dimension, any j: strong induction, with a generic summand and non-negative terms"
 
 
-@lemma("Theorem 1, shift inclusion of the interval tube", _SHIFT, _INDUCTION)
+@lemma("Theorem 1, shift inclusion of the interval tube", _SHIFT, INDUCTION)
 def interval_shift(weight: Weight = interval_weight, demand: Demand = step_error) -> None:
-    _show_shift_inclusion(weight, demand)
+    show_shift_inclusion(weight, demand)
 
 
-@lemma("Theorem 1, shift inclusion of the zonotope tube", _SHIFT, _INDUCTION)
+@lemma("Theorem 1, shift inclusion of the zonotope tube", _SHIFT, INDUCTION)
 def zonotope_shift(weight: Weight = zonotope_weight, demand: Demand = step_error) -> None:
-    _show_shift_inclusion(weight, demand)
+    show_shift_inclusion(weight, demand)
+
+
+def show_last_step(demand: Demand, true_axes: Expr = 1, axes: Expr = 1) -> None:
+    """The plant's error is ``E true_axes``, and the claimed rows are built with ``axes``."""
+    turned = true_axes * M * x
+    largest = (R * (assume(E, Delta) * known(turned) + assume(w, w_bar))).shows(
+        R * (E * turned + w), size(R) * (Delta * size(turned) + w_bar)
+    )
+    # Each row of E and each entry of w is free, so the linear form is reached twice over: by E M x + w, then by R.
+    linear_constraint.argument()
+    for weight in (interval_weight, zonotope_weight):
+        show_equal(weight(R, 0) * demand(size(axes * M * x), 0), largest.limit)
 
 
 @lemma(
@@ -120,13 +137,7 @@ def zonotope_shift(weight: Weight = zonotope_weight, demand: Demand = step_error
     "any dimension: non-negative terms, and a generic summand in each case of its sign",
 )
 def last_step(demand: Demand = step_error) -> None:
-    largest = (R * (assume(E, Delta) * known(M * x) + assume(w, w_bar))).shows(
-        R * (E * M * x + w), size(R) * (Delta * size(M * x) + w_bar)
-    )
-    # Each row of E and each entry of w is free, so the linear form is reached twice over: by E M x + w, then by R.
-    linear_constraint.argument()
-    for weight in (interval_weight, zonotope_weight):
-        show_equal(weight(R, 0) * demand(size(M * x), 0), largest.limit)
+    show_last_step(demand)
 
 
 @lemma(

@@ -30,7 +30,7 @@ from ._calculus import (
     total,
     total_bound,
 )
-from ._catalogue import StepError, lemma
+from ._lemma import StepError, lemma
 from ._sets import entry_split_identity
 
 Weight: TypeAlias = Callable[[Expr, Expr], Expr]  # W_R(k), from R and k
@@ -136,7 +136,9 @@ def interval_closed_form(demand: Demand = step_error) -> None:
     show_equal(recursion, residuals.xreplace({Delta_K: Delta * size(M)}))
 
 
-def _show_error_in_tube(weight: Weight, demand: Demand) -> None:
+def show_error_in_tube(weight: Weight, demand: Demand, true_axes: Expr = 1, axes: Expr = 1) -> None:
+    """The plant's error is ``E true_axes``, and the claimed tube is built with ``axes``. The paper has neither."""
+
     # e(j + 1) = Φ e(j) + delta(j) and e(0) = 0, so e(j) is the sum of Φ^(j-1-l) delta(l) over l < j.
     def error(rows: Expr) -> Bound:
         """R e(j), given that |delta(l)| <= d(l) for l < j."""
@@ -145,33 +147,34 @@ def _show_error_in_tube(weight: Weight, demand: Demand) -> None:
 
     error(R)
     # The paper's recursion lets the model's error differ between its two terms, and from step to step.
-    added = assume(E, Delta) * xi(j) + assume(E2, Delta) * error(M) + assume(w, w_bar)
-    added.shows(E * xi(j) + E2 * error(M).value + w, demand(size(xi(j)), spread(weight, M, d)))
+    nominal, deviation = true_axes * xi(j), error(true_axes * M)
+    added = assume(E, Delta) * nominal + assume(E2, Delta) * deviation + assume(w, w_bar)
+    added.shows(E * nominal + E2 * deviation.value + w, demand(size(axes * xi(j)), spread(weight, axes * M, d)))
 
 
-_INDUCTION = "any dimension, any j: strong induction, with a generic summand and non-negative terms"
+INDUCTION = "any dimension, any j: strong induction, with a generic summand and non-negative terms"
 
 
 @lemma(
     "Proposition 3",
     "every error e(j) has |R e(j)| <= sum |R| |Φ^(j-1-l)| d(l), so S(j) lies in the box B(j), even if the plant varies",
-    _INDUCTION,
+    INDUCTION,
 )
 def proposition_3(weight: Weight = interval_weight, demand: Demand = step_error) -> None:
-    _show_error_in_tube(weight, demand)
+    show_error_in_tube(weight, demand)
     interval_closed_form.argument()
 
 
 @lemma(
     "Proposition 3, zonotope tube",
     "every error e(j) has |R e(j)| <= sum |R Φ^(j-1-l)| d(l), even if the plant varies",
-    _INDUCTION,
+    INDUCTION,
 )
 def proposition_3_zonotope(weight: Weight = zonotope_weight, demand: Demand = step_error) -> None:
-    _show_error_in_tube(weight, demand)
+    show_error_in_tube(weight, demand)
 
 
-@lemma("zonotope tube within interval tube", "along one plan, s_R(j) of the zonotope tube is never larger", _INDUCTION)
+@lemma("zonotope tube within interval tube", "along one plan, s_R(j) of the zonotope tube is never larger", INDUCTION)
 def tubes_are_nested(narrow: Weight = zonotope_weight, wide: Weight = interval_weight) -> None:
     narrow_d = radius_sequence("narrow_d")
 

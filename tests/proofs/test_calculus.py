@@ -19,7 +19,7 @@ from setarith.proofs._calculus import (
     size,
     total,
 )
-from setarith.proofs._catalogue import StepError
+from setarith.proofs._lemma import StepError
 
 X, Y = matrices("X Y")
 f = sequence("f")

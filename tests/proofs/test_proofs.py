@@ -7,12 +7,16 @@ from pathlib import Path
 
 import pytest
 
+from setarith.proofs import _correlated as correlated
+from setarith.proofs import _operation as operation
 from setarith.proofs import _sets as sets
 from setarith.proofs import _theorems as theorems
 from setarith.proofs import _tubes as tubes
 from setarith.proofs import prove_all
 from setarith.proofs._calculus import size
 from setarith.proofs._catalogue import all_lemmas
+from setarith.proofs._correlated import F, W, direction, mu, noise_bar
+from setarith.proofs._operation import H_u, H_x, allowance, entry, state_allowance
 from setarith.proofs._sets import C2, G2, M2, C, Delta, Delta2, G, J, K, M, a, b, c
 from setarith.proofs._tubes import Delta_K, P_series, Phi, R, ones, t, w_bar
 
@@ -24,6 +28,7 @@ FALSE_TUBES = {
     "no dynamics": {"weight": lambda rows, steps: size(rows)},
     "signed powers": {"weight": lambda rows, steps: size(rows) * Phi**steps},
 }
+FALSE_AXES = {"axes left out": {"axes": 1}, "axes without their signs": {"axes": size(W)}}
 FALSE_VARIANTS = {
     sets.entrywise_rules: {
         "difference of radii": {"of_sum": lambda P, Q: P - Q},
@@ -79,6 +84,45 @@ FALSE_VARIANTS = {
         "the wrong stage": {"drop": theorems.gamma + theorems.stage_cost(1)},
     },
     theorems.settling: {"one step sooner": {"steps": lambda cost: cost / theorems.gamma - 1}},
+    correlated.correlated_step: FALSE_AXES
+    | {"signed radius": {"radius": Delta * W}, "noise through the centre alone": {"passed_on": size(C)}},
+    correlated.identification: {
+        "no noise": {"fixed": w_bar * size(mu)},
+        "inexact multipliers ignored": {"growing": Delta * size(W) * noise_bar * size(mu)},
+        "regressors not turned": {"growing": Delta * (size(W) * noise_bar * size(mu) + size(direction - F * mu))},
+        "no room for what grows": {"largest_fixed": lambda radius, growing: radius},
+    },
+    correlated.interval_tube: FALSE_TUBES | FALSE_AXES,
+    correlated.zonotope_tube: FALSE_TUBES | FALSE_AXES,
+    correlated.interval_shift: FALSE_TUBES | FALSE_AXES,
+    correlated.zonotope_shift: FALSE_TUBES | FALSE_AXES,
+    correlated.invariance: FALSE_AXES | {"no disturbance": FALSE_TUBES["no disturbance"]},
+    operation.joint_rows: {
+        "no feedback in the input": {"rows": H_x},
+        "the input alone": {"rows": H_u * K},
+        "an exact actuator": {"lost": size(H_x) * state_allowance},
+    },
+    operation.stage_drift: {
+        "no accumulation": {"drift": lambda pole, inherited, own: inherited + own},
+        "nothing inherited": {"drift": lambda pole, inherited, own: own / (1 - pole)},
+    },
+    operation.safety_filter: {
+        "the same plan again": {"fallback": theorems.c},
+        "the gain alone": {"fallback": lambda step: 0},
+        "no allowance": {"planning": w_bar},
+        "an allowance for the centre alone": {"planning": w_bar + size(C) * allowance},
+    },
+    operation.small_gain: {
+        "the error spares the estimate": {"load_entry": 0},
+        "signed responses": {"response": lambda steps: W * M * Phi**steps * entry},
+        "axes left out": {"response": lambda steps: size(M * Phi**steps * entry)},
+        "a gain of up to two": {"feedback": Delta / 2},
+    },
+    operation.slopes: {
+        "the Jacobian at the point": {"mean": lambda along: along.subs(*along.variables, 0)},
+        "the Jacobian at the end": {"mean": lambda along: along.subs(*along.variables, 1)},
+        "no offset": {"added": 0},
+    },
 }
 
 
@@ -123,10 +167,11 @@ def test_the_manual_lists_every_proof():
 
 def test_the_manual_names_real_property_tests():
     root = Path(__file__).parents[2]
-    table = (root / "docs" / "proofs.md").read_text(encoding="utf-8").split("| Symbolic proof |")[1].split("\n\n")[0]
-    named = {name for row in table.splitlines()[2:] for name in row.split(" | ")[2].split("`")[1::2]}
+    parts = (root / "docs" / "proofs.md").read_text(encoding="utf-8").split("| Symbolic proof |")[1:]
+    rows = [row for part in parts for row in part.split("\n\n")[0].splitlines()[2:]]
+    named = {name for row in rows for name in row.split(" | ")[2].split("`")[1::2]}
     source = "".join(path.read_text(encoding="utf-8") for path in root.glob("tests/**/test_*.py"))
-    assert len(named) >= 20
+    assert len(named) >= 30
     assert [name for name in named if f"def test_{name}(" not in source] == []
 
 
