@@ -151,7 +151,7 @@ def test_a_model_of_outputs_is_not_one_of_states():
     certificate = case("outputs")[1]
     with pytest.raises(CertificateError, match="outputs in place of states"):
         check_problem(certificate, problem)
-    with pytest.raises(CertificateError, match="what the model remembers"):
+    with pytest.raises(CertificateError, match="each signal and input is a regressor"):
         check_problem(edited(certificate, lambda document: document["design"].update(outputs=False)), problem)
 
 
