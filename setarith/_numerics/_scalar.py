@@ -36,7 +36,9 @@ def multiply_up(a: float, b: float) -> float:
     if _TINY < abs(a) < _HUGE and _TINY < abs(b) < _HUGE:
         nearest = a * b
         return nextafter(nearest, inf) if _product_error(a, b, nearest) > 0.0 else nearest
-    return float(_kernel.multiply(np.array(a), np.array(b))[1]) if a and b else 0.0
+    if not (a and b):
+        return 0.0
+    return inf if a * b == inf else float(_kernel.multiply(np.array(a), np.array(b))[1])
 
 
 def divide_up(a: float, b: float) -> float:
@@ -46,7 +48,9 @@ def divide_up(a: float, b: float) -> float:
         # The quotient fell short if nearest * b < a. That product is within a factor 2 of a, so a - back is exact.
         back = nearest * b
         return nextafter(nearest, inf) if _product_error(nearest, b, back) < a - back else nearest
-    return float(_kernel.divide(np.array(a), np.array(b))[1]) if a else 0.0
+    if not a or b == inf:
+        return 0.0
+    return inf if nearest == inf else float(_kernel.divide(np.array(a), np.array(b))[1])
 
 
 def add(x: Ends, y: Ends) -> Ends:
