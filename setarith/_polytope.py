@@ -49,6 +49,8 @@ class Polytope(ConvexSet):
     (2.0, True, True)
     """
 
+    _given_rows: tuple[Array, Array] | None = None  # the user's exact H and b, if they had to be rounded
+
     def __init__(self, H: Any, b: Any) -> None:
         normals, _, exact_normals = _inputs.enclose(H, "H")
         _, offsets, exact_offsets = _inputs.enclose(b, "b")
@@ -58,11 +60,14 @@ class Polytope(ConvexSet):
             raise ValueError("H has no columns, but a polytope needs at least one dimension")
         limiting = offsets < math.inf
         _inputs.require_finite(np.where(limiting, offsets, 0.0), "b")
+        given = offsets if exact_offsets is None else exact_offsets
+        if exact_normals is not None or exact_offsets is not None:
+            finite = np.asarray(given != math.inf, dtype=bool)
+            self._given_rows = _inputs.rationals(H, "H", normals.shape)[finite], _exact.fractions(given[finite])
         if exact_normals is None:
             _inputs.require_finite(normals, "H")
             normals, offsets = normals[limiting], offsets[limiting]
         else:
-            given = offsets if exact_offsets is None else exact_offsets
             rows = zip(_inputs.rationals(H, "H", normals.shape)[limiting], given[limiting], strict=True)
             normals, offsets = outer_rows(rows, normals.shape[1])
         self._H, self._b = frozen(normals), frozen(offsets)
@@ -84,8 +89,8 @@ class Polytope(ConvexSet):
         """
         box = IntervalMatrix.from_bounds(lower, upper)
         _inputs.require_shape(box.lower, "lower", (None,))
-        axes = np.eye(len(box))
-        return cls(np.vstack([axes, 0.0 - axes]), np.concatenate([box.upper, 0.0 - box.lower]))
+        axes, (low, high) = np.eye(len(box)), (box.lower, box.upper) if box._given is None else box._given
+        return cls(np.vstack([axes, 0.0 - axes]), np.concatenate([high, 0 - low]))
 
     @classmethod
     def from_vertices(cls, points: Any) -> Polytope:
@@ -346,14 +351,18 @@ class Polytope(ConvexSet):
         require_default_rounding()
         if self.is_empty() or other.is_empty():
             return self._empty(self.dimension)
-        if isinstance(other, Polytope | IntervalMatrix):
+        if isinstance(other, Polytope | IntervalMatrix) or _images.is_box(other):
             return Polytope(*_images.sum_rows(self._rows, self.from_set(other)._rows))
         return Polytope(*_images.sum_with(self._rows, _images.segments(other), other._farthest))
 
     __radd__ = __add__
 
     def _moved(self, point: Array) -> Polytope:
-        return Polytope(self._H, _exact.fractions(self._b) + _exact.product(self._H, point))
+        return self._with_offsets(self._H, _exact.fractions(self._b) + _exact.product(self._H, point))
+
+    @staticmethod
+    def _with_offsets(H: Array, exact: Array) -> Polytope:
+        return Polytope(H, _exact.above(exact))
 
     def __sub__(self, point: Any) -> Polytope:
         if isinstance(point, ConvexSet):
@@ -375,7 +384,7 @@ class Polytope(ConvexSet):
         scale = _inputs.rationals(factor, "the factor", ()).item()
         if scale == 0:
             return self if self.is_empty() else self.from_bounds(np.zeros(self.shape), 0.0)
-        return Polytope(self._H if scale > 0 else 0.0 - self._H, _exact.fractions(self._b) * abs(scale))
+        return self._with_offsets(self._H if scale > 0 else 0.0 - self._H, _exact.fractions(self._b) * abs(scale))
 
     __rmul__ = __mul__
 
@@ -383,7 +392,7 @@ class Polytope(ConvexSet):
         return NotImplemented if isinstance(divisor, ConvexSet) else self * reciprocal(divisor)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Polytope, (self._H, self._b)
+        return Polytope, (self._H, self._b), None if self._given_rows is None else {"_given_rows": self._given_rows}
 
     def __repr__(self) -> str:
         return describe("Polytope", self._H, self._b)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +19,7 @@ from setarith._system import UncertainSystem
 
 MAX_VERTEX_STATES = 6  # up to here the vertices of a bounded set are worth listing
 _FAN_STATES = 4  # up to here one hull is quicker than a program for each direction
-_MOST_SIGN_CASES = 300_000  # rows times sign patterns of M x
+_MOST_SIGN_CASES = 150_000  # open pairs of a row and a pattern of signs
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def _open_rows(region: Polytope, loop: ExactLoop) -> Array:
     H, frame = region.H, region._rows.frame
     if frame is None:
         return np.arange(len(H))
-    fan = region._rows.fan if region.dimension <= _FAN_STATES else None
+    fan = region._rows.fan if region.dimension <= (MAX_VERTEX_STATES if len(loop.uncertain) else _FAN_STATES) else None
     bound: Callable[[Array], Array] = frame.solved_support_up if fan is None else fan.support_up
 
     def reach(directions: IntervalMatrix) -> Array:
@@ -86,18 +85,24 @@ def _open_rows(region: Polytope, loop: ExactLoop) -> Array:
     if not len(loop.uncertain):
         return np.flatnonzero(~(reach(moved) <= room))
 
-    # First with each entry of |M x| at its largest, which takes one bound a row.
     M = IntervalMatrix(loop.stack[loop.uncertain])
     spread = kernel.product_up(np.abs(H), _exact.above(loop.radius[:, loop.uncertain]))
-    worst = kernel.add_up(reach(moved), kernel.product_up(spread, np.maximum(reach(M), reach(-M)).clip(0)))
-    rows = np.flatnonzero(~(worst <= room))
-    if not len(rows) or len(rows) * 2 ** len(M) > _MOST_SIGN_CASES or region._rows.fan is None:
-        return rows
-    # Then with each pattern of signs of M x, for which the left side is linear.
-    bound, proved = region._rows.fan.support_up, np.ones(len(rows), dtype=bool)
-    for signs in itertools.product((1.0, -1.0), repeat=len(M)):
-        proved &= reach(moved[rows] + IntervalMatrix(spread[rows] * signs) @ M) <= room[rows]
-    return np.asarray(rows[~proved])
+    caps = np.maximum(reach(M), reach(-M)).clip(0)
+
+    def unproved(rows: Array, linear: IntervalMatrix, fixed: int) -> Array:
+        """With the signs of the first entries of M x fixed, which makes them linear, and the others at their caps."""
+        failing = ~(kernel.add_up(reach(linear), kernel.product_up(spread[rows, fixed:], caps[fixed:])) <= room[rows])
+        if fixed == len(M) or fan is None or not 0 < np.count_nonzero(failing) <= _MOST_SIGN_CASES:
+            return np.asarray(rows[failing])
+        rows, linear = rows[failing], linear[failing]
+        term = IntervalMatrix(spread[rows, fixed, None]) @ M[fixed : fixed + 1]
+        return np.unique(unproved(np.tile(rows, 2), IntervalMatrix.vstack([linear + term, linear - term]), fixed + 1))
+
+    if fan is not None:  # a vertex that clearly leaves spares the search through the signs
+        heights = moved.center @ fan.points.T + spread @ np.abs(M.center @ fan.points.T)
+        if (heights.max(axis=1) > room + 1e-9 * (np.abs(H) @ frame.magnitude)).any():
+            return np.arange(len(H))
+    return unproved(np.arange(len(H)), moved, 0)
 
 
 def _hold_exactly(region: Polytope, loop: ExactLoop, H: Array, b: Array) -> bool:
