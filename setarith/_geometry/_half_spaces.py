@@ -28,7 +28,12 @@ def _unit(values: Sequence[Any]) -> Fraction:
 
 
 def _are_doubles(values: Iterable[Any]) -> bool:
-    return all(abs(value) < 2**1023 and float(value) == value for value in values)
+    return all(map(_is_double, values))
+
+
+def _is_double(value: Any) -> bool:
+    top, bottom = value.as_integer_ratio()
+    return bool(abs(top) < bottom << 1023 and (top / bottom).as_integer_ratio() == (top, bottom))
 
 
 def _rescaled(normal: Sequence[Any], offset: Any) -> Row:

@@ -10,10 +10,10 @@ import numpy as np
 
 from setarith._linalg import reaches
 from setarith._numerics import _exact, _row_bounds
-from setarith._numerics._kernel import Array
+from setarith._numerics._kernel import Array, add_up
 from setarith._set import ConvexSet, Row
 
-from . import _hull
+from . import _hull, _polygon
 from ._bulk import _qhull
 from ._bulk._elimination import shadow_rows
 from ._bulk._fan import Fan
@@ -46,8 +46,18 @@ def hull_rows(points: Array) -> Rows:
 def set_rows(region: ConvexSet) -> Rows:
     """Any set of vectors."""
     parts, size = segments(region), region.shape[0]
+    if is_box(region):
+        axes = np.vstack([np.eye(size, dtype=int), -np.eye(size, dtype=int)]).tolist()
+        return outer_rows([(axis, region._exact_support(axis)) for axis in axes], size)
     rows = rows_of_sum(parts) if parts is not None and size <= _ZONOTOPE_DIMENSIONS and len(parts) > size + 2 else None
     return rows or outer_rows(region._exact_rows(), size, region._exact_support)
+
+
+def is_box(region: ConvexSet) -> bool:
+    """Whether the set is a zonotope whose generators all lie along axes."""
+    return hasattr(region, "_center_and_generators") and bool(
+        (np.count_nonzero(region._center_and_generators()[1], axis=0) <= 1).all()
+    )
 
 
 def segments(region: ConvexSet) -> list[Summand] | None:
@@ -66,6 +76,10 @@ def sum_rows(first: Polyhedron, second: Polyhedron) -> Rows:
         axes = np.eye(size, dtype=int)
         rows = zip([*axes.tolist(), *(-axes).tolist()], [*upper, *(-end for end in lower)], strict=True)
         return outer_rows([row for row in rows if row[1] != math.inf], size)
+    if _share_their_shape(first, second):
+        return first.H, add_up(first.b, second.b)
+    if first.polygon and second.polygon and (planar := _polygon.sum_rows(first.polygon, second.polygon)):
+        return planar
     blocks = _independent_blocks(np.vstack([first.H, second.H])) if size > _FEW_DIMENSIONS else []
     if len(blocks) <= 1:
         return sum_with(first, None if second.summand is None else [second.summand], second.farthest)
@@ -73,6 +87,15 @@ def sum_rows(first: Polyhedron, second: Polyhedron) -> Rows:
     parts = [sum_rows(_factor(first, block), _factor(second, block)) for block in blocks]
     H = np.vstack([normals @ np.eye(size)[block] for (normals, _), block in zip(parts, blocks, strict=True)])
     return H, np.concatenate([offsets for _, offsets in parts])
+
+
+def _share_their_shape(first: Polyhedron, second: Polyhedron) -> bool:
+    """Whether the offsets simply add: for a set and itself, or simplices or parallelotopes with the same normals."""
+    H, size = first.H, first.dimension
+    if not np.array_equal(H, second.H) or np.abs([first.b, second.b]).max(initial=0.0) > 1e300:
+        return False
+    is_paired = len(H) == 2 * size and set(map(tuple, H.tolist())) == set(map(tuple, (-H).tolist()))
+    return np.array_equal(first.b, second.b) or ((is_paired or len(H) == size + 1) and first.frame is not None)
 
 
 def _added(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
@@ -128,6 +151,8 @@ def image_rows(matrix: Array, region: Polyhedron) -> Rows:
     is_cheap = len(matrix) <= _SMALL_MATRIX or np.count_nonzero(matrix) <= 2 * len(matrix) or _is_short(matrix)
     inverse = _exact.inverse(matrix) if is_square and is_cheap else None
     if inverse is None or not _stay_doubles(region.H, inverse):
+        if inverse is not None and region.polygon and (planar := _polygon.image_rows(matrix, inverse, region.polygon)):
+            return planar
         is_regular = is_square and (inverse is not None or not is_cheap)
         rows = _by_inverse(matrix, region.frame) if is_regular and region.frame is not None else None
         if (rows := rows or _by_hull(matrix, region)) is not None:

@@ -88,11 +88,12 @@ def _sampler(region: Polyhedron, random: np.random.Generator) -> Callable[[int],
         raise ValueError(_UNBOUNDED)
     # The set is flat or thin. With x = origin + t @ basis, that of the t is neither.
     points = np.array(region.generators.points, dtype=object)
-    origin, basis = points[0], _spanning(points - points[0])
+    origin, basis = points.sum(axis=0) / len(points), _spanning(points - points[0])
     if not len(basis):
         return lambda count: np.tile(origin, (count, 1))
-    rows = _exact.product(region.H, basis.T)
-    table = np.column_stack([rows, _exact.fractions(region.b) - _exact.product(region.H, origin)])[rows.any(axis=1)]
+    rows, slack = _exact.product(region.H, basis.T), _exact.fractions(region.b) - _exact.product(points, region.H.T)
+    touching = rows.any(axis=1) & (slack == 0).any(axis=0)
+    table = np.column_stack([rows, slack.sum(axis=0) / len(points)])[touching]
     table = _exact.nearest(table / np.abs(table).max(axis=1, keepdims=True))
     if (frame := Polyhedron(table[:, :-1], table[:, -1]).frame) is None:
         raise UndecidedError("no point well inside the polytope was found to draw samples around: use vertices()")

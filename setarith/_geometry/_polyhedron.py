@@ -23,6 +23,7 @@ from ._bulk import _frame, _qhull, _redundancy, _vertices
 from ._bulk._fan import Fan
 from ._bulk._summands import Cloud, Summand
 from ._hull import Generators
+from ._polygon import Polygon
 
 FEW_ROWS = 12  # up to here exact arithmetic is as quick as setting up the floats
 _THIN_NOISE = 2.0**-40  # from here on exact vertices give closer results than a fan, if they are few
@@ -61,6 +62,10 @@ class Polyhedron:
             else:
                 lower[k] = max(lower[k], end)
         return lower, upper
+
+    @cached_property
+    def polygon(self) -> Polygon | None:
+        return Polygon.of(self.H, self.b) if self.dimension == 2 else None
 
     @cached_property
     def frame(self) -> _frame.Frame | None:
@@ -115,7 +120,7 @@ class Polyhedron:
             return False
         if self.bounds is not None:
             return any(low > high for low, high in zip(*self.bounds, strict=True))
-        if len(self.b) > FEW_ROWS and self.frame is not None:
+        if self.polygon is not None or (len(self.b) > FEW_ROWS and self.frame is not None):
             return False
         return self.maximize([0] * self.dimension).value < 0
 

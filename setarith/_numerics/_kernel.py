@@ -46,7 +46,12 @@ def round_up(value: Fraction) -> float:
         nearest = float(value)
     except OverflowError:
         return math.inf if value > 0 else math.nextafter(-math.inf, 0.0)
-    return math.nextafter(nearest, math.inf) if nearest < value else nearest
+    if type(value) is Fraction:  # comparing integers is several times quicker
+        top, bottom = nearest.as_integer_ratio()
+        is_short = top * value.denominator < value.numerator * bottom
+    else:
+        is_short = nearest < value
+    return math.nextafter(nearest, math.inf) if is_short else nearest
 
 
 def round_down(value: Fraction) -> float:

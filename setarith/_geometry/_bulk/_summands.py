@@ -50,7 +50,10 @@ class Cloud(Summand):
         """Each direction times each point, and one bound on the errors of each direction."""
         radius = None if radius is None else radius[block]
         error = _row_bounds.product_error(directions[block], radius, self.magnitude, self._error)
-        return directions[block] @ self.points.T, error
+        values = directions[block] @ self.points.T
+        if len(lost := np.flatnonzero(~np.isfinite(values).all(axis=1))):  # an overflow on the way leaves no bound
+            values[lost], error[lost] = 0.0, np.inf
+        return values, error
 
     def support_up(self, directions: Array) -> Array:
         bounds = np.empty(len(directions))

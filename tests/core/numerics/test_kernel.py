@@ -126,7 +126,7 @@ def check_probes(kernel):
 
 
 CHECKS = {
-    check_conversion: [("if nearest < value else", "if False else")],
+    check_conversion: [("if is_short else", "if False else")],
     check_sums: [("(total - a < b) | ", ""), (" | (total - b < a)", "")],
     check_entrywise: [
         (")) + error)", ")))"),
