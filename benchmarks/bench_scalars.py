@@ -10,7 +10,7 @@ from measure import factor, shown
 
 from setarith import IntervalMatrix, Zonotope
 
-_RUNS = 15
+_RUNS = 7
 
 
 def _side_by_side(ours, peer, calls):
@@ -67,7 +67,7 @@ def _zonoopt_steps(A, order, steps):
 def zonotope_steps():
     """100 steps of Z = (A @ Z + W).reduce(5), where A is 0.98 times a rotation"""
     yield "n", "setarith", "ZonoOpt", "Time, ours over its", "Width of the last box, ours over its"
-    for n in (2, 4, 10, 50):
+    for n in (2, 4, 50):
         rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
         rotation[:, 0] *= np.sign(np.linalg.det(rotation))
         A = 0.98 * rotation

@@ -19,6 +19,7 @@ from ._intervals._box import has_intervals
 from ._numerics import _exact, _inputs
 from ._numerics._errors import UndecidedError
 from ._numerics._kernel import Array, require_default_rounding, round_up
+from ._plot import Outline
 from ._polytope import Polytope
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
 from ._zonotopes import _cube_program, _lifted, _queries, _reduction, _strips, _terms
@@ -208,6 +209,19 @@ class ConstrainedZonotope(CubeImage):
         One that is within 1e-12 of the set's width of an earlier one is left out.
         """
         return _hull.nearest_vertices(_hull.generators(self._facets, self.dimension).points, self.dimension)
+
+    def _outline(self, places: list[int]) -> Outline:
+        shadow = self.project(places)
+        if len(places) == 1 or self.A.size <= _cube_program.SMALL or self.is_empty():
+            return Outline(shadow.vertices())
+
+        def farthest(direction: Array) -> Array:
+            found = _cube_program.guess(shadow.A, shadow.b, direction @ shadow.generators)
+            if found is None:
+                return np.array(shadow._extreme_point(direction.tolist()).points[0], dtype=float)
+            return np.asarray(shadow.center + shadow.generators @ found.weights)
+
+        return Outline.traced(farthest)
 
     def project(self, coordinates: Sequence[int]) -> ConstrainedZonotope:
         """Exact: the shadow on those coordinates."""

@@ -2,35 +2,56 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ._constrained_zonotope import ConstrainedZonotope
-from ._interval import IntervalMatrix
-from ._numerics import _inputs
+from ._numerics import _exact
 from ._numerics._kernel import Array
-from ._polytope import Polytope
-from ._set import ConvexSet
-from ._zonotope import Zonotope
-from ._zonotopes import _cube_program
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ._set import Row
+
 _MAX_CORNERS = 1000
 
 
-def draw(region: ConvexSet, ax: Axes | None, coordinates: tuple[int, int], style: dict[str, Any]) -> Axes:
+class Outline(NamedTuple):
+    """A set of one or two dimensions, by its corners in counter-clockwise order. An empty set has none.
+
+    An unbounded set has its half-spaces too, and its corners are only the points that belong in view.
+    """
+
+    corners: Array
+    rows: list[Row] | None = None
+
+    @classmethod
+    def traced(cls, farthest: Callable[[Array], Array]) -> Outline:
+        """In floats, and right to 1e-4 of its size: a bounded set of the plane, from its farthest points."""
+        corners = [farthest(np.array(axis)) for axis in ((-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0))]
+        widths, k = np.ptp(corners, axis=0), 0
+        while k < len(corners) < _MAX_CORNERS:  # push each edge outward, until none moves
+            start, end = corners[k], corners[(k + 1) % len(corners)]
+            normal = np.array([end[1] - start[1], start[0] - end[0]])
+            if normal.any() and normal @ ((point := farthest(normal)) - start) > 1e-4 * np.abs(normal) @ widths:
+                corners.insert(k + 1, point)
+            else:
+                k += 1
+        return cls(np.array(corners if widths.any() else corners[:1]))
+
+
+def draw(outline: Outline, ax: Axes | None, style: dict[str, Any]) -> Axes:
     """See `ConvexSet.plot`."""
     from matplotlib import pyplot
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.colors import to_rgba
     from matplotlib.patches import Polygon
 
-    shadow = _shadow(region, coordinates)
+    corners, rows = _in_the_plane(outline)
     ax = pyplot.gca() if ax is None else ax
-    if shadow.is_empty():
+    if not len(corners):
         return ax
     style = normalize_kwargs(style, Polygon)
     color = style.pop("color", None)
@@ -39,18 +60,16 @@ def draw(region: ConvexSet, ax: Axes | None, coordinates: tuple[int, int], style
             (style[key] for key in ("edgecolor", "facecolor") if _shows(style.get(key))), f"C{len(ax.patches)}"
         )
     style = {"edgecolor": color, "facecolor": to_rgba(color, 0.25), "linewidth": 1.5, **style}
-    if isinstance(shadow, Polytope) and shadow._generators.rays:
+    if rows is not None:
         # The finite features belong in view, but the cut must not move the view.
-        features = np.array(shadow._generators.points, dtype=float)
-        ax.update_datalim(features if ax.has_data() else [features.min(axis=0) - 1, features.max(axis=0) + 1])
+        ax.update_datalim(corners if ax.has_data() else [corners.min(axis=0) - 1, corners.max(axis=0) + 1])
         ax.autoscale_view()
-        patch = Polygon(_cut(shadow, ax), **style)
+        patch = Polygon(_cut(rows, ax), **style)
         ax.add_artist(patch)
         # Cut again whenever the view moves, or the set would come to look bounded.
-        ax.callbacks.connect("xlim_changed", lambda moved: patch.set_xy(_cut(shadow, moved)))
-        ax.callbacks.connect("ylim_changed", lambda moved: patch.set_xy(_cut(shadow, moved)))
+        ax.callbacks.connect("xlim_changed", lambda moved: patch.set_xy(_cut(rows, moved)))
+        ax.callbacks.connect("ylim_changed", lambda moved: patch.set_xy(_cut(rows, moved)))
         return ax
-    corners = _outline(shadow) if isinstance(shadow, ConstrainedZonotope) else shadow.vertices()
     ax.add_patch(Polygon(corners, **style))
     if len(corners) == 1:
         ax.plot(*corners.T, marker="o", color=style["edgecolor"])
@@ -62,43 +81,27 @@ def _shows(color: Any) -> bool:
     return color is not None and not (isinstance(color, str) and color.lower() == "none")
 
 
-def _shadow(region: ConvexSet, coordinates: tuple[int, int]) -> Polytope | Zonotope | ConstrainedZonotope:
-    """The set in the plane. One of a single dimension lies on the horizontal axis."""
-    if len(region.shape) != 1:
-        raise ValueError(f"only sets of vectors can be drawn, but these members have shape {region.shape}")
-    size = region.shape[0]
-    if size > 1 and len(_inputs.coordinates(coordinates, size)) != 2:
-        raise ValueError(f"coordinates must be two numbers from 0 to {size - 1}, not {coordinates}")
-    if isinstance(region, IntervalMatrix) and size > 1:
-        return Polytope.from_set(region[list(coordinates)])
-    whole = region if isinstance(region, Zonotope | ConstrainedZonotope) else Polytope.from_set(region)
-    return whole.project(coordinates) if size > 1 else np.eye(2, 1) @ whole
+def _in_the_plane(outline: Outline) -> Outline:
+    """A set of a single dimension lies on the horizontal axis."""
+    if outline.corners.shape[1] == 2:
+        return outline
+    corners = np.column_stack([outline.corners, np.zeros(len(outline.corners))])
+    if outline.rows is None:
+        return Outline(corners)
+    return Outline(corners, [((*normal, 0), offset) for normal, offset in outline.rows] + [((0, 1), 0), ((0, -1), 0)])
 
 
-def _outline(shadow: ConstrainedZonotope) -> Array:
-    """The corners, counter-clockwise. For a large set they come from floats, and are right to 1e-4 of its size."""
-    if shadow.A.size <= _cube_program.SMALL:
-        return shadow.vertices()
-
-    def farthest(direction: Array) -> Array:
-        found = _cube_program.guess(shadow.A, shadow.b, direction @ shadow.generators)
-        if found is None:
-            return np.array(shadow._extreme_point(direction.tolist()).points[0], dtype=float)
-        return np.asarray(shadow.center + shadow.generators @ found.weights)
-
-    corners = [farthest(np.array(axis)) for axis in ((-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0))]
-    widths, k = np.ptp(corners, axis=0), 0
-    while k < len(corners) < _MAX_CORNERS:  # push each edge outward, until none moves
-        start, end = corners[k], corners[(k + 1) % len(corners)]
-        normal = np.array([end[1] - start[1], start[0] - end[0]])
-        if normal.any() and normal @ ((point := farthest(normal)) - start) > 1e-4 * np.abs(normal) @ widths:
-            corners.insert(k + 1, point)
-        else:
-            k += 1
-    return np.array(corners if widths.any() else corners[:1])
-
-
-def _cut(shadow: ConvexSet, ax: Axes) -> Array:
-    view = np.sort([ax.get_xlim(), ax.get_ylim()])
-    margin = view[:, 1] - view[:, 0]
-    return Polytope.from_bounds(view[:, 0] - margin, view[:, 1] + margin).intersection(shadow).vertices()
+def _cut(rows: list[Row], ax: Axes) -> Array:
+    """The corners of what the half-planes leave of a box around the view (Sutherland and Hodgman, 1974)."""
+    view = _exact.fractions(np.sort([ax.get_xlim(), ax.get_ylim()]))
+    (left, bottom), (right, top) = 2 * view[:, 0] - view[:, 1], 2 * view[:, 1] - view[:, 0]
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]], dtype=object)
+    for normal, offset in rows:
+        slack, kept = _exact.fraction(offset) - corners @ _exact.fractions(normal), []
+        for i in range(len(corners)):
+            if slack[i - 1] * slack[i] < 0:
+                kept.append((corners[i] * slack[i - 1] - corners[i - 1] * slack[i]) / (slack[i - 1] - slack[i]))
+            if slack[i] >= 0:
+                kept.append(corners[i])
+        corners = np.array(kept, dtype=object).reshape(-1, 2)
+    return _exact.nearest(corners)

@@ -17,11 +17,13 @@ from ._geometry._half_spaces import Support, outer_rows
 from ._geometry._hull import Generators
 from ._geometry._polyhedron import Polyhedron
 from ._interval import IntervalMatrix, as_interval
-from ._numerics import _exact, _inputs, _row_bounds
+from ._numerics import _exact, _inputs
+from ._numerics._bulk import _row_bounds
 from ._numerics._errors import UndecidedError
 from ._numerics._exact_lp import Program
 from ._numerics._inputs import frozen
 from ._numerics._kernel import Array, require_default_rounding, round_down
+from ._plot import Outline
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
 
 
@@ -170,6 +172,12 @@ class Polytope(ConvexSet):
     def _lies_in(self, other: ConvexSet) -> bool:
         """Exact: inclusion in a bounded set whose rows may be too many to list."""
         return _inclusion.lies_in(self._rows, other)
+
+    def _outline(self, places: list[int]) -> Outline:
+        shadow = self.project(places)
+        if shadow._generators.rays:
+            return Outline(np.array(shadow._generators.points, dtype=float), shadow._exact_rows())
+        return Outline(shadow.vertices())
 
     def contains_points(self, points: Any) -> Array:
         """Exact: for each row of a (count, n) array, whether it is a member. Costs about three matrix products.

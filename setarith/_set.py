@@ -13,6 +13,7 @@ import numpy as np
 from ._numerics import _exact, _inputs
 from ._numerics._exact_lp import Program
 from ._numerics._kernel import Array, require_default_rounding, round_up
+from ._plot import Outline, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -165,9 +166,17 @@ class ConvexSet(ABC):
 
         An unbounded set runs to the edge of the view, wherever that is moved.
         """
-        from ._plot import draw
+        if len(self.shape) != 1:
+            raise ValueError(f"only sets of vectors can be drawn, but these members have shape {self.shape}")
+        size = self.shape[0]
+        places = [0] if size == 1 else _inputs.coordinates(coordinates, size)
+        if size > 1 and len(places) != 2:
+            raise ValueError(f"coordinates must be two numbers from 0 to {size - 1}, not {coordinates}")
+        return draw(self._outline(places), ax, style)
 
-        return draw(self, ax, coordinates, style)
+    def _outline(self, places: list[int]) -> Outline:
+        """The shadow of a set of vectors on one or two coordinates."""
+        raise TypeError(f"a {type(self).__name__} cannot be drawn")
 
 
 def require_set(value: Any, name: str) -> None:

@@ -17,6 +17,7 @@ from ._interval import IntervalMatrix, as_interval
 from ._numerics import _exact, _inputs
 from ._numerics._error_free import total_up
 from ._numerics._kernel import Array, require_default_rounding
+from ._plot import Outline
 from ._set import ConvexSet, describe
 from ._zonotopes import _difference, _lifted, _queries, _terms, _volume
 from ._zonotopes._base import ZonotopeBase
@@ -79,6 +80,9 @@ class Zonotope(ZonotopeBase):
         """Outer, by rounding: the same set with at most one generator along each axis."""
         along_axis = np.count_nonzero(self._stack, axis=1) == 1
         return self._assemble(self._center, self._stack[~along_axis], total_up(np.abs(self._stack[along_axis])))
+
+    def _outline(self, places: list[int]) -> Outline:
+        return Outline(self.project(places).vertices())
 
     def project(self, coordinates: Sequence[int]) -> Zonotope:
         """Exact: the shadow on those coordinates."""

@@ -11,10 +11,11 @@ from setarith._constrained_zonotope import ConstrainedZonotope
 from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
+from setarith._numerics._bulk._linear_run import LinearRun, StepModel
 from setarith._numerics._kernel import Array
-from setarith._numerics._linear_run import LinearRun, StepModel
 from setarith._system import UncertainSystem
 from setarith._zonotope import Zonotope
+from setarith._zonotopes._terms import Terms
 
 from ._disturbance import repeated
 
@@ -62,7 +63,7 @@ def steps(
                 scores[moving] = _scores(run.sizes[moving])
             ranked, held = scores[: len(weights)] * weights, all_tied[: done * len(tied)]
             if isinstance(W, Zonotope):
-                yield Zonotope._assemble(run.rows[0].copy(), *run.written_out(weights, _best(ranked, most)))
+                yield Zonotope._of(Terms(run.rows[0].copy(), *run.written_out(weights, _best(ranked, most))))
             else:
                 whole = repeated(W, _terms(run, weights, np.append(held, _best(ranked, math.inf))), done)
                 yield whole if order is None else whole.reduce(order)
@@ -73,8 +74,8 @@ def steps(
 def _scores(sizes: Array) -> Array:
     """How much each generator loses if it is boxed (Girard, 2005). That is zero only along an axis."""
     others = sizes.copy()
-    others[np.arange(len(sizes)), sizes.argmax(axis=1)] = 0.0
-    return np.asarray(others @ np.ones(sizes.shape[1]))
+    others.sort(axis=1)
+    return np.asarray(np.add.reduce(others[:, :-1], axis=1))
 
 
 def _best(ranked: Array, most: float) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -14,6 +15,7 @@ from setarith._numerics import _inputs, _scalar
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
+from setarith._plot import Outline
 from setarith._set import ConvexSet, Extended, Row, describe
 
 from . import _arithmetic
@@ -225,6 +227,14 @@ class Box(ConvexSet):
         tied = np.asarray((other.lower == self.lower) | (other.upper == self.upper))
         (low, high), (other_low, other_high) = self[tied]._exact_bounds(), other[tied]._exact_bounds()
         return bool(np.all((low <= other_low) & (other_high <= high)))
+
+    def _outline(self, places: list[int]) -> Outline:
+        shadow = self[places]
+        ends = np.column_stack(shadow._bounds)
+        finite = [sorted(set(pair[np.isfinite(pair)].tolist())) or [0.0] for pair in ends]
+        corners = np.array(list(itertools.product(*finite)))
+        rows = None if np.isfinite(ends).all() else list(shadow._exact_rows())
+        return Outline(corners[[0, 2, 3, 1]] if len(corners) == 4 else corners, rows)
 
     def _rearranged(self, move: Callable[[Array], Any]) -> Self:
         first, second = (np.asarray(move(part)) for part in self._defining)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._kernel import EPSILON, Array, _gamma, add_up, require_default_rounding
+from ._kernel import EPSILON, UNDERFLOW, Array, _gamma, add_up, require_default_rounding
 
 _FEW = 64  # terms up to which fsum beats NumPy's overhead
 _SAFE_EXPONENT = 400  # between 2**-400 and 2**400, no product of halves overflows or underflows
@@ -78,6 +78,17 @@ def rough_total_up(stack: Array) -> Array:
     """As `total_up`, but quicker, and too large by up to two roundings for each term. Zeros give zero."""
     with np.errstate(all="ignore"):
         return np.asarray(np.add.reduce(stack) * (1.0 + _gamma(len(stack))))
+
+
+def mapped_rows(matrix: Array, rows: Array) -> tuple[Array, Array]:
+    """``matrix @ row`` in floats for each row, and a bound on the sum of all their absolute errors.
+
+    With k columns, those are at most ``gamma(k) |matrix| Σ |row|``. One more unit in gamma pays for finding that.
+    """
+    require_default_rounding()
+    with np.errstate(all="ignore"):
+        sizes = np.abs(matrix) @ np.add.reduce(np.abs(rows))
+        return rows @ matrix.T, sizes * _gamma(rows.shape[1] + 1) + UNDERFLOW
 
 
 def nearest_product(a: Array, b: Array) -> tuple[Array, Array] | None:

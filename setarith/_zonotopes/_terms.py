@@ -1,5 +1,6 @@
 """Outer arithmetic on the centre and generators of a zonotope, whatever the shape of its members."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from setarith._numerics._kernel import Array
 
 MAX_ENTRIES = 2**27  # in all generators of a result together: one gigabyte
 _EXACT_PRODUCT_WORK = 256  # multiplications up to which a product is rounded once, from its exact value
+_FEW_TERMS = 8
+_FEW_ENTRIES = 64  # in the generators of a set of vectors, up to which Python's lists are quicker than NumPy
 
 
 class Terms(NamedTuple):
@@ -58,6 +61,15 @@ def assembled(terms: Terms) -> Terms:
     center, stack, radius = terms
     if not center.size:
         raise ValueError("the result has no entries, but a zonotope needs at least one dimension")
+    if center.ndim == 1 and stack.size + center.size**2 <= _FEW_ENTRIES:
+        rows = list(filter(any, stack.tolist()))
+        for k, value in enumerate(() if radius is None else radius.tolist()):
+            if value:
+                rows.append([0.0] * len(center))
+                rows[-1][k] = value
+        entries = list(itertools.chain.from_iterable(rows))
+        if math.isfinite(sum(entries) + sum(center.tolist())):
+            return Terms(frozen(center), frozen(np.array(entries)).reshape(len(rows), len(center)))
     if radius is not None and np.count_nonzero(radius):
         stack = np.concatenate([stack, entrywise(radius)])
     _require_bounded(center, stack)
@@ -82,7 +94,9 @@ def add_radii(first: Array | None, second: Array | None) -> Array | None:
 
 
 def minkowski_sum(a: Terms, b: Terms) -> Terms:
-    center, error = _error_free.sum_and_error(a.center, b.center)
+    center, error = (
+        _error_free.sum_and_error(a.center, b.center) if np.count_nonzero(b.center) else (a.center.copy(), None)
+    )
     return Terms(center, np.concatenate([a.stack, b.stack]), add_radii(error, add_radii(a.radius, b.radius)))
 
 
@@ -99,6 +113,8 @@ def product(left: Terms, right: Terms) -> Terms:
     If one operand has no generators, generator i of the result comes from generator i of the other.
     """
     _inputs.require_product(left.center.shape, right.center.shape)
+    if left.center.ndim == 2 and right.center.ndim == 1 and not len(left.stack) and left.radius is right.radius is None:
+        return _mapped(left.center, right.together)
     a, b = left.together, right.together
     shape = a.shape[1:-1] + b.shape[2:]
     rows, columns = math.prod(a.shape[1:-1]), math.prod(b.shape[2:])
@@ -113,6 +129,21 @@ def product(left: Terms, right: Terms) -> Terms:
     if right.radius is not None:
         radius = kernel.add_up(radius, kernel.product_up(total_up(np.abs(a)), right.radius))
     return Terms(np.array(middle[0]), middle[1:], radius)
+
+
+def _mapped(matrix: Array, rows: Array) -> Terms:
+    """A plain matrix times a centre and generators that are vectors, which is the commonest product."""
+    _require_room(len(rows) * len(matrix))
+    # A matrix whose entries all have full length rounds nearly every product, so no exact ones are looked for.
+    if len(rows) > _FEW_TERMS and matrix.size <= _FEW_ENTRIES and all(map(_is_long, matrix.ravel().tolist())):
+        middle, radius = _error_free.mapped_rows(matrix, rows)
+        return Terms(middle[0], middle[1:], radius)
+    middle, errors = _point_product(rows, matrix.T)
+    return Terms(middle[0], middle[1:], rough_total_up(errors))
+
+
+def _is_long(value: float) -> bool:
+    return bool(math.frexp(value)[0] * 2.0**40 % 1)
 
 
 def _point_product(a: Array, b: Array) -> tuple[Array, Array]:
@@ -136,12 +167,16 @@ def reduced(terms: Terms, count: int, units: Array | None = None) -> Terms:
 
     ``units`` has the length that counts as 1 along each axis, when the generators are ranked.
     """
-    sizes = np.abs(terms.stack)
+    sizes, room = np.abs(terms.stack), count - terms.center.size
+    if units is None and sizes.ndim == 2 and sizes.size <= _FEW_ENTRIES:
+        scores = [max(row) - sum(row) for row in sizes.tolist()]
+        order = sorted(range(len(scores)), key=scores.__getitem__)
+        return Terms(terms.center, terms.stack.take(sorted(order[:room]), 0), total_up(sizes.take(order[room:], 0)))
     lengths = sizes.reshape(len(sizes), terms.center.size)
     with np.errstate(all="ignore"):
         lengths = lengths if units is None else lengths / units
         ranking = (np.maximum.reduce(lengths, axis=1) - np.add.reduce(lengths, axis=1)).argsort(kind="stable")
-    kept, boxed = ranking[: count - terms.center.size], ranking[count - terms.center.size :]
+    kept, boxed = ranking[:room], ranking[room:]
     kept.sort()
     return Terms(terms.center, terms.stack[kept], total_up(sizes[boxed]))
 

@@ -103,6 +103,16 @@ def test_an_unbounded_set_follows_the_view():
     assert len(ax.patches[0].get_xy()) == 0
 
 
+@pytest.mark.parametrize("kind", [IntervalMatrix, Polytope])
+def test_half_lines_and_strips_are_cut_around_the_view(kind):
+    ax = Figure().subplots()
+    kind.from_bounds([1], [np.inf]).plot(ax)
+    kind.from_bounds([-np.inf, 1, 5], [np.inf, 2, 5]).plot(ax)
+    ax.set(xlim=(0, 4), ylim=(0, 4))
+    line, strip = (set(map(tuple, patch.get_xy())) for patch in ax.patches)
+    assert line == {(1, 0), (8, 0)} and strip == {(-4, 1), (8, 1), (8, 2), (-4, 2)}
+
+
 def test_plot_of_unusual_sets():
     ax = VECTOR_SETS[0].plot(Figure().subplots())
     Polytope([[1, 0], [-1, 0]], [0, -1]).plot(ax)

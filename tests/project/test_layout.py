@@ -15,7 +15,6 @@ SUBPACKAGES = {
     "setarith.controller": ["_runtime", "_export", "_identification", "_design", "_selection"],
     "setarith.verify": ["_stability", "_invariance", "_simulation", "_tie", "_replay"],
 }
-LAZY_PLOTTING = ("setarith._set", "setarith._plot")
 
 
 def imports(source, package):
@@ -82,8 +81,7 @@ def test_the_import_rule_can_fail(importer, line):
 
 
 def test_no_import_runs_in_a_circle():
-    edges = {name: {other for other in others if (name, other) != LAZY_PLOTTING} for name, others in GRAPH.items()}
-    assert len(list(graphlib.TopologicalSorter(edges).static_order())) == len(MODULES)
+    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
 
 
 def test_the_checker_needs_only_the_standard_library():

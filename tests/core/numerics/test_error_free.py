@@ -49,7 +49,16 @@ def check_products(module):
     assert module.nearest_product(np.array([[2.0**-600]]), np.array([[2.0**-600]])) is None
 
 
+def check_mapped_rows(module):
+    for shift in (0, -530):
+        matrix, rows = drawn((4, 3), 2, shift), drawn((20, 3), 2, shift)
+        middle, error = module.mapped_rows(matrix, rows)
+        assert (abs(exact(rows) @ exact(matrix).T - exact(middle)).sum(axis=0) <= error).all()
+        assert (error <= 2e-15 * abs(matrix) @ abs(rows).sum(axis=0) + 1e-307).all()
+
+
 CHECKS = {
+    check_mapped_rows: [(" + UNDERFLOW", ""), ("sizes * _gamma(rows.shape[1] + 1)", "0 * sizes")],
     check_sums: [("np.abs(a) >= np.abs(b)", "True")],
     check_totals: [
         ("lost = np.add.reduce(errors) + ", "lost = "),

@@ -6,9 +6,9 @@ That holds for any y, so a poor guess costs only tightness.
 
 import numpy as np
 
-from . import _exact
-from . import _kernel as kernel
-from ._kernel import Array
+from setarith._numerics import _exact
+from setarith._numerics import _kernel as kernel
+from setarith._numerics._kernel import Array
 
 BLOCK = 2**20  # entries of a table of rows against points that is held at one time
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _kernel as kernel
-from ._kernel import Array
+from setarith._numerics import _kernel as kernel
+from setarith._numerics._kernel import Array
 
 _LARGEST_POWER = 1e150
 
