@@ -33,7 +33,7 @@ Progress = Callable[[str], None]
 
 _CLAIMS = ("model", "schur", "invariance", "recursive_feasibility")
 _GAINS_TRIED = 4
-_STARTS = "initial states"  # the stage at which a design that is proved otherwise can still fail
+INITIAL_STATES = "initial states"  # the stage at which a design that is proved otherwise can still fail
 
 
 def attempt(problem: Problem, progress: Progress, model: Model | None = None, explain: bool = True) -> Result:
@@ -58,7 +58,7 @@ def attempt(problem: Problem, progress: Progress, model: Model | None = None, ex
         if result.certificate is not None or result.verdict == "refuted":
             return result
         failures.append(result)
-    result = next((each for each in failures if each.stage == _STARTS), failures[0])
+    result = next((each for each in failures if each.stage == INITIAL_STATES), failures[0])
     if result.stage is None and explain:
         progress("Looking for the cause")
         return _without_set(result, model)
@@ -70,23 +70,24 @@ def _designed(result: Result, model: Model, limits: Limits, progress: Progress, 
     problem = result.problem
     progress("Searching for a gain")
     if problem.gain is not None:
-        gains = [problem.gain @ np.eye(model.layout.modelled, model.layout.n)]
-    else:
-        plant = limits.plant().scaled(limits.scale).coarse()
-        gains = [gain * limits.gain_unit for gain in candidate_gains(plant, problem.tube, problem.max_horizon)]
-    result = replace(result, _gain=gains[0])
-    judge_all = explain and problem.gain is not None
-    first = next(_judged_designs(result, model, limits, gains[:_GAINS_TRIED], progress, judge_all), result)
-    if first.stage != _STARTS or first.verdict == "refuted" or problem.gain is not None:
+        gain = problem.gain @ np.eye(model.layout.modelled, model.layout.n)  # it gives the memory no weight
+        result = replace(result, _gain=gain)
+        return next(_judged_designs(result, model, limits, [gain], progress, judge_all=explain), result)
+
+    def results_of(scaled_gains: list[Array]) -> Iterator[Result]:
+        gains = [gain * limits.gain_unit for gain in scaled_gains]
+        return _judged_designs(result, model, limits, gains, progress, judge_all=False)
+
+    plant = limits.plant().scaled(limits.scale).coarse()
+    candidates = candidate_gains(plant, problem.tube, problem.max_horizon)
+    result = replace(result, _gain=candidates[0] * limits.gain_unit)
+    first = next(results_of(candidates[:_GAINS_TRIED]), result)
+    if first.stage != INITIAL_STATES or first.verdict == "refuted":
         return first
     progress("Searching for a gain that serves the initial states")
-    starts = (some_corners(*initial_box(model), np.zeros((0, plant.n))) - model.operating_state) / limits.scale[
-        : plant.n
-    ]
-    scaled = gains_for_starts(
-        plant, [gain / limits.gain_unit for gain in gains], starts, problem.tube, problem.max_horizon
-    )
-    others = _judged_designs(result, model, limits, [gain * limits.gain_unit for gain in scaled], progress, False)
+    corners = some_corners(*initial_box(model), rows=np.zeros((0, plant.n)))
+    starts = (corners - model.operating_state) / limits.scale[: plant.n]
+    others = results_of(gains_for_starts(plant, candidates, starts, problem.tube, problem.max_horizon))
     return next((other for other in others if other.verdict != "undecided"), first)
 
 
@@ -143,7 +144,7 @@ def _failed(result: Result, **claims: Verdict) -> Result:
     assert result._model is not None
     claims = {name: replayed(result.problem, name, found, assumed(result._model)) for name, found in claims.items()}
     name = next(name for status in ("refuted", "undecided") for name in claims if claims[name].status == status)
-    stage = {"schur": "gain", "initial_feasibility": _STARTS}.get(name, "terminal set")
+    stage = {"schur": "gain", "initial_feasibility": INITIAL_STATES}.get(name, "terminal set")
     return replace(result, claims=result.claims | claims, stage=stage, _cause=claims[name])
 
 

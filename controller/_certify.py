@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 from setarith._numerics._kernel import require_default_rounding
 from setarith.problem._problem import Problem
@@ -12,6 +11,7 @@ from ._attempt import Progress
 from ._diagnose import with_diagnosis
 from ._identification._model import Model
 from ._outputs import attempt_outputs
+from ._remedies import as_outputs
 from ._result import Result
 from ._selection._advice import defects, experiment
 from ._selection._cross_check import CrossCheck
@@ -63,9 +63,10 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
         return result
     if CrossCheck(problem).applies and (mended := _with_mended_log(result, tell)) is not None:
         return mended
-    if not problem.has_outputs and result.stage != CROSS_CHECK:
-        return with_diagnosis(result, tell, _remedy)
-    return _with_experiment(result if problem.has_outputs else _with_outputs(result, tell))
+    if result.stage == CROSS_CHECK:
+        return _with_experiment(result if problem.has_outputs else _with_outputs(result, tell))
+    result = with_diagnosis(result, tell, _remedy)
+    return _with_experiment(result) if problem.has_outputs else result
 
 
 def _remedy(problem: Problem, model: Model | None = None) -> Result:
@@ -88,22 +89,15 @@ def _with_mended_log(result: Result, progress: Progress) -> Result | None:
 
 def _with_outputs(result: Result, progress: Progress) -> Result:
     """Advise a model with memory, if that passes where the logged states did not."""
-    problem = result.problem
-    changes: dict[str, Any] = dict.fromkeys(
-        ("state_min", "state_max", "operating_state", "every", "method", "max_horizon")
-    )
-    changes |= {"outputs": problem.state_names, "output_min": problem.state_min, "output_max": problem.state_max}
-    changes |= {} if problem.operating_state is None else {"operating_output": problem.operating_state}
-    changes |= {} if isinstance(problem.disturbance, str) else {"disturbance": "estimate"}
+    (remedy,) = as_outputs(result.problem)
     try:
-        changed = replace(problem, **changes)
+        changed = replace(result.problem, **remedy.changes)
     except ValueError:  # the problem says something about the state that has no counterpart for outputs
         return result
     progress("Trying the columns as outputs")
     if _remedy(changed).certificate is None:
         return result
-    advice = "All is proved with the same columns as outputs, in place of states. The controller then keeps a memory."
-    return replace(result, advice=(advice, *result.advice), suggestion=changes)
+    return replace(result, advice=(remedy.text, *result.advice), suggestion=remedy.changes)
 
 
 def _with_experiment(result: Result) -> Result:

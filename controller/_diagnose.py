@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -14,15 +15,16 @@ from setarith._numerics._kernel import Array
 from setarith.problem._problem import Problem
 
 from . import _remedies as remedies
-from ._attempt import Progress
+from ._attempt import INITIAL_STATES, Progress
 from ._design._limits import Limits
 from ._design._terminal import small_gain, terminal_set
 from ._failure import listed
 from ._identification._from_equations import width_advice
 from ._identification._model import Model
-from ._remedies import MOST_WIDENING, Remedy
+from ._remedies import Remedy
 from ._result import Result
 from ._runtime._plant import Plant
+from ._withheld import STAGE as CROSS_CHECK
 
 # The whole job on a changed problem, with its model if the change leaves that as it is.
 Run = Callable[[Problem, Model | None], Result]
@@ -35,7 +37,9 @@ _SHORT_LOG = 50  # steps for each entry of a row of the model
 def with_diagnosis(result: Result, progress: Progress, run: Run) -> Result:
     """The failed result with advice. A change to the problem is offered only if ``run`` gave it a certificate."""
     problem, model, gain = result.problem, result._model, result._gain
-    if model is None or gain is None or result.stage == "limits":
+    if result.claims["model"].status == "refuted" and problem.equations is None:
+        return _with_another_bound(result, progress, run)
+    if model is None or result.stage == "limits":
         return result
     progress("Looking for what would help")
 
@@ -43,21 +47,23 @@ def with_diagnosis(result: Result, progress: Progress, run: Run) -> Result:
         firsts = (next((remedy for remedy in kind if _helps(remedy, model, run)), None) for kind in kinds)
         return [remedy for remedy in firsts if remedy is not None]
 
-    limits, causes, facts = Limits(problem, model), [], []
-    if result.stage == "initial states":
-        found = proved(
-            remedies.longer_horizon(problem), remedies.own_gain(problem), remedies.nearer_start(problem, model)
-        )
+    causes, facts = [], []
+    if result.stage == INITIAL_STATES:
+        kinds = [remedies.longer_horizon(problem), remedies.own_gain(problem), remedies.nearer_start(problem, model)]
+        found = proved(*kinds)
         facts = [] if found else ["Start nearer to the operating point, or widen the limits."]
+    elif problem.has_outputs or gain is None:  # each try is a whole search, so the first that helps is enough
+        found = proved(chain(remedies.better_actuators(problem), remedies.searched_structure(problem)))
     elif problem.terminal_H is not None:
-        found = proved(remedies.nearby_sets(problem, limits), remedies.own_gain(problem))
+        found = proved(remedies.nearby_sets(problem, Limits(problem, model)), remedies.own_gain(problem))
     else:
-        failed = _FailedDesign(model, limits, gain)
+        failed = _FailedDesign(model, Limits(problem, model), gain)
         # A remedy that leaves the plant and its log as they are shows by itself what the cause is.
         direct, hidden = proved(remedies.own_gain(problem), remedies.better_actuators(problem)), failed.hidden_state()
         kinds = [remedies.other_method(problem), remedies.other_steps(problem)]
-        kinds += [remedies.as_outputs(problem)] * (hidden is not None)
-        found = direct + proved(*kinds, remedies.wider_limits(problem, model, failed.usage))
+        kinds += [] if hidden is None else [remedies.as_outputs(problem)]
+        kinds += [remedies.narrower_limits(problem, model), remedies.wider_limits(problem, model, failed.usage)]
+        found = direct + proved(*kinds)
         causes = [remedy.text for remedy in direct] + ([] if hidden is None else [hidden]) + list(failed.obstacles())
         facts = list(failed.room())
     advice = dict.fromkeys([*result.advice, *causes, *(remedy.text for remedy in found), *facts])
@@ -72,6 +78,19 @@ def _helps(remedy: Remedy, model: Model, run: Run) -> bool:
         return False
 
 
+def _with_another_bound(result: Result, progress: Progress, run: Run) -> Result:
+    """Some larger bound explains any log. That is no advice where the cross-check distrusts the model that follows."""
+    progress("Trying an estimated bound")
+    remedy = remedies.estimated_bound()
+    estimated = run(replace(result.problem, **remedy.changes), None)
+    if estimated.certificate is not None:
+        return replace(result, advice=(*result.advice, remedy.text), suggestion=remedy.changes)
+    if estimated.stage != CROSS_CHECK:
+        return result
+    outliers, warning = result.advice[0], f"A larger bound would not make the model sound: {estimated.reason}."
+    return replace(result, advice=(warning, *estimated.advice, outliers))
+
+
 class _FailedDesign:
     """Estimates in floats of why a gain left no terminal set."""
 
@@ -80,9 +99,8 @@ class _FailedDesign:
         self._plant, self._gain = limits.scaled(gain)
         self._view = small_gain(self._plant, self._gain)
         shares = () if self._view.usage is None else zip(limits.names, self._view.usage.tolist(), strict=True)
-        self.usage: dict[str, float] = dict(
-            sorted(shares, key=lambda pair: pair[1])
-        )  # a name that repeats keeps its largest
+        # In rising order, so that a name which stands for several rows keeps its largest share.
+        self.usage: dict[str, float] = dict(sorted(shares, key=lambda pair: pair[1]))
 
     def hidden_state(self) -> str | None:
         """A sentence, if the residuals of a log are far from independent."""
@@ -94,11 +112,12 @@ class _FailedDesign:
         k = int(np.abs(correlation).argmax())
         if abs(correlation[k]) <= max(0.4, 3 / math.sqrt(len(errors))):
             return None
-        cause = "a state that is not logged, or to a nonlinearity" if correlation[k] > 0 else "noise in its sensor"
+        cause = "noise in its sensor: give its size as measurement_noise"
+        if correlation[k] > 0:
+            cause = "a state that is not logged, or to a nonlinearity: log the missing states if you can"
         return (
             f"The residuals of {self._problem.state_names[k]} are not independent: each has a correlation of "
-            f"{correlation[k]:.2f} with the one before. That points to {cause}. List the columns as outputs in place "
-            f"of states, so that the model gets a memory{', or log the missing states' * bool(correlation[k] > 0)}."
+            f"{correlation[k]:.2f} with the one before. That points to {cause}."
         )
 
     def obstacles(self) -> Iterator[str]:
@@ -108,9 +127,8 @@ class _FailedDesign:
             pole = spectral_radius(self._plant.loop(self._gain).closed)
             check = "that the inputs reach every state that does not settle by itself"
             if self._problem.gain is not None:
-                check = "the gain's sign, u = K x" + ", and that it allows for input_delay" * bool(
-                    self._problem.input_delay
-                )
+                delay = ", and that it allows for input_delay" if self._problem.input_delay else ""
+                check = f"the gain's sign, u = K x{delay}"
             found = f"With {which}, even the model's centre has a pole of size {pole:.4g}, too slow or unstable."
             yield f"{found} Check {check}."
             return
@@ -162,18 +180,15 @@ class _FailedDesign:
             return f"The log has only {len(values) // every} steps: record a longer one."
         return (
             "More of the same log would not narrow them: the disturbance bound is large beside what the plant does in "
-            "one step. Take a longer step with every, or leave out the outliers that set the bound with skip_rows."
+            "one step. Reduce the noise, or if a few faulty rows set the bound, leave them out with skip_rows."
         )
 
     def room(self) -> Iterator[str]:
         """How much smaller the disturbance, or else the uncertainty too, would have to be."""
         if (factor := _largest_factor(self._plant, self._gain, with_model=False)) is not None:
             smaller = listed(factor * self._model.disturbance[: self._model.layout.modelled], 5)
-            wider = f", or with all limits {1 / factor:.4g} times as wide" if factor * MOST_WIDENING > 1 else ""
-            yield (
-                f"By an estimate in floats, a terminal set exists up to {factor:.4g} times the disturbance, "
-                f"which is {smaller}{wider}."
-            )
+            found = f"a terminal set exists up to {factor:.4g} times the disturbance"
+            yield f"By an estimate in floats, {found}, which is {smaller}."
         elif (factor := _largest_factor(self._plant, self._gain, with_model=True)) is not None:
             yield (
                 "Wider limits would not help. A terminal set exists once the disturbance and the model's intervals are "

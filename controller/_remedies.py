@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from setarith._dynamics._terminal_set import FEW_STATES
+from setarith._equations._structure import Structure
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import listed
 from setarith.controller._identification._model import Model
@@ -17,7 +18,7 @@ from ._design._limits import Limits
 from ._design._terminal import terminal_set
 
 _STRIDES = (2, 5, 10, 20, 30, 50, 100, 200, 500)
-MOST_WIDENING = 3.0  # limits that must be wider than this belong to another plant
+_MOST_WIDENING = 3.0  # limits that must be wider than this belong to another plant
 
 
 class Remedy(NamedTuple):
@@ -28,12 +29,14 @@ class Remedy(NamedTuple):
 
 
 def own_gain(problem: Problem) -> Iterator[Remedy]:
+    """Let the search design what the user gave."""
     if problem.gain is not None:
         changes = dict.fromkeys(("gain", "terminal_H", "terminal_b") if problem.terminal_H is not None else ("gain",))
         yield Remedy(changes, f"Leave out {' and '.join(changes)}: all is proved with a gain that setarith designs.")
 
 
 def other_method(problem: Problem) -> Iterator[Remedy]:
+    """The same log, with less lost in the step from its plants to a model."""
     if not problem.logs or problem.equations is not None:
         return
     if problem.method == "data-driven":
@@ -66,6 +69,19 @@ def other_steps(problem: Problem) -> Iterator[Remedy]:
         yield Remedy({"every": every} | estimate, text)
 
 
+def searched_structure(problem: Problem) -> Iterator[Remedy]:
+    """Let the search choose the step and the memory for a log of outputs."""
+    if given := [name for name in ("every", "max_every", "order", "delay") if getattr(problem, name) is not None]:
+        yield Remedy(
+            dict.fromkeys(given), f"Leave out {' and '.join(given)}: all is proved with what setarith chooses."
+        )
+
+
+def estimated_bound() -> Remedy:
+    """For a log that contradicts the given bound."""
+    return Remedy({"disturbance": "estimate"}, 'All is proved with bound = "estimate".')
+
+
 def as_outputs(problem: Problem) -> Iterator[Remedy]:
     """A model with memory stands in for the states that the log lacks."""
     changes: dict[str, Any] = dict.fromkeys(
@@ -83,11 +99,11 @@ def better_actuators(problem: Problem) -> Iterator[Remedy]:
     if problem.precision == "single":
         yield Remedy({"precision": "double"}, 'Rounding is the obstacle: all is proved with precision = "double".')
     if problem.input_resolution.any():
-        finer = problem.input_resolution / 4
+        finer = _short(0.0, problem.input_resolution / 4)
         text = f"The input's steps are too coarse: all is proved with input_resolution = {listed(finer)}."
         yield Remedy({"input_resolution": finer}, text)
     for factor in (2, 5) if np.isfinite(problem.input_rate_max).any() else ():
-        faster = factor * problem.input_rate_max
+        faster = np.array([float(f"{factor * rate:.4g}") for rate in problem.input_rate_max.tolist()])
         text = f"The input is too slow: all is proved with input_rate_max = {listed(faster)}."
         yield Remedy({"input_rate_max": faster}, text)
     for delay in dict.fromkeys((problem.input_delay // 2, problem.input_delay // 4, 0) if problem.input_delay else ()):
@@ -104,8 +120,31 @@ def wider_limits(problem: Problem, model: Model, usage: dict[str, float]) -> Ite
                 return
             changes |= moved
         if changes:
-            shown = " and ".join(f"{name} = {listed(value)}" for name, value in changes.items())
-            yield Remedy(changes, f"All is proved with wider limits, if the plant allows them: {shown}.")
+            yield Remedy(changes, f"All is proved with wider limits, if the plant allows them: {_settings(changes)}.")
+
+
+def narrower_limits(problem: Problem, model: Model) -> Iterator[Remedy]:
+    """Equations are enclosed over all of their limits, so nearer limits on a nonlinear term narrow the model."""
+    if problem.equations is None:
+        return
+    nonlinear, n = Structure(problem.equations).nonlinear, len(problem.state_names)
+    sides = {"state": (problem.state_names, model.origin[:n]), "input": (problem.input_names, model.operating_input)}
+    for share in (0.7, 0.4, 0.2, 0.05):
+        changes: dict[str, Any] = {}
+        for kind, (names, origin) in sides.items():
+            for key in (f"{kind}_min", f"{kind}_max"):
+                ends = getattr(problem, key).copy()
+                moved = np.isin(names, list(nonlinear)) & np.isfinite(ends)
+                ends[moved] = _short(origin[moved], share * (ends[moved] - origin[moved]))
+                changes |= {key: ends} if moved.any() else {}
+        if changes:
+            text = "All is proved with narrower limits, over which the equations are closer to linear"
+            yield Remedy(changes, f"{text}: {_settings(changes)}.")
+
+
+def _settings(changes: dict[str, Any]) -> str:
+    """As they would be typed. Fewer digits would not be the problem that was proved."""
+    return " and ".join(f"{name} = {listed(value, 17)}" for name, value in changes.items())
 
 
 def _moved_limits(problem: Problem, kind: str, origin: Array, factors: Array) -> dict[str, Array] | None:
@@ -117,7 +156,7 @@ def _moved_limits(problem: Problem, kind: str, origin: Array, factors: Array) ->
     new[present] = np.where(on_box > 1, _short(centres, on_box * (old[present] - centres)), old[present])
     with np.errstate(over="ignore"):
         widths = [np.abs(np.where(present, ends - origin, 0.0)).sum(axis=0) for ends in (old, new)]
-        if (widths[1] > MOST_WIDENING * widths[0]).any() or (on_rows > MOST_WIDENING).any():
+        if (widths[1] > _MOST_WIDENING * widths[0]).any() or (on_rows > _MOST_WIDENING).any():
             return None
     # A limit of zero is a physical one: a level, a flow or a power has no other sign. Nor does 100% have a beyond.
     if ((new != old) & ((old == 0) | ((old == 100) & (old[1] == 0)) | (np.sign(new) != np.sign(old)))).any():
@@ -131,9 +170,9 @@ def _moved_limits(problem: Problem, kind: str, origin: Array, factors: Array) ->
     return changes
 
 
-def _short(centres: Array, distances: Array) -> Array:
+def _short(centres: Array | float, distances: Array) -> Array:
     """``centres + distances``, with no more digits than the first three of each distance."""
-    places = 2 - np.floor(np.log10(np.abs(distances))).astype(int)
+    places = 2 - np.floor(np.log10(np.abs(distances).clip(1e-300))).astype(int)
     return np.array([round(end, k) for end, k in zip((centres + distances).tolist(), places.tolist(), strict=True)])
 
 
@@ -159,14 +198,17 @@ def nearby_sets(problem: Problem, limits: Limits) -> Iterator[Remedy]:
 
 
 def longer_horizon(problem: Problem) -> Iterator[Remedy]:
+    """Longer plans reach the terminal set from further away."""
     horizon = min(3 * problem.max_horizon, MAX_HORIZON, MAX_PLAN // len(problem.state_names + problem.input_names))
     if horizon > problem.max_horizon and len(problem.state_names) <= FEW_STATES:
         yield Remedy({"max_horizon": horizon}, f"All is proved with max_horizon = {horizon}.")
 
 
 def nearer_start(problem: Problem, model: Model) -> Iterator[Remedy]:
+    """The initial states, drawn toward the operating point."""
     given = [name for name in ("initial_state", "initial_min", "initial_max") if getattr(problem, name) is not None]
     for share in (0.9, 0.7, 0.5, 0.25) if len(problem.state_names) <= FEW_STATES else (0.5,):
         origin = model.origin[: model.layout.modelled]
-        changes = {name: origin + share * (getattr(problem, name) - origin) for name in given}
-        yield Remedy(changes, f"All is proved with the initial states {share:g} times as far from the operating point.")
+        changes = {name: _short(origin, share * (getattr(problem, name) - origin)) for name in given}
+        text = f"All is proved with the initial states {share:g} times as far from the operating point"
+        yield Remedy(changes, f"{text}: {_settings(changes)}.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from setarith._dynamics._small_gain import spectral_radius
 from setarith._dynamics._terminal_set import FEW_STATES
+from setarith._numerics._errors import without_warnings
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._plant import Plant
 
@@ -137,7 +137,14 @@ def _improve_gain(score: Callable[[Array], float], gain: Array, budget: int) -> 
 
 
 def _robust_gain(plant: Plant) -> Array | None:
-    """A gain with one Lyapunov function for the whole model, from an LMI that needs no vertices."""
+    """A gain with one Lyapunov function for the whole model, from an LMI that needs no vertices.
+
+    With ``K = Y X⁻¹``, ``Z = [X; Y]``, the centre C, the radius Δ and the axes W: maximise t subject to
+
+        [[X - t I, (C Z)ᵀ, (W Z)ᵀ], [C Z, X - diag(r) - t I, 0], [W Z, 0, diag(c)]] >= 0,   trace X = n,
+
+    where ``r[i] = Σₖ s[i, k] Δ[i, k]`` and ``1 / c[k] >= Σᵢ Δ[i, k] / s[i, k]`` for multipliers s >= 0.
+    """
     import cvxpy as cp
 
     n, p = plant.radius.shape
@@ -156,8 +163,7 @@ def _robust_gain(plant: Plant) -> Array | None:
     for k in np.flatnonzero(present.any(axis=0)):
         used = present[:, k]
         constraints.append(columns[k] <= cp.harmonic_mean(shares[used, k] / plant.radius[used, k]) / used.sum())
-    with warnings.catch_warnings(), suppress(cp.SolverError, np.linalg.LinAlgError):
-        warnings.simplefilter("ignore")
+    with without_warnings(), suppress(cp.SolverError, np.linalg.LinAlgError):
         cp.Problem(cp.Maximize(slack), constraints).solve(solver=cp.CLARABEL)
         if X.value is not None:
             return np.asarray(Y.value @ np.linalg.inv(X.value))

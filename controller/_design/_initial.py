@@ -157,7 +157,12 @@ class InitialSearch:
         return BoxSplit(k, *(self._cover(*part) for part in halves(middle, half, k)))
 
     def _affine_plan(self, horizon: Horizon, middle: Array, half: Array) -> Array | None:
-        """Corrections at the centre, and their slopes. Reweighted least squares keeps the tight rows from spreading."""
+        """Corrections at the centre, and their slopes toward each face of the box. None if none are found.
+
+        For given slopes, the centre needs a plan under the rows ``L z + S |G z| <= b - spread``, where ``spread`` is
+        the most that each row changes over the box. If it has none, the slopes are fitted again by least squares on
+        ``weights * L (half, slopes)``, with more weight on the rows whose spread exceeds their slack.
+        """
         rows, n = horizon.rows, len(middle)
         slopes, weights, slack = np.zeros((rows.L.shape[1] - n, n)), None, rows.size
         for _ in range(8):

@@ -75,11 +75,10 @@ class Members:
         admitted, prior = self.admitted, self._model.source.prior
         regressors, successors = np.hsplit(admitted.samples - admitted.sample_origin, [-admitted.n])
         regressors = np.column_stack([regressors, np.ones(len(regressors))])
-        programs = []
+        programs, offset_radius = [], np.inf if admitted.has_offset else 0.0
         for i, theta in enumerate(self.typical):
             middle = theta if prior is None else np.append(prior.center[i], theta[-1])
-            radius = np.append(np.inf + theta[:-1] if prior is None else prior.radius[i], 0.0)
-            radius[-1] = np.inf if admitted.has_offset else 0.0
+            radius = np.append(np.full(len(theta) - 1, np.inf) if prior is None else prior.radius[i], offset_radius)
             free, bound = radius > 0, max(float(admitted.bound[i]), 1e-150)
             bounded = free & np.isfinite(radius)
             # Each slab is |rows step - centres| <= 1: a residual within the bound, or an entry within the prior.

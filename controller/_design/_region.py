@@ -65,6 +65,7 @@ def log_volumes(plant: Plant, gain: Array, kind: str, horizon: int) -> LogVolume
     points = [found[1]]
     for rows in _plan_rows(plant, gain, H, kind, horizon):
         first_state = np.eye(plant.n, rows.L.shape[1])
+        # Over the first state and the corrections: go as far as the tube's rows and the limits allow, each way in turn.
         program = _program(rows, np.eye(rows.L.shape[1]), plant.state_rows @ first_state)
         for direction in _directions(plant.n):
             with suppress(SolverError):

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
+from setarith._numerics._errors import without_warnings
 from setarith.controller._runtime._controller import Controller
 from setarith.controller._runtime._relaxation import SolverError
-from setarith.controller._runtime._step import AssumptionWarning, InfeasibleError
+from setarith.controller._runtime._step import InfeasibleError
 from setarith.verify._design import Design
 
 from ._long_run import ScaledModel
@@ -22,8 +21,7 @@ def keeps_limits(scaled: ScaledModel, design: Design, rival: Rival) -> bool:
     controller, lifted, rng = Controller(design), LiftedRival(rival, scaled), np.random.default_rng(0)
     origin, size, (m, n) = scaled.model.origin, scaled.limits.scale, design.gain.shape
     history, signals, q = lifted.at_rest(1), origin[: design.signals].copy(), design.modelled
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AssumptionWarning)
+    with without_warnings():
         for k, dwell in enumerate(_DWELLS):
             signs = (-1) ** k * (np.ones(m) if k < 2 else np.append(1.0, rng.choice([-1.0, 1.0], m - 1)))
             for _ in range(dwell):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import operator
-import warnings
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from setarith._numerics._errors import without_warnings
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 
@@ -88,7 +88,7 @@ class Simulator:
             return first
         times = [0.0, share * (self.equations.sample_time or 0.0)]
         # The unknown is the displacement, so that a large level costs no digits.
-        with warnings.catch_warnings(action="ignore"):
+        with without_warnings():
             moved, report = odeint(
                 lambda move, _: self.formulas((start + move).tolist() + held),
                 np.zeros(len(start)),

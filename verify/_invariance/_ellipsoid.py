@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -13,10 +12,13 @@ import numpy as np
 from setarith._interval import IntervalMatrix
 from setarith._linalg import is_positive_definite
 from setarith._numerics import _exact, _inputs
+from setarith._numerics._errors import without_warnings
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem, sizes
 from setarith.verify._stability._family import Family
 from setarith.verify._verdict import Escape, Verdict
+
+from ._pushes import allowed_push
 
 _MAX_SIGNS = 12  # up to so many uncertain rows and columns, the worst vertices are enumerated
 _STARTS = 256
@@ -26,10 +28,30 @@ _MARGIN = 1e-6  # of the S-procedure's inequalities, above the solver's accuracy
 def ellipsoid_invariance(system: UncertainSystem, shape: Any, gain: Any = None) -> Verdict:
     """Whether no plant and disturbance take a state of ``x @ shape @ x <= 1`` out of it under ``u = gain @ x``.
 
-    Without a gain the input is zero. A refutation's witness is an `Escape`. Unless the set is proved, the reason says
-    how far the next state gets, and names a larger level that is invariant if one is found.
     For few states the test is tight; for many it is the S-procedure, which enumerates nothing.
 
+    Parameters
+    ----------
+    system : UncertainSystem
+        With n states and m inputs. For a set of disturbances, a proof covers the box around it.
+    shape : (n, n) array
+        P of ``x' P x <= 1``. It must be positive definite.
+    gain : (m, n) array, optional
+        K of ``u = K x``; zero by default.
+
+    Returns
+    -------
+    Verdict
+        A refutation's witness is an `Escape`. Unless the set is proved, the reason says how far the next state gets,
+        and names a larger level that is invariant if one is found.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a shape does not fit, or P is not shown to be positive definite.
+
+    Examples
+    --------
     >>> system = UncertainSystem([[0.5]], disturbance=0.5)
     >>> ellipsoid_invariance(system, [[1.0]]).status, ellipsoid_invariance(system, [[4.0]]).status
     ('proved', 'refuted')
@@ -44,7 +66,7 @@ def ellipsoid_invariance(system: UncertainSystem, shape: Any, gain: Any = None) 
             "shape is not positive definite, or too nearly singular to show it: x' P x <= 1 must be bounded"
         )
     with np.errstate(all="ignore"):
-        return _judge(claim)
+        return _judge(claim, system)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +111,14 @@ class _Claim:
         return (rows[:, :, None] * columns[:, None, :] > 0).astype(float), rows
 
 
-def _judge(claim: _Claim) -> Verdict:
+def _judge(claim: _Claim, system: UncertainSystem) -> Verdict:
     level, state, signs = _worst_state(claim, 1.0)
     if not math.isfinite(level):
         return Verdict("undecided", "the level of the next state is past the range of doubles: rescale the states")
-    if level > 1 - 1e-9 and (escape := _escape(claim, state, signs)) is not None:
-        reason = f"a next state has x' P x = 1 + {max(level - 1, 1e-16):.3g}, as exact arithmetic confirms"
+    push = allowed_push(system, signs)
+    if level > 1 - 1e-9 and (escape := _escape(claim, state, signs, push)) is not None:
+        excess = _next_level(claim, escape) - 1
+        reason = f"a next state has x' P x = 1 + {float(excess):.3g}, as exact arithmetic confirms"
         return Verdict("refuted", reason + _offer(claim), escape)
     proved, bound = _prove(claim)
     if proved:
@@ -143,20 +167,24 @@ def _worst_state(claim: _Claim, share: float) -> tuple[float, Array, Array]:
     return float(levels[k]), claim.from_ball @ states[k], signs[k]
 
 
-def _escape(claim: _Claim, state: Array, signs: Array) -> Escape | None:
+def _escape(claim: _Claim, state: Array, signs: Array, push: Array) -> Escape | None:
     """The candidate in doubles, if exact arithmetic confirms it."""
     family = claim.family
-    # The stored bound may have been rounded up from the user's, but the double below it cannot exceed that.
-    w = signs * np.nextafter(claim.disturbance, 0.0)
     member = family.member(np.outer(signs, family.outputs.center @ state) >= 0)
     plants = [plant for plant in (family.in_doubles(member), member) if plant is not None]
     for plant, shrink in itertools.product(plants, (0.0, *2.0 ** np.arange(-53, -10, 3))):
-        x = _exact.fractions(state * (1 - shrink))
-        if x @ claim.P @ x <= 1:
-            after = _exact.fractions(plant) @ (family.M @ x) + _exact.fractions(w)
-            if after @ claim.P @ after > 1:
-                return Escape(_exact.nearest(x), plant, w)
+        escape = Escape(state * (1 - shrink), plant, push)
+        x = _exact.fractions(escape.state)
+        if x @ claim.P @ x <= 1 < _next_level(claim, escape):
+            return escape
     return None
+
+
+def _next_level(claim: _Claim, escape: Escape) -> Fraction:
+    """Exact: ``x' P x`` at the state that follows."""
+    pair = claim.family.M @ _exact.fractions(escape.state)
+    after = _exact.fractions(escape.plant) @ pair + _exact.fractions(escape.disturbance)
+    return Fraction(after @ claim.P @ after)
 
 
 def _prove(claim: _Claim) -> tuple[bool, float]:
@@ -253,7 +281,11 @@ def _by_s_procedure(claim: _Claim) -> tuple[bool, float]:
 
 
 def _multipliers(step: Array, outputs: Array, D: Array) -> tuple[float, Array, Array] | None:
-    """Non-negative λ, τ and v that make the S-procedure's bound least, on the unit ball."""
+    """Non-negative λ, τ and v that make the S-procedure's bound least, on the unit ball.
+
+    Minimise ``λ + v[-1]`` subject to ``diag(v) > Dᵀ diag(τ) D`` and
+    ``blockdiag(λ I - outputsᵀ diag(v[:-1]) outputs, diag(τ)) > stepᵀ step``.
+    """
     import cvxpy as cp
 
     n = len(step)
@@ -265,8 +297,7 @@ def _multipliers(step: Array, outputs: Array, D: Array) -> tuple[float, Array, A
         supply - step.T @ step >> _MARGIN * np.eye(2 * n),
     ]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with without_warnings():
             cp.Problem(cp.Minimize(weight + v[-1]), rules).solve(solver=cp.CLARABEL)
     except cp.SolverError:
         return None

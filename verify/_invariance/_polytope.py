@@ -21,6 +21,7 @@ from setarith.verify._verdict import Escape, Verdict
 from setarith.verify.checker import Checker, Unproved, read
 
 from ._evidence import Evidence
+from ._pushes import allowed_push
 from ._records import TerminalEvidence
 
 _EXACT_CASES = 3_000  # rows times sign patterns, up to which a set that has no evidence is decided case by case
@@ -128,7 +129,7 @@ def _escape(system: UncertainSystem, evidence: Evidence, i: int, state: Array) -
     pair = evidence.exact_stack @ _exact.fractions(state)
     lower, upper = system._given_bounds()
     high = (h[:, None] > 0) == (pair > 0)
-    exact, push = np.where(high, upper, lower), np.sign(h).astype(int) * system._given_disturbance
+    exact, push = np.where(high, upper, lower), allowed_push(system, np.sign(h).astype(int))
     inward = np.where(high, _exact.below(upper), _exact.above(lower))
     for plant in [inward] * bool(((lower <= inward) & (inward <= upper)).all()) + [exact]:
         excess = h @ (_exact.fractions(plant) @ pair + _exact.fractions(push)) - bound
@@ -160,7 +161,10 @@ def _case_by_case(system: UncertainSystem, evidence: Evidence, disturbance: Arra
             objective, room = evidence.exact_row(i, np.array(signs), disturbance)
             solution = evidence.exact_program.maximize(objective.tolist())
             if solution.value > room:
-                reason = f"row {i + 1} of the set is not kept once measurement noise or rounding joins the disturbance"
+                cause = "once measurement noise or rounding joins the disturbance"
+                if system.disturbance_set is not None:
+                    cause = "under the box around the set of disturbances, though it may be under that set"
+                reason = f"row {i + 1} of the set is not kept {cause}"
                 verdict = _escape(system, evidence, i, solution.point)
                 return Verdict("undecided", reason) if verdict is None else verdict
     return Verdict("proved", _INVARIANT)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from setarith._numerics._errors import without_warnings
 from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
 from setarith.verify._source import EquationsSource
@@ -111,8 +111,7 @@ class Loop:
     def run(self, policy: Any, scenario: Scenario, index: int = 0, reacting: bool = False) -> Run:
         """If ``reacting``, a pushing disturbance and an aimed caller write what they choose into the scenario."""
         design, count = self.design, self.design.signals
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # what a policy warns of at every step is reported once, as a violation
+        with without_warnings():  # what a policy warns of at every step is reported once, as a violation
             trace = self._close(policy, scenario, reacting)
         states, measurements = np.array(trace.states), np.array(trace.measurements)
         inputs = np.array([answer.input for answer in trace.answers]).reshape(-1, len(design.gain))

@@ -3,12 +3,11 @@
 A common one proves stability even if Θ changes at every step.
 """
 
-import warnings
-
 import numpy as np
 
 from setarith._interval import IntervalMatrix
 from setarith._linalg import is_positive_definite
+from setarith._numerics._errors import without_warnings
 from setarith._numerics._kernel import Array
 
 _FREQUENCIES = 48
@@ -34,8 +33,7 @@ def has_common_function(box: IntervalMatrix, M: IntervalMatrix) -> bool:
         Q = outputs.center.T @ outputs.center
         for share in (1.0, 0.1):  # the Riccati equation is solved for a harder problem, which leaves slack
             extra = size ** (-0.25 * share)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with without_warnings():
                 P = solve_discrete_are(loop.center, np.diag(a * extra), Q * extra**2, -np.eye(n))
             if np.isfinite(P).all() and _decreases((P + P.T) / 2, loop, box.radius, outputs, a, b):
                 return True
@@ -45,6 +43,7 @@ def has_common_function(box: IntervalMatrix, M: IntervalMatrix) -> bool:
 
 
 def _decreases(P: Array, loop: IntervalMatrix, radius: Array, outputs: IntervalMatrix, a: Array, b: Array) -> bool:
+    """True proves ``P > 0``, the bound on the norm and the inequality of `has_common_function`."""
     n = len(P)
     spread = IntervalMatrix(radius) * b / a[:, None]
     step = IntervalMatrix.hstack([loop, np.diag(a)])
@@ -118,15 +117,17 @@ def products_contract(loops: list[IntervalMatrix], budget: int) -> bool:
 
 
 def _best_function(loops: list[Array]) -> Array | None:
-    """The P that decreases most, or grows least, along the worst of the loops."""
+    """The P that decreases most, or grows least, along the worst of the loops.
+
+    Maximise t subject to ``P - Φᵀ P Φ >= t I`` for each loop Φ, ``P > 0`` and ``trace P = n``.
+    """
     import cvxpy as cp
 
     n = len(loops[0])
     P, margin = cp.Variable((n, n), symmetric=True), cp.Variable()
     rules = [cp.trace(P) == n, *(P - loop.T @ P @ loop >> margin * np.eye(n) for loop in loops), P >> 1e-6 * np.eye(n)]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with without_warnings():
             cp.Problem(cp.Maximize(margin), rules).solve(solver=cp.CLARABEL)
     except cp.SolverError:
         return None

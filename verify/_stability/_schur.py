@@ -32,10 +32,18 @@ _SCOPES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SchurVerdict(Verdict):
-    """``status`` is about every fixed member, and ``switching`` about members that change at every step.
+    """The answer of `schur`. Each matrix in it holds doubles, or Fractions where no doubles would do.
 
-    ``witness`` is a member that is not Schur. If switching is refuted, ``cycle`` holds members whose product is not
-    Schur, in the order in which they are applied. Each is an array of doubles, or of Fractions where none would do.
+    Attributes
+    ----------
+    status : "proved", "refuted" or "undecided"
+        Whether every fixed member is Schur.
+    witness : array, optional
+        If ``status`` is refuted: a member that is not Schur.
+    switching : "proved", "refuted" or "undecided"
+        Whether the state goes to zero even if the member changes at every step.
+    cycle : tuple of arrays
+        If ``switching`` is refuted: members whose product is not Schur, in the order in which they are applied.
     """
 
     switching: Status = "undecided"
@@ -55,10 +63,27 @@ class _Finding:
 def schur(matrix: Any, gain: Any = None, *, budget: int = 5000) -> SchurVerdict:
     """Whether all eigenvalues of every member lie strictly inside the unit circle.
 
-    ``matrix`` is a square `IntervalMatrix` or array. With a ``gain`` K it is ``[A B]``, the claim is about
-    ``A + B K``, and a witness is a member of ``[A B]``. ``budget`` limits the sub-boxes that each kind of branch and
-    bound may test, so the verdict does not depend on the clock.
+    Parameters
+    ----------
+    matrix : IntervalMatrix or array
+        Of shape (n, n). With a gain it is ``[A B]``, of shape (n, n + m).
+    gain : (m, n) array, optional
+        K of ``u = K x``. The claim is then about ``A + B K``, and a witness is a member of ``[A B]``.
+    budget : int
+        The sub-boxes that each kind of branch and bound may test, so the verdict does not depend on the clock.
 
+    Returns
+    -------
+    SchurVerdict
+        It also says whether the loop is stable when the member changes at every step.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a shape does not fit, or the budget is no whole number.
+
+    Examples
+    --------
     >>> from setarith import IntervalMatrix
     >>> verdict = schur(IntervalMatrix([[0.0, 1.0], [-0.8, 0.0]], [[0.0, 0.0], [0.0, 1.0]]))
     >>> verdict.status, verdict.switching

@@ -14,7 +14,7 @@ from setarith import IntervalMatrix, Polytope, UncertainSystem, Zonotope
 from setarith.controller import Log, Problem, certify
 from setarith.controller._attempt import attempt
 from setarith.controller._design._members import assumed
-from setarith.verify import Escape, Verdict, invariance
+from setarith.verify import Escape, Verdict, ellipsoid_invariance, invariance
 from setarith.verify._replay._witnesses import is_refuted, replayed
 
 SEGMENT = [[1.0], [-1.0]]
@@ -112,6 +112,18 @@ def test_no_enclosure_refutes():
     assert judged(model=diagonal, gain=[[0.0, 0.0]], state_H=[[1, 1]], state_b=[0.5]).verdict == "undecided"
 
 
+def test_a_witness_keeps_to_a_set_of_disturbances():
+    diagonal = UncertainSystem(np.zeros((2, 2)), disturbance=Zonotope([0, 0], [[1.0], [-1.0]]))
+    # Both sets hold the diagonal, and neither holds the corner (1, 1) of its box.
+    assert ellipsoid_invariance(diagonal, [[1.1, 0.9], [0.9, 1.1]]).status == "undecided"
+    assert invariance(diagonal, Polytope([[1.0, 1.0]], [0.5])).status == "undecided"
+    for verdict in (
+        ellipsoid_invariance(diagonal, [[1.1, -0.9], [-0.9, 1.1]]),
+        invariance(diagonal, Polytope([[1.0, -1.0]], [0.5])),
+    ):
+        assert verdict.status == "refuted" and verdict.witness.disturbance.sum() == 0
+
+
 def test_the_drift_of_a_fitted_point_is_that_of_the_witness():
     model = UncertainSystem(IntervalMatrix([[0.5]], 0.1), [[1.0]], 0.01)
     fields = {"model": model, "operating_state": [1.0], "gain": [[0.0]]}
@@ -191,7 +203,12 @@ def assert_refutes(problem, claim, verdict):
     stack = exact(np.vstack([np.eye(n), problem.gain]))
     if claim == "schur":
         assert_admitted(problem, witness)
-        assert np.abs(np.linalg.eigvals((exact(witness) @ stack).astype(float))).max() > 1 - 1e-9
+        # The poles under a delay of d steps are the roots of det(z^d (z I - A) - B K), here through past states.
+        A, B = np.hsplit(np.array(witness, dtype=float), [n])
+        loop = np.eye(n * (1 + problem.input_delay), k=-n)
+        loop[:n, :n] = A
+        loop[:n, -n:] += B @ problem.gain
+        assert np.abs(np.linalg.eigvals(loop)).max() > 1 - 1e-9
     elif isinstance(witness, Escape):
         assert_admitted(problem, witness.plant, [witness.disturbance])
         H, b, start = exact(problem.terminal_H), exact(problem.terminal_b), exact(witness.state)
@@ -199,7 +216,7 @@ def assert_refutes(problem, claim, verdict):
             H @ (exact(witness.plant) @ stack @ start + exact(witness.disturbance)) > b
         ).any()
     else:
-        assert claim == "invariance" and problem.terminal_H is None
+        assert claim == "invariance" and problem.terminal_H is None and not problem.input_delay
         state = exact(np.zeros(n))
         for plant, push in witness:
             assert_admitted(problem, plant, [push])
@@ -221,6 +238,8 @@ def test_each_witness_refutes_the_problem_as_given(seed):
         fields |= {"terminal_H": np.vstack([np.eye(n), -np.eye(n)]), "terminal_b": np.tile(sizes[:n], 2) / 3}
     else:
         fields["initial_state"] = sizes[:n] * rng.choice([-1, 1], n) * rng.uniform(0.8, 1.02, n)
+        actuators = {"input_delay": 1, "input_rate_max": sizes[n], "input_resolution": sizes[n] / 64}
+        fields |= {name: value for name, value in actuators.items() if rng.random() < 0.25}
     result = certify(Problem(**fields, gain=gain), diagnose=False)
     assert result.verdict == "proved" or result.reason
     assert "not confirmed" not in (result.reason or "")

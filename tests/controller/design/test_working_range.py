@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from plants import cart_problem
+from plants import cart_problem, simulated_log
 
 from setarith import IntervalMatrix, UncertainSystem
-from setarith.controller import Problem, certify
+from setarith.controller import Log, Problem, certify
 from setarith.verify import check_problem
 
 INF = np.inf
@@ -50,6 +50,17 @@ def test_a_far_limit_on_an_integrator_leaves_the_others_their_range(far):
     assert result.controller().feasible([5.0, 2.0])
 
 
+@pytest.mark.parametrize(("far", "unit"), [(5, 1e-6), (1e3, 1.0), (1e200, 1e6), (INF, 1.0)])
+def test_far_limits_do_not_hinder_a_log_of_outputs(far, unit):
+    log = simulated_log(np.array([[0.7, 0.0, 0.3], [0.2, 0.8, 0.0]]), bound=0.003, count=400)
+    fields = {"data": Log(outputs=unit * (log.states[:, 1] + 20), inputs=log.inputs + 5), "every": 1, "delay": 0}
+    limits = {"output_min": [unit * (20 - far)], "output_max": [unit * (20 + far)], "input_min": [5 - far]}
+    problem = Problem(**fields, **limits, input_max=[5 + far], order=1, disturbance="estimate")
+    result = certify(problem, diagnose=False)
+    assert result.verdict == "proved", result.reason
+    check_problem(result.certificate, problem)
+
+
 def random_problem(rng):
     n, m = int(rng.integers(1, 4)), int(rng.integers(1, 3))
     A, B = rng.normal(size=(n, n)), rng.normal(size=(n, m))
@@ -63,7 +74,9 @@ def random_problem(rng):
     A, B = A * x[:, None] / x, B * x[:, None] / u
     model = UncertainSystem(IntervalMatrix(A, share * abs(A)), IntervalMatrix(B, share * abs(B)), bound * x)
     ends = {"state_min": -x, "state_max": x, "input_min": -u, "input_max": u}
-    return Problem(model=model, **{name: end * rng.uniform(0.3, 3, len(end)) for name, end in ends.items()})
+    fields = {name: end * rng.uniform(0.3, 3, len(end)) for name, end in ends.items()}
+    actuators = {"input_rate_max": u * 10 ** rng.uniform(-1, 0), "input_delay": 1, "input_resolution": u / 1000}
+    return Problem(model=model, **fields, **{name: value for name, value in actuators.items() if rng.random() < 0.3})
 
 
 def loosened(problem, rng):
@@ -73,9 +86,10 @@ def loosened(problem, rng):
         factors = rng.choice([1, 1, 1, 3, 100, 1e4, 1e7, 1e15, 1e290, INF], (2, len(lower)))
         factors[1] = factors[int(rng.random() < 0.3)]
         changes |= {f"{kind}_min": lower * factors[0], f"{kind}_max": upper * factors[1]}
-    return replace(problem, **changes)
+    return replace(problem, **changes, input_rate_max=problem.input_rate_max * rng.choice([1, 3, 1e7, 1e290, INF]))
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 3)
 @given(st.integers(0, 2**32))
 def test_loosening_limits_loses_no_certificate(seed):
