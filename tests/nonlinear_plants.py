@@ -141,6 +141,18 @@ OTHERS = {
         [0, 0, 10, 0, 1],
         lambda y, h, v, steer, push, L, c: (v * np.sin(h), v * np.tan(steer) / L, push - c * v * v),
     ),
+    "boost converter": Plant(
+        {
+            "sample_time": 2e-5,
+            "inputs": ["duty"],
+            "derivatives": {"i": "(12 - (1 - duty) * v) / L", "v": "((1 - duty) * i - v / R) / C"},
+            "parameters": {"L": [4.5e-4, 5.5e-4], "C": [0.95e-4, 1.05e-4], "R": [23, 25]},
+        },
+        [1, 22, 0.1],
+        [3, 26, 0.9],
+        [2, 24, 0.5],
+        lambda i, v, duty, L, C, R: ((12 - (1 - duty) * v) / L, ((1 - duty) * i - v / R) / C),
+    ),
     "map": Plant(
         {
             "inputs": ["u"],

@@ -11,6 +11,7 @@ from setarith._equations import Equations
 from setarith._equations._causes import Cause, causes
 from setarith._equations._enclosure import Enclosure, enclose
 from setarith._equations._log_test import findings, fitted_residual
+from setarith._equations._quantities import without_far_limits
 from setarith._equations._simulation import Simulator
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._errors import UndecidedError
@@ -76,6 +77,7 @@ def _enclosure(equations: Equations, *box_and_point: tuple[float, ...]) -> Enclo
 def _operating_point(problem: Problem, plant: Simulator) -> tuple[Array, list[str]]:
     """The state and input side by side. What is not given is fitted to the middles of the parameters' ranges."""
     box, n = limit_box(problem), len(problem.state_names)
+    box = without_far_limits(box, np.clip(0.0, *box))
     guess = np.where((box.lower < 0) & (box.upper > 0), 0.0, _middle(box))
     free = np.ones(len(guess), dtype=bool)
     for part, given in ((slice(n), problem.operating_state), (slice(n, None), problem.operating_input)):

@@ -10,6 +10,7 @@ from setarith._numerics._subdivision import Bounds, sample_shares
 
 from ._equations import Equations
 from ._formulas._terms import Term, names_in
+from ._quantities import without_far_limits
 from ._simulation import Simulator, as_function
 from ._structure import nonlinear_terms
 
@@ -29,6 +30,7 @@ def causes(equations: Equations, box: Bounds, point: Array) -> list[Cause]:
     """Each uncertain parameter, by its range, and each nonlinear term, by how far it is from its tangent."""
     plant, n = Simulator(equations), len(equations.state_names)
     signals, spare = equations.state_names + equations.input_names, np.maximum(np.abs(point), 1.0)
+    box = without_far_limits(box, point)
     is_limited = np.isfinite(box.upper - box.lower)
     box = Bounds(
         *(np.where(np.isfinite(end), end, point + side * spare) for side, end in zip((-1, 1), box, strict=True))

@@ -7,18 +7,20 @@ Let F be one step of the plant, ξ its state and input, and ξ₀ = (x₀, u₀)
 The slope S is a mean of Jacobians, so its hull is narrower than theirs. The last term is the offset.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from setarith._interval import IntervalMatrix
 from setarith._numerics import _kernel as kernel
+from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 
 from ._equations import Equations
 from ._hull import Hull
-from ._quantities import Offset, Slope, ranges_of
+from ._quantities import Offset, Slope, ranges_of, without_far_limits
 from ._regularity import require_regular
 from ._structure import Structure
 
@@ -45,8 +47,8 @@ def enclose(equations: Equations, box: Bounds, point: Array) -> Enclosure:
     Raises ValueError for a singularity within the box, and `UndecidedError` if the flow from it cannot be enclosed.
     """
     with np.errstate(all="ignore"):
-        slope, offset = _quantities(equations, box, point)
-        lower, upper = Hull(slope, _SLOPE_WORK).tightest()
+        slope, offset = _slope_and_offset(equations, box, point)
+        lower, upper = slope.tightest()
         offset.compare_with(Bounds(lower, upper))
         size = np.abs(Hull(offset, _OFFSET_WORK).tightest()).max(axis=0)[:, 0]
     spare = np.where(lower == upper, 0.0, _MARGIN * (upper - lower) + 1e-12 * np.abs(lower))
@@ -59,8 +61,8 @@ def unproved_part(enclosure: Enclosure, equations: Equations, box: Bounds, point
     center, radius, size = enclosure.center, enclosure.radius, enclosure.offset[:, None]
     within = Bounds(kernel.add_up(center, -radius), kernel.add_down(center, radius))
     with np.errstate(all="ignore"):
-        slope, offset = _quantities(equations, box, point)
-        if (entry := Hull(slope, _SLOPE_WORK).entry_outside(within)) is not None:
+        slope, offset = _slope_and_offset(equations, box, point)
+        if (entry := slope.entry_outside(within)) is not None:
             return f"the slope of {equations.state_names[entry[0]]} in {equations.names[entry[1]]}"
         offset.compare_with(within)
         if (entry := Hull(offset, _OFFSET_WORK).entry_outside(Bounds(-size, size))) is not None:
@@ -68,11 +70,16 @@ def unproved_part(enclosure: Enclosure, equations: Equations, box: Bounds, point
     return None
 
 
-def _quantities(equations: Equations, box: Bounds, point: Array) -> tuple[Slope, Offset]:
+def _slope_and_offset(equations: Equations, box: Bounds, point: Array) -> tuple[Hull, Offset]:
     for name, lower, value, upper in zip(equations.names, box.lower, point, box.upper, strict=False):
         if not lower <= value <= upper:
             raise ValueError(f"the operating point has {name} = {value:g}, outside its limits [{lower:g}, {upper:g}]")
     structure = Structure(equations)
     ranges = ranges_of(equations, box)
     require_regular(structure, ranges)
-    return Slope(structure, ranges, point), Offset(structure, ranges, point)
+    opened = ranges_of(equations, without_far_limits(box, point))
+    offset = Offset(structure, opened, point)
+    if opened != ranges:  # no splitting makes cells of such a box small, so it serves only if the slopes need it
+        with suppress(UndecidedError):
+            return Hull(Slope(structure, opened, point), _SLOPE_WORK), offset
+    return Hull(Slope(structure, ranges, point), _SLOPE_WORK), offset

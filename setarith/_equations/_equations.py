@@ -160,8 +160,8 @@ def _sample_time(value: Any, needed: bool) -> float | None:
         if needed:
             raise ValueError("sample_time is missing: derivatives need the time between samples")
         return None
-    if not (_is_number(value) and 0 < _inputs.enclose(value, "sample_time")[0] < 1e300):
-        raise ValueError(f"sample_time must be one positive number, not {value!r}")
+    if not (_is_number(value) and 1e-100 <= _inputs.enclose(value, "sample_time")[0] <= 1e100):
+        raise ValueError(f"sample_time must be one positive number, from 1e-100 to 1e100, not {value!r}")
     return float(value)
 
 

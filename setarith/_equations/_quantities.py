@@ -22,6 +22,8 @@ from ._structure import Structure
 
 Ranges = dict[str, tuple[float, float]]
 _SMALL = 1e-3  # a width does not matter once its effect is this share of all the uncertainty in its row
+_FAR = 1e9  # times the point's own size, or 1: a limit so distant stands for none
+_WEIGHED = 1e3  # times the nearest limit: one beyond this has no say in which widths matter
 
 
 class Resolution(NamedTuple):
@@ -42,6 +44,12 @@ def parameter_ranges(equations: Equations) -> dict[str, tuple[float, float]]:
 def as_constants(ranges: Ranges, symbols: int) -> dict[str, Affine]:
     """Each range as a form that depends on no symbol."""
     return {name: Affine.between(np.array([low]), np.array([high]), symbols) for name, (low, high) in ranges.items()}
+
+
+def without_far_limits(box: Bounds, point: Array) -> Bounds:
+    """Outer: the box, left open on each side where a limit such as 1e20 stands for none."""
+    far = [np.abs(end - point) / _FAR > np.abs(point) + 1 for end in box]
+    return Bounds(np.where(far[0], -np.inf, box.lower), np.where(far[1], np.inf, box.upper))
 
 
 def ranges_of(equations: Equations, box: Bounds) -> dict[str, tuple[float, float]]:
@@ -71,9 +79,9 @@ class Quantity(ABC):
         self._point = dict(zip(structure.signals, point.tolist(), strict=True))
         self.box = Bounds(*np.array([ranges[name] for name in coordinates]).reshape(-1, 2).T)
         self.faults: list[Term] = []
-        # How far each signal may be from the point. One without limits counts as zero.
-        reach = [max(at - ranges[name][0], ranges[name][1] - at) for name, at in self._point.items()]
-        self._reach = np.nan_to_num(reach, posinf=0.0)
+        # How far each signal may be from the point. One without limits, or with far ones, counts as zero.
+        reach = np.array([max(at - ranges[name][0], ranges[name][1] - at) for name, at in self._point.items()])
+        self._reach = np.where(reach / _WEIGHED < reach.min(where=reach > 0, initial=np.inf), reach, 0.0)
 
     @property
     def has_substeps(self) -> bool:
@@ -187,7 +195,8 @@ class Offset(Quantity):
 
     def compare_with(self, slopes: Bounds) -> None:
         """Take the scale of what matters, and of rounding, from the slopes."""
-        self.rounding = 1e-12 * (np.abs(self._state) + np.abs(slopes).max(axis=0) @ self._reach) + 1e-90
+        sizes = np.minimum(self._reach, np.abs(list(self._point.values())) + 1)
+        self.rounding = 1e-12 * (np.abs(self._state) + np.abs(slopes).max(axis=0) @ sizes) + 1e-90
         self._beside = _SMALL * (slopes.upper - slopes.lower) @ self._reach + 1e3 * self.rounding
 
     def _enclose(self, cells: Bounds, resolution: Resolution) -> Affine:

@@ -117,6 +117,7 @@ def test_domains_writes_its_table_and_figure(domains):
     assert calls == [(0, 2), (1, 2), (2, 2)] and is_picture(out / "domains.png")
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_processes(domains, tmp_path, capsys):
     assert main(["study", "domains", "--datasets", "2", "--jobs", "2", "--out", str(tmp_path), "--json"]) == 0
     assert "set-membership" in json.loads(capsys.readouterr().out)["summary"]
@@ -124,6 +125,7 @@ def test_results_do_not_depend_on_the_number_of_processes(domains, tmp_path, cap
         assert (tmp_path / name).read_bytes() == (domains[0] / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_results_are_the_same_on_a_dask_cluster(domains, controllers, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(plant, "controllers", lambda *_: controllers)  # the workers keep the real one

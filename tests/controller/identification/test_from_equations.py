@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from nonlinear_plants import FILES, FROM_FILES
+from nonlinear_plants import FILES, FROM_FILES, OTHERS
 
 from setarith._equations._log_test import Transitions, findings
 from setarith.cli import main
@@ -78,6 +78,34 @@ def test_the_origin_is_kept_only_if_it_is_an_equilibrium():
     assert (u - 2 * x + 0.5, u - 2 * y) == pytest.approx((0, 0), abs=1e-12)
 
 
+@pytest.mark.parametrize("side", ["state_max", "input_max"])
+def test_a_far_limit_does_not_move_the_operating_point(side):
+    limits = {"state_min": [1.0], "state_max": [3.0], "input_min": [0.0], "input_max": [2.0]}
+    problem = Problem(inputs=["u"], next={"x": "0.5 * x + u"}, disturbance=0.001, **limits)
+    for limit in (1e8, 1e20, 1e300, np.inf):
+        x, u = equations_model(replace(problem, **{side: [limit]})).origin
+        assert 1.5 < x < 2.5 and u == pytest.approx(x / 2)
+
+
+@pytest.mark.slow
+def test_a_converter_with_noise_delay_and_a_rate_limit_keeps_its_limits_on_the_true_flow():
+    plant, random, noise, runs = OTHERS["boost converter"], np.random.default_rng(0), 0.002, 8
+    ends = {"state_min": [1, 22], "state_max": [3, 26], "input_min": [0.1], "input_max": [0.9]}
+    point = {"operating_state": [2, 24], "operating_input": [0.5]}
+    actuator = {"input_rate_max": [1e4], "input_delay": 1}
+    result = certify(Problem(**plant.table, **ends, **point, **actuator, disturbance=0.002, measurement_noise=noise))
+    controllers, parameters = [result.controller() for _ in range(runs)], plant.sample(runs)[1]
+    states = np.array([x for x in plant.sample(300)[0][:2].T if controllers[0].feasible(x)][:runs])
+    pending, pushes = np.full((runs, 1), 0.5), 0.002 * random.choice([-1, 1], (runs, 2))
+    seen = states
+    for _ in range(40):
+        inputs = np.array([controller.step(y).input for controller, y in zip(controllers, seen, strict=True)])
+        states = plant.step(np.hstack([states, pending]).T, parameters).T + pushes
+        signals = np.hstack([states, inputs])
+        assert ((plant.lower <= signals) & (signals <= plant.upper)).all() and np.abs(inputs - pending).max() <= 0.2
+        pending, seen = inputs, states + noise * random.choice([-1, 1], (runs, 2))
+
+
 def test_limits_given_as_rows_bound_the_region():
     rows = replace(TANK, state_min=None, state_max=None, state_H=[[2.0], [-1.0]], state_b=[46.0, -9.0])
     assert np.array_equal(equations_model(rows).radius, equations_model(TANK).radius)
@@ -105,6 +133,7 @@ def test_declared_noise_is_no_contradiction():
         equations_model(replace(TWINS, data=log, measurement_noise=0.005))
 
 
+@pytest.mark.slow
 def test_a_nonlinear_log_is_refuted_only_past_the_bound():
     plant, problem = FROM_FILES["pendulum"], Problem.load(FILES / "pendulum.toml")
     signals, parameters = plant.sample(24)
@@ -162,6 +191,7 @@ def test_the_tie_proves_the_enclosure_again_and_refuses_another():
             require_enclosure(forged, TANK)
 
 
+@pytest.mark.slow
 def test_a_file_is_certified_and_checked_against_its_equations(tmp_path, capsys):
     text, problem = (FILES / "motor.toml").read_text(), tmp_path / "motor.toml"
     problem.write_text(text)

@@ -33,7 +33,10 @@ def scalar(formula, low=-1.0, high=1.0, at=0.0, kind="derivatives", sample_time=
     return UncertainSystem.from_equations(table, state_min=[low], state_max=[high], operating_state=[at])
 
 
-@pytest.mark.parametrize("name", PLANTS if THOROUGH else ["reactor", "motor", "van der pol", "free pendulum"])
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("reactor", "motor")]
+
+
+@pytest.mark.parametrize("name", PLANTS if THOROUGH else ["van der pol", "free pendulum", *SLOW])
 def test_the_enclosure_holds_the_flow_and_is_tight(name):
     plant = PLANTS[name]
     system = system_of(plant)
@@ -114,6 +117,33 @@ def test_a_flow_that_cannot_be_enclosed_is_undecided(arguments, message, monkeyp
     monkeypatch.setattr(_enclosure, "_SLOPE_WORK", 2e5)
     with pytest.raises(UndecidedError, match=message):
         scalar(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("formulas", "far_ones"),
+    [
+        ({"next": {"x": "x + 0.1 * v", "v": "v + 0.1 * (k * sin(x) + u)"}}, [1e8, 1e20, 1e300]),
+        ({"derivatives": {"x": "v", "v": "k * sin(x) + u"}}, [1e20, 1e300]),
+    ],
+)
+def test_a_far_limit_acts_as_none(formulas, far_ones):
+    equations = Equations(sample_time=0.01, inputs=["u"], parameters={"k": [0.9, 1.1]}, **formulas)
+
+    def within(limit):
+        ends = np.array([1.0, limit, limit])
+        return Bounds(-ends, ends), np.zeros(3)
+
+    free = enclose(equations, *within(np.inf))
+    for limit in far_ones:
+        found = enclose(equations, *within(limit))
+        assert np.array_equal(found.radius, free.radius) and (found.offset < 1e-11).all()
+    assert unproved_part(free, equations, *within(1e300)) is None
+
+
+def test_a_far_limit_counts_where_the_slopes_need_it(monkeypatch):
+    monkeypatch.setattr(_enclosure, "_SLOPE_WORK", 2e5)
+    slope = scalar("x^2 / 1e20", low=-1e20, high=1e20, kind="next").A[0, 0]
+    assert -1.5 < slope.lower <= -1 and 1 <= slope.upper < 1.5
 
 
 def test_a_derivative_that_is_too_deep_is_refused():
