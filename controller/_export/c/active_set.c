@@ -20,7 +20,7 @@ static int ctl_spend(ctl_workspace *work, int iterations)
 /* Turn values on the basis into values on the active normals. */
 static void ctl_onto_normals(const ctl_active_set *set, ctl_real *values)
 {
-    for (int j = set->count - 1; j > 0; j--) ctl_add_multiple(values, -values[j], set->mix[j], j);
+    for (int j = set->count - 1; j > 0; j--) ctl_add_long_multiple(values, -values[j], set->mix[j], j);
 }
 
 /* Remove an active cut, and fold its direction into the later ones by Gentleman's rotations. */
@@ -59,16 +59,14 @@ static ctl_real ctl_split(ctl_workspace *work, const ctl_cut *cut)
 {
     const ctl_active_set *set = &work->set;
     ctl_real square = cut->square;
-    ctl_copy(work->direction, cut->normal, cut->length);
-    ctl_clear(work->direction + cut->length, set->size - cut->length);
-    ctl_clear(work->along, set->count);
-    for (int pass = 0; pass < 2; pass++) {
+    for (int k = 0; k < set->size; k++) work->direction[k] = k < cut->length ? cut->normal[k] : 0;
+    for (int pass = 0; pass < 2 && set->count; pass++) {
         for (int j = 0; j < set->count; j++) {
-            const ctl_real part = ctl_dot(0, set->basis[j], work->direction, set->size) / set->square[j];
-            ctl_add_multiple(work->direction, -part, set->basis[j], set->size);
-            work->along[j] += part;
+            const ctl_real part = ctl_long_dot(0, set->basis[j], work->direction, set->size) / set->square[j];
+            ctl_add_long_multiple(work->direction, -part, set->basis[j], set->size);
+            work->along[j] = pass ? work->along[j] + part : part;
         }
-        square = ctl_dot(0, work->direction, work->direction, set->size);
+        square = ctl_long_dot(0, work->direction, work->direction, set->size);
         if (square > CTL_CANCELLED * cut->square) break; /* otherwise digits were lost, and a second pass finds them */
     }
     return square;
@@ -83,7 +81,7 @@ static int ctl_enforce(ctl_workspace *work, int index, ctl_real ceiling)
     for (int pass = 0; pass <= CTL_VARIABLES && ctl_spend(work, 1); pass++) {
         const ctl_real square = ctl_split(work, cut);
         const int independent = set->count < set->size && square > CTL_DEPENDENT * cut->square;
-        ctl_real length = independent ? ctl_dot(-cut->bound, cut->normal, set->y, cut->length) / square : CTL_LARGE;
+        ctl_real length = independent ? ctl_long_dot(-cut->bound, cut->normal, set->y, cut->length) / square : CTL_LARGE;
         int blocking = -1;
 
         ctl_copy(work->ratios, work->along, set->count);
@@ -95,10 +93,10 @@ static int ctl_enforce(ctl_workspace *work, int index, ctl_real ceiling)
             }
         if (!independent && blocking < 0) return CTL_RULED_OUT;
 
-        if (independent) ctl_add_multiple(set->y, -length, work->direction, set->size);
-        ctl_add_multiple(set->multiplier, -length, work->ratios, set->count);
+        if (independent) ctl_add_long_multiple(set->y, -length, work->direction, set->size);
+        ctl_add_long_multiple(set->multiplier, -length, work->ratios, set->count);
         multiplier += length;
-        if (!(ctl_dot(0, set->y, set->y, set->size) < ceiling)) return CTL_RULED_OUT;
+        if (!(ctl_long_dot(0, set->y, set->y, set->size) < ceiling)) return CTL_RULED_OUT;
         if (blocking >= 0) {
             ctl_release(work, blocking);
             continue;
@@ -120,20 +118,21 @@ static int ctl_meet_cuts(ctl_workspace *work, ctl_real ceiling)
 {
     for (int round = 0; round <= CTL_HORIZON + 1; round++) {
         ctl_real farthest = 0;
-        int chosen = -1, outcome;
+        int outcome;
+        work->enforced = -1;
         for (int index = 0; index <= work->horizon; index++) {
             const ctl_cut *cut = &work->cuts[index];
             ctl_real excess;
             if (!cut->waiting) continue;
-            excess = ctl_dot(-cut->bound, cut->normal, work->set.y, cut->length);
+            excess = ctl_long_dot(-cut->bound, cut->normal, work->set.y, cut->length);
             if (excess > CTL_MARGIN / 2 && excess * excess > farthest * cut->square) {
+                work->enforced = index;
                 if (!(cut->square > CTL_NO_NORMAL)) return CTL_RULED_OUT; /* no plan has a say in this row */
                 farthest = excess * excess / cut->square;
-                chosen = index;
             }
         }
-        if (chosen < 0) return CTL_MET;
-        outcome = ctl_enforce(work, chosen, ceiling);
+        if (work->enforced < 0) return CTL_MET;
+        outcome = ctl_enforce(work, work->enforced, ceiling);
         if (outcome != CTL_MET) return outcome;
     }
     return CTL_UNFINISHED;
@@ -147,9 +146,9 @@ static int ctl_solve_active(ctl_workspace *work)
     int place = -1;
     ctl_clear(set->y, set->size);
     for (int j = 0; j < set->count; j++) {
-        work->along[j] = set->bound[j] - ctl_dot(0, set->mix[j], work->along, j);
+        work->along[j] = set->bound[j] - ctl_long_dot(0, set->mix[j], work->along, j);
         set->multiplier[j] = -work->along[j] / set->square[j];
-        ctl_add_multiple(set->y, -set->multiplier[j], set->basis[j], set->size);
+        ctl_add_long_multiple(set->y, -set->multiplier[j], set->basis[j], set->size);
     }
     ctl_onto_normals(set, set->multiplier);
     for (int j = 0; j < set->count; j++)
@@ -168,6 +167,14 @@ static void ctl_start_horizon(ctl_workspace *work, int horizon, int variables)
     work->set.count = 0;
     ctl_clear(work->set.y, variables);
     for (int index = 0; index <= CTL_HORIZON; index++) work->cuts[index].waiting = 0;
+}
+
+/* Whether a cut from the terminal set has a part in y, or in the proof that there is no y. */
+static int ctl_involves_terminal_set(const ctl_workspace *work)
+{
+    for (int j = 0; j < work->set.count; j++)
+        if (work->set.terminal[j]) return 1;
+    return work->enforced == work->horizon;
 }
 
 /* Go on to the next horizon. Cuts from the steps before the end hold there too, so they are its warm start. */

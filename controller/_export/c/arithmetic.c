@@ -44,32 +44,55 @@ typedef int64_t ctl_whole;
 typedef char ctl_constants_must_be_doubles[sizeof(0.1) == sizeof(double) ? 1 : -1];
 #endif
 
-/* Loops over a few states are most of the work on a small plant. */
-#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
-#define CTL_UNROLLED _Pragma("GCC unroll 4")
+/* Loops over a few states are most of the work on a small plant, and their lengths are constants. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+#define CTL_UNROLLED _Pragma("GCC unroll 6")
+#define CTL_INLINE static inline __attribute__((always_inline))
 #else
 #define CTL_UNROLLED
+#define CTL_INLINE static inline
 #endif
 
-/* start + a . b. Its error bound holds for any order of the sum, fused or not. */
-static inline ctl_real ctl_dot(ctl_real start, const ctl_real *a, const ctl_real *b, int length)
+/* a b + c, in one instruction where there is one. Every bound on rounding holds whether it is fused or not. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && CTL_SINGLE && defined(__FP_FAST_FMAF)
+#define CTL_TIMES_PLUS(a, b, c) __builtin_fmaf(a, b, c)
+#elif defined(__GNUC__) && defined(__OPTIMIZE__) && !CTL_SINGLE && defined(__FP_FAST_FMA)
+#define CTL_TIMES_PLUS(a, b, c) __builtin_fma(a, b, c)
+#else
+#define CTL_TIMES_PLUS(a, b, c) ((a) * (b) + (c))
+#endif
+
+/* start + a . b, for a constant length. Its error bound holds for any order of the sum. */
+CTL_INLINE ctl_real ctl_dot(ctl_real start, const ctl_real *a, const ctl_real *b, int length)
 {
-    for (int k = 0; k < length; k++) start += a[k] * b[k];
+    CTL_UNROLLED for (int k = 0; k < length; k++) start = CTL_TIMES_PLUS(a[k], b[k], start);
     return start;
 }
 
-/* target += factor * source */
-static inline void ctl_add_multiple(ctl_real *target, ctl_real factor, const ctl_real *source, int length)
+/* target += factor * source, for a constant length */
+CTL_INLINE void ctl_add_multiple(ctl_real *target, ctl_real factor, const ctl_real *source, int length)
 {
-    for (int k = 0; k < length; k++) target[k] += factor * source[k];
+    CTL_UNROLLED for (int k = 0; k < length; k++) target[k] = CTL_TIMES_PLUS(factor, source[k], target[k]);
 }
 
-static inline void ctl_copy(ctl_real *target, const ctl_real *source, int length)
+/* The same two for a length that varies with the horizon, where unrolling costs more than it saves. */
+CTL_INLINE ctl_real ctl_long_dot(ctl_real start, const ctl_real *a, const ctl_real *b, int length)
+{
+    for (int k = 0; k < length; k++) start = CTL_TIMES_PLUS(a[k], b[k], start);
+    return start;
+}
+
+CTL_INLINE void ctl_add_long_multiple(ctl_real *target, ctl_real factor, const ctl_real *source, int length)
+{
+    for (int k = 0; k < length; k++) target[k] = CTL_TIMES_PLUS(factor, source[k], target[k]);
+}
+
+CTL_INLINE void ctl_copy(ctl_real *target, const ctl_real *source, int length)
 {
     for (int k = 0; k < length; k++) target[k] = source[k];
 }
 
-static inline void ctl_clear(ctl_real *target, int length)
+CTL_INLINE void ctl_clear(ctl_real *target, int length)
 {
     for (int k = 0; k < length; k++) target[k] = 0;
 }

@@ -9,7 +9,7 @@
  * The rows are the state's, then those with the input, then the terminal set's. */
 
 /* Keep the row that a step breaks most, for the solver. */
-static void ctl_note_violation(ctl_violation *worst, int row, ctl_real upward, ctl_real downward)
+CTL_INLINE void ctl_note_violation(ctl_violation *worst, int row, ctl_real upward, ctl_real downward)
 {
     const int side = downward > upward;
     const ctl_real excess = (side ? downward : upward) * ctl_row_scale[row][side];
@@ -20,21 +20,20 @@ static void ctl_note_violation(ctl_violation *worst, int row, ctl_real upward, c
     }
 }
 
-/* Whether some rows hold at a step, for the first `length` entries of a pair. `errors` starts with the newest. */
-static inline int ctl_rows_hold(int first, int end, int step, const ctl_real *pair, int length,
-                                const ctl_real *errors, ctl_violation *worst)
+/* Whether a row holds at a step, for the first `length` entries of a pair. `errors` starts with the newest. */
+CTL_INLINE int ctl_row_holds(int row, int step, const ctl_real *pair, int length, const ctl_real *errors,
+                             ctl_violation *worst)
 {
-    int hold = 1;
-    worst->row = -1;
-    for (int row = first; row < end; row++) {
-        const ctl_real value = ctl_dot(0, ctl_row_normal[row], pair, length);
-        const ctl_real spread = ctl_dot(ctl_row_share[row][step], ctl_row_weights[row], errors, step * CTL_UNCERTAIN);
-        const ctl_real upward = spread + value, downward = spread - value;
-        if (upward <= ctl_row_bounds[row][0] && downward <= ctl_row_bounds[row][1]) continue;
-        hold = 0;
-        ctl_note_violation(worst, row, upward - ctl_row_bounds[row][0], downward - ctl_row_bounds[row][1]);
-    }
-    return hold;
+    const ctl_real value = ctl_dot(0, ctl_row_normal[row], pair, length);
+    const ctl_real *weights = ctl_row_weights[row];
+    ctl_real spread = ctl_row_share[row][step], upward, downward;
+    for (int k = 0; k < step * CTL_UNCERTAIN; k += CTL_UNCERTAIN)
+        spread = ctl_dot(spread, weights + k, errors + k, CTL_UNCERTAIN);
+    upward = spread + value;
+    downward = spread - value;
+    if (upward <= ctl_row_bounds[row][0] && downward <= ctl_row_bounds[row][1]) return 1;
+    ctl_note_violation(worst, row, upward - ctl_row_bounds[row][0], downward - ctl_row_bounds[row][1]);
+    return 0;
 }
 
 /* True proves that the plan keeps the limits from x, for every plant and disturbance, and ends in the terminal set.
@@ -51,14 +50,18 @@ static int ctl_check(const ctl_real *x, const ctl_real *plan, int horizon, int f
         const int first = step ? 0 : first_row;
         ctl_add_input(pair, plan + step * CTL_INPUTS);
         passed &= ctl_in_range(pair, CTL_PAIR);
-        passed &= ctl_rows_hold(first, CTL_STAGE_ROWS, step, pair, CTL_PAIR, errors, &trace->worst[step]);
+        trace->worst[step].row = -1;
+        CTL_UNROLLED for (int row = 0; row < CTL_STAGE_ROWS; row++)
+            if (row >= first) passed &= ctl_row_holds(row, step, pair, CTL_PAIR, errors, &trace->worst[step]);
         errors -= CTL_UNCERTAIN;
         ctl_model_error(errors, trace->turned[step], pair);
         ctl_nominal_step(next, pair);
         ctl_copy(pair, next, CTL_STATES);
     }
     passed &= ctl_in_range(pair, CTL_STATES);
-    passed &= ctl_rows_hold(CTL_STAGE_ROWS, CTL_ROWS, horizon, pair, CTL_STATES, errors, &trace->worst[horizon]);
+    trace->worst[horizon].row = -1;
+    for (int row = CTL_STAGE_ROWS; row < CTL_ROWS; row++)
+        passed &= ctl_row_holds(row, horizon, pair, CTL_STATES, errors, &trace->worst[horizon]);
     return passed;
 }
 

@@ -70,7 +70,7 @@ typedef struct {
     ctl_real direction[CTL_VARIABLES], along[CTL_VARIABLES], ratios[CTL_VARIABLES];
     ctl_real start[CTL_PAIR], candidate[CTL_PLAN], cost;
     long iterations;
-    int horizon, took_given;
+    int horizon, enforced, took_given; /* `enforced` is the cut that is being met, or -1 */
 } ctl_workspace;
 
 /* All that changes. Each plant needs its own. You may copy it whole, and read the first group, but write nothing. */

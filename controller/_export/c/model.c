@@ -2,22 +2,22 @@
  * A `pair` is (x, u). A plan is a list of corrections c, and each gives the input u = gain x + c. */
 
 /* Fill in the input of a pair whose state is set. */
-static inline void ctl_add_input(ctl_real *pair, const ctl_real *correction)
+CTL_INLINE void ctl_add_input(ctl_real *pair, const ctl_real *correction)
 {
-    for (int i = 0; i < CTL_INPUTS; i++)
+    CTL_UNROLLED for (int i = 0; i < CTL_INPUTS; i++)
         pair[CTL_STATES + i] = ctl_dot(correction[i], ctl_gain[i], pair, CTL_STATES);
 }
 
-static inline void ctl_nominal_step(ctl_real *next, const ctl_real *pair)
+CTL_INLINE void ctl_nominal_step(ctl_real *next, const ctl_real *pair)
 {
-    for (int i = 0; i < CTL_STATES; i++) next[i] = ctl_dot(0, ctl_center[i], pair, CTL_PAIR);
+    CTL_UNROLLED for (int i = 0; i < CTL_STATES; i++) next[i] = ctl_dot(0, ctl_center[i], pair, CTL_PAIR);
 }
 
 /* turned = axes pair, and error = radius |turned|. Only the first CTL_UNCERTAIN states have a radius. */
-static inline void ctl_model_error(ctl_real *error, ctl_real *turned, const ctl_real *pair)
+CTL_INLINE void ctl_model_error(ctl_real *error, ctl_real *turned, const ctl_real *pair)
 {
     ctl_real sizes[CTL_AXES];
-    for (int a = 0; a < CTL_AXES; a++) {
+    CTL_UNROLLED for (int a = 0; a < CTL_AXES; a++) {
 #if CTL_CORRELATED
         turned[a] = ctl_dot(0, ctl_axes[a], pair, CTL_PAIR);
 #else
@@ -25,13 +25,13 @@ static inline void ctl_model_error(ctl_real *error, ctl_real *turned, const ctl_
 #endif
         sizes[a] = CTL_SIZE(turned[a]);
     }
-    for (int i = 0; i < CTL_UNCERTAIN; i++) error[i] = ctl_dot(0, ctl_radius[i], sizes, CTL_AXES);
+    CTL_UNROLLED for (int i = 0; i < CTL_UNCERTAIN; i++) error[i] = ctl_dot(0, ctl_radius[i], sizes, CTL_AXES);
 }
 
 /* Every bound on rounding is for pairs within ctl_range, so each is tested before it is relied on. NaN fails. */
-static inline int ctl_in_range(const ctl_real *pair, int length)
+CTL_INLINE int ctl_in_range(const ctl_real *pair, int length)
 {
-    for (int k = 0; k < length; k++)
+    CTL_UNROLLED for (int k = 0; k < length; k++)
         if (!(CTL_SIZE(pair[k]) <= ctl_range[k])) return 0;
     return 1;
 }

@@ -45,15 +45,16 @@ static void ctl_form_candidate(ctl_workspace *work, const ctl_program *program)
 
 /* From a row's slope in the state after a step, find its slope in the pair at that step: through the nominal model,
  * and through that step's error, whose weights in the row are `weights`. */
-static inline void ctl_step_back(ctl_real *slope, const ctl_real *weights, const ctl_real *turned)
+CTL_INLINE void ctl_step_back(ctl_real *slope, const ctl_real *weights, const ctl_real *turned)
 {
     ctl_real after[CTL_STATES];
     ctl_copy(after, slope, CTL_STATES);
-    ctl_clear(slope, CTL_PAIR);
-    CTL_UNROLLED for (int i = 0; i < CTL_STATES; i++) ctl_add_multiple(slope, after[i], ctl_center[i], CTL_PAIR);
+    CTL_UNROLLED for (int k = 0; k < CTL_PAIR; k++) slope[k] = after[0] * ctl_center[0][k];
+    CTL_UNROLLED for (int i = 1; i < CTL_STATES; i++) ctl_add_multiple(slope, after[i], ctl_center[i], CTL_PAIR);
     CTL_UNROLLED for (int a = 0; a < CTL_AXES; a++) {
         ctl_real weight = 0;
-        CTL_UNROLLED for (int i = 0; i < CTL_UNCERTAIN; i++) weight += weights[i] * ctl_radius[i][a];
+        CTL_UNROLLED for (int i = 0; i < CTL_UNCERTAIN; i++)
+            weight = CTL_TIMES_PLUS(weights[i], ctl_radius[i][a], weight);
         if (turned[a] < 0) weight = -weight;
 #if CTL_CORRELATED
         ctl_add_multiple(slope, weight, ctl_axes[a], CTL_PAIR);
@@ -72,7 +73,7 @@ static void ctl_form_cut(ctl_workspace *work, const ctl_program *program, int en
     const int last = end < work->horizon ? end : end - 1;
     ctl_cut *cut = &work->cuts[end];
     ctl_real slope[CTL_PAIR]; /* in (x, u) at a step, and once the gain is folded in, in (x, c) */
-    for (int k = 0; k < CTL_PAIR; k++) slope[k] = worst->side ? -normal[k] : normal[k];
+    CTL_UNROLLED for (int k = 0; k < CTL_PAIR; k++) slope[k] = worst->side ? -normal[k] : normal[k];
 
     for (int step = last; step >= 0; step--) {
         if (step < end) ctl_step_back(slope, weights + (end - 1 - step) * CTL_UNCERTAIN, work->trace.turned[step]);
@@ -86,8 +87,8 @@ static void ctl_form_cut(ctl_workspace *work, const ctl_program *program, int en
     }
     for (int i = 0; i < program->lead; i++) cut->normal[i] = scale * ctl_dot(0, program->columns[i], slope, CTL_PAIR);
     cut->length = program->lead + last * CTL_INPUTS;
-    cut->square = ctl_dot(0, cut->normal, cut->normal, cut->length);
-    cut->bound = ctl_dot(-worst->excess - CTL_MARGIN, cut->normal, work->set.y, cut->length);
+    cut->square = ctl_long_dot(0, cut->normal, cut->normal, cut->length);
+    cut->bound = ctl_long_dot(-worst->excess - CTL_MARGIN, cut->normal, work->set.y, cut->length);
     cut->waiting = 1;
 }
 
@@ -101,7 +102,7 @@ static int ctl_solve_horizon(ctl_state *state, const ctl_program *program, ctl_r
         const int outcome = ctl_meet_cuts(work, program->lead_only ? room + largest_tail : room);
         int violated = 0;
         if (outcome != CTL_MET) return outcome;
-        work->cost = ctl_dot(0, work->set.y, work->set.y, counted);
+        work->cost = ctl_long_dot(0, work->set.y, work->set.y, counted);
         if (!(work->cost < room)) return CTL_RULED_OUT;
         if (!ctl_spend(work, CTL_CHECK_COST(horizon))) break;
 
@@ -123,7 +124,8 @@ static int ctl_solve_horizon(ctl_state *state, const ctl_program *program, ctl_r
 }
 
 /* Store the cheapest plan of at most `longest` steps that costs less than `ceiling`, if there is one.
- * Returns whether every cheaper plan was ruled out. Feasibility is not monotone in the horizon, so each is tried. */
+ * Returns whether every cheaper plan was ruled out.
+ * Feasibility is not monotone in the horizon, so each is tried, until the steps before the end rule out all the rest. */
 static int ctl_search(ctl_state *state, const ctl_program *program, ctl_real ceiling, long longest)
 {
     ctl_workspace *work = &state->work;
@@ -136,6 +138,7 @@ static int ctl_search(ctl_state *state, const ctl_program *program, ctl_real cei
         if (horizon > 1 && ctl_lengthen(work) != CTL_MET) return 0;
         outcome = ctl_solve_horizon(state, program, ceiling - fixed);
         if (outcome == CTL_UNFINISHED) complete = 0;
+        if (outcome == CTL_RULED_OUT && !ctl_involves_terminal_set(work)) break;
         if (outcome == CTL_MET) ceiling = program->lead_only ? work->cost * CTL_TIE - CTL_TOUCHING : fixed + work->cost;
     }
     return complete;
