@@ -34,6 +34,8 @@ def solver_section(design: Design, target: Target) -> Section:
     price = float(np.clip(design.gamma / size**2, 1e-30, 2 * most))  # beyond that the shortest plan wins anyway
     extent, sizes = np.concatenate([design.state_range, design.input_range]), half_ranges(design)[len(design.center) :]
     single = target.single
+    # With one input a tie in distance is a tie in the input. With more, the inputs can differ by its square root.
+    tie = 2e-5 if single or len(design.gain) == 1 else 1e-7
     return Section(
         "The solver",
         [
@@ -41,13 +43,13 @@ def solver_section(design: Design, target: Target) -> Section:
             Constant("MOST_EFFORT", most, "no plan in range has more"),
             Constant("MOST_STEPS", MOST_STEPS, "where the count of steps that are left stops"),
             Constant("MARGIN", 2.0**-16 if single else MARGIN, "the share of each bound that is left for rounding"),
-            Constant("CANCELLED", 1e-2 if single else 1e-6, "a square that shrinks so much has lost digits"),
+            Constant("CANCELLED", 0.01, "a square that shrinks so much has lost a digit"),
             Constant("DEPENDENT", 1e-11 if single else 1e-22, "and one that shrinks so much is only rounding"),
             Constant("NO_NORMAL", 1e-18, "a cut with a smaller square cannot be met"),
             Constant("TAIL", 1e2 if single else TAIL_UNIT, "how much cheaper corrections that only break ties are"),
             Constant("RECOVERY_TAIL", 1e1, "the same in recovery"),
-            Constant("TIE", 1 - (1e-5 if single else 1e-7), "a nearer input must shrink the squared distance so much"),
-            Constant("TOUCHING", 1e-10 if single else 1e-14, "and by this"),
+            Constant("TIE", 1 - tie, "a nearer input must shrink the squared distance so much"),
+            Constant("TOUCHING", tie**2, "and by this"),
             Constant("FAR", FAR, "a wanted value beyond so many ranges counts as that many"),
             Table("extent", extent, "The working range of (x, u)."),
             Table("weight", design.weight / size**2, "The effort of a correction is c . weight c."),

@@ -66,8 +66,9 @@ static ctl_real ctl_split(ctl_workspace *work, const ctl_cut *cut)
             ctl_add_long_multiple(work->direction, -part, set->basis[j], set->size);
             work->along[j] = pass ? work->along[j] + part : part;
         }
+        if (set->count == set->size) return 0;
         square = ctl_long_dot(0, work->direction, work->direction, set->size);
-        if (square > CTL_CANCELLED * cut->square) break; /* otherwise digits were lost, and a second pass finds them */
+        if (square > CTL_CANCELLED * cut->square) break; /* otherwise a second pass restores the right angles */
     }
     return square;
 }

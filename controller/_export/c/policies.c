@@ -146,7 +146,7 @@ static int ctl_tracking_input(ctl_state *state, const ctl_real *x, const ctl_rea
         state->load[i] += CTL_LOAD_RATE * (error - state->load[i]);
     }
     for (int i = 0; i < CTL_TRACKED; i++) {
-        const ctl_real reach = CTL_FAR * ctl_extent[ctl_tracked[i]];
+        const ctl_real reach = CTL_FAR * ctl_set_point_unit[i];
         set_point[i] = ctl_clip(asked[i] - ctl_origin[ctl_tracked[i]], -reach, reach);
     }
     complete = ctl_nearest_set_point(state, x, set_point);
