@@ -19,8 +19,8 @@ _HELD_SHARE, _NEGLIGIBLE = 0.995, 2e-4
 
 
 def default_iterations(design: Design) -> int:
-    """A budget that is enough for nearly every search. It grows with the variables of all horizons together."""
-    return 30 * design.max_horizon**2 * len(design.gain)
+    """A budget that is enough for nearly every search. It grows with the square of the longest plan's size."""
+    return 30 * (design.max_horizon * len(design.gain)) ** 2
 
 
 def solver_section(design: Design, target: Target) -> Section:
