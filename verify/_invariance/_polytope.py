@@ -66,8 +66,8 @@ def invariance(system: UncertainSystem, region: Polytope, gain: Any = None) -> V
     if region.shape != (n,):
         raise ValueError(f"the set has {region.shape[0]} dimensions, but the system has {n} states")
     K = np.zeros((m, n)) if gain is None else _inputs.doubles(gain, "gain", (m, n))
-    given = getattr(region, "_given_rows", None)
-    evidence = Evidence(system.model.center, system.model.radius, K, *(given or (region.H, region.b)))
+    H, b = region._given_rows or (region.H, region.b)
+    evidence = Evidence(system.model.center, system.model.radius, K, H, b)
     return _invariance(system, evidence, system.disturbance)
 
 
