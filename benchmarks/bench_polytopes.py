@@ -1,25 +1,18 @@
-"""Polytope operations and reachable sets, against libraries that compute in plain floats."""
+"""Polytope operations, against libraries that compute in plain floats."""
 
 import itertools
 import logging
 
 import numpy as np
-from measure import factor, median_time, shown
-from scipy.sparse import csc_matrix
+from measure import factor, rotation, shown, side_by_side
 from scipy.spatial import ConvexHull
 
-from setarith import IntervalMatrix, Polytope, UncertainSystem, Zonotope, reachable_sets
-
-_FLOOR = 0.02  # seconds, below which a ratio to Qhull is only the cost of calling NumPy
+from setarith import Polytope
 
 
 def _fresh(P):
     """The same set, with nothing worked out about it yet."""
     return Polytope(P.H, P.b)
-
-
-def _rotation(rng, n):
-    return np.linalg.qr(rng.normal(size=(n, n)))[0]
 
 
 def _corners(n):
@@ -46,17 +39,16 @@ def _excess(region, points, rng):
 
 def _against_qhull(name, n, ours, theirs, rng):
     result, points = ours(), theirs()
-    own, plain = median_time(ours), median_time(theirs)
-    met = "yes" if own <= max(10 * plain, _FLOOR) else "no"
-    return name, n, len(result.b), shown(own), shown(plain), factor(own / plain), met, _excess(result, points, rng)
+    own, plain = side_by_side(ours, theirs)
+    return name, n, len(result.b), shown(own), shown(plain), factor(own / plain), _excess(result, points, rng)
 
 
 def polytope_sums():
     """Minkowski sums and steps of A @ S + W from half-spaces, against Qhull on the sums of known vertices"""
-    yield "Operation", "n", "Rows", "setarith", "Qhull", "Ratio", "Within 10× or 20 ms", "Larger by"
+    yield "Operation", "n", "Rows", "setarith", "Qhull", "Ratio", "Larger by"
     rng = np.random.default_rng(0)
     for n in range(2, 6):
-        cube, turn = _corners(n), _rotation(rng, n)
+        cube, turn = _corners(n), rotation(rng, n)
         pairs = {
             "Two hulls of 14 points": (_sphere(rng, 14, n), _sphere(rng, 14, n)),
             "A box and a turned box": (cube, cube @ turn),
@@ -98,7 +90,7 @@ def polytope_rows():
         result, other = ours(Polytope(H, b)), theirs(polytope.Polytope(H, b))
         peer = Polytope(other.A, other.b)
         assert all(abs(result.support(d) - peer.support(d)) < 1e-4 for d in _sphere(rng, 5, result.dimension))
-        own, plain = median_time(lambda: ours(Polytope(H, b))), median_time(lambda: theirs(polytope.Polytope(H, b)))
+        own, plain = side_by_side(lambda: ours(Polytope(H, b)), lambda: theirs(polytope.Polytope(H, b)))
         return name, H.shape[1], len(b), len(result.b), shown(own), shown(plain), factor(own / plain)
 
     for n, k in ((3, 2), (4, 2), (4, 3), (5, 4), (6, 2), (6, 4), (6, 5)):
@@ -106,31 +98,3 @@ def polytope_rows():
         yield compared(f"Projection on {k} coordinates", *draw(n, 4 * n), *calls)
     for n, count in itertools.product((2, 4, 6), (20, 200)):
         yield compared("Redundancy removal", *draw(n, count), Polytope.without_redundancy, polytope.reduce)
-
-
-def reachability():
-    """100 steps of x⁺ = A x + w from a box, with A 0.98 times a rotation, against ZonoOpt"""
-    import zonoopt
-
-    yield "n", "Order", "setarith", "ZonoOpt", "Ratio", "Radius", "ZonoOpt's radius"
-    rng = np.random.default_rng(0)
-    for n, order in itertools.product((2, 50), (None, 5)):
-        A, start = 0.98 * _rotation(rng, n), Zonotope(IntervalMatrix(np.ones(n), 0.1))
-        system, sparse = UncertainSystem(A, disturbance=0.01), csc_matrix(A)
-        first = zonoopt.Zono(csc_matrix(start.generators), start.center.copy())
-        noise = zonoopt.Zono(csc_matrix(0.01 * np.eye(n)), np.zeros(n))
-
-        def ours(system=system, start=start, order=order):
-            return reachable_sets(system, start, 100, order=order)
-
-        def theirs(sets=(first,), sparse=sparse, noise=noise, most=order and order * n):
-            sets = list(sets)
-            for _ in range(100):
-                following = zonoopt.minkowski_sum(zonoopt.affine_map(sets[-1], sparse), noise)
-                sets.append(following.reduce_order(most) if most and following.get_nG() > most else following)
-            return sets
-
-        radii = ours()[-1].box().radius.max(), abs(theirs()[-1].get_G()).sum(axis=1).max()
-        assert order or abs(radii[0] / radii[1] - 1) < 1e-9
-        own, plain = median_time(ours), median_time(theirs)
-        yield n, order or "all", shown(own), shown(plain), f"{own / plain:.2f}×", *(f"{r:.3g}" for r in radii)

@@ -4,6 +4,7 @@ import functools
 import json
 import os
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,14 @@ def median_time(call, seconds=0.5):
     return float(np.median(times))
 
 
+def side_by_side(ours, peer, calls=1, seconds=1.0):
+    """The median processor time of a call of each. Their runs alternate, so that both meet the same load."""
+    runs = []
+    while sum(map(sum, runs)) < seconds and len(runs) < 15:
+        runs.append([timeit.timeit(call, number=calls, timer=time.process_time) for call in (ours, peer)])
+    return (np.median(runs, axis=0) / calls).tolist()
+
+
 class Figure(str):
     """A measured number as it is printed. It keeps its value, so that several runs have a median."""
 
@@ -52,6 +61,13 @@ def median_cell(cells):
     if not all(isinstance(cell, Figure) for cell in cells):
         return cells[0]
     return sorted(cells, key=lambda cell: cell.value)[(len(cells) - 1) // 2]
+
+
+def rotation(rng, n):
+    """A random one. A reflection would undo itself in the plane, and so make repeated steps too easy."""
+    turn = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    turn[:, 0] *= np.sign(np.linalg.det(turn))
+    return turn
 
 
 def problem_files(*names):

@@ -16,12 +16,19 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 def main(names, runs):
     import bench_control
     import bench_logs
+    import bench_polytopes
     import bench_products
+    import bench_scalars
     from measure import median_cell
 
     parts = (
         bench_control.steps,
         bench_products.products,
+        bench_scalars.scalars,
+        bench_scalars.zonotope_steps,
+        bench_scalars.reachability,
+        bench_polytopes.polytope_sums,
+        bench_polytopes.polytope_rows,
         bench_logs.identification,
         bench_control.loops,
         bench_logs.jobs,
