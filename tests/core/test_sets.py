@@ -2,8 +2,10 @@
 
 import math
 import pickle
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -154,3 +156,13 @@ def test_results_beyond_the_largest_double():
             call()
     with pytest.raises(OverflowError, match="cannot express"):
         Z.propagate(IntervalMatrix([[1]], math.inf), 2)
+
+
+def test_the_docs_name_every_public_operation():
+    docs = Path(__file__).parents[2] / "docs"
+    text = "".join((docs / f"{page}.md").read_text("utf-8") for page in ("sets", "polytopes", "invariant-sets"))
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+    names = set(setarith.__all__) - {"Equations"}  # which has its own page
+    classes = [kind for kind in map(setarith.__getattr__, names) if isinstance(kind, type)]
+    members = {name for kind in classes if not issubclass(kind, Exception) for name in dir(kind) if name[0] != "_"}
+    assert (names | members) - quoted == set()
