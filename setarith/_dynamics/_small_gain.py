@@ -75,4 +75,8 @@ def _log_radius(responses: Array, sums: Array, error: Array, bounds: Array) -> f
         shape = rows.T @ (rows * weights[:, None])
         reach = np.einsum("ij,ij->i", rows @ np.linalg.pinv(shape, hermitian=True), rows)
         weights *= reach
-    return float(-np.linalg.slogdet(shape)[1] / (2 * len(error)) - math.log(reach.max()) / 4)
+    log_determinant = np.linalg.slogdet(shape)[1]
+    if not np.isfinite(log_determinant):  # a needle, whose length rounding has hidden: count only what is resolved
+        squares = np.linalg.eigvalsh(shape)
+        log_determinant = np.log(squares.clip(1e-16 * squares[-1])).sum()
+    return float(-log_determinant / (2 * len(error)) - math.log(reach.max()) / 4)

@@ -50,6 +50,15 @@ def test_a_far_limit_on_an_integrator_leaves_the_others_their_range(far):
     assert result.controller().feasible([5.0, 2.0])
 
 
+@pytest.mark.parametrize("far", [1e20, 1e300])
+def test_a_far_limit_does_not_widen_the_model_of_equations(far):
+    equations = {"inputs": ["u"], "next": {"x": "x + 0.1 * v", "v": "v + 0.1 * (sin(x) + u)"}, "disturbance": 0.001}
+    assert_runs(Problem(**equations, state_min=[-1, -far], state_max=[1, far], input_min=[-far], input_max=[far]))
+    off_zero = {"inputs": ["u"], "next": {"x": "0.5 * x + u"}, "disturbance": 0.001, "state_min": [1], "input_min": [0]}
+    for limits in ({"state_max": [far], "input_max": [2]}, {"state_max": [3], "input_max": [far]}):
+        assert certify(Problem(**off_zero, **limits), diagnose=False).verdict == "proved"
+
+
 @pytest.mark.parametrize(("far", "unit"), [(5, 1e-6), (1e3, 1.0), (1e200, 1e6), (INF, 1.0)])
 def test_far_limits_do_not_hinder_a_log_of_outputs(far, unit):
     log = simulated_log(np.array([[0.7, 0.0, 0.3], [0.2, 0.8, 0.0]]), bound=0.003, count=400)
