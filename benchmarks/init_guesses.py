@@ -17,6 +17,8 @@ from simulated_logs import anonymous_log
 
 from setarith.problem._init import init
 
+FIRST_SEED = 1_000_000  # far from the logs on which the guesses were tuned
+
 
 def guess(seed, folder):
     """The log, each column's true and guessed role, and the file that init wrote."""
@@ -28,7 +30,7 @@ def guess(seed, folder):
 def main(count):
     tally = Counter()
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(count):
+        for seed in range(FIRST_SEED, FIRST_SEED + count):
             log, truth, roles, text = guess(seed, Path(folder))
             right = np.array_equal([role.replace("state", "output") for role in roles], truth)
             kind = "under feedback" if log.closed else "open loop"

@@ -32,6 +32,7 @@ def quick(monkeypatch):
     monkeypatch.setattr("setarith.report._page.render", lambda result, *_: result.verdict)
 
 
+@pytest.mark.slow
 def test_a_newcomer_goes_from_nothing_to_a_running_controller(tmp_path):
     (tmp_path / "controller.py").write_text("raise SystemExit('a file of the user was imported')")
 
@@ -72,7 +73,7 @@ def test_the_json_and_the_certificate_have_the_promised_keys(run, quick, tmp_pat
         ("fragile_gain", "refuted", '"schur": "refuted"', False),
         ("no_terminal_set", "refuted", "0.33625", False),
         ("idle_input", "undecided", "input Q2 is 0", True),
-        ("hidden_states", "undecided", "a state that is not logged", True),
+        pytest.param("hidden_states", "undecided", "a state that is not logged", True, marks=pytest.mark.slow),
     ],
 )
 def test_a_refusal_gives_its_cause_and_no_certificate(run, quick, tmp_path, request, name, verdict, words, measured):
@@ -124,6 +125,35 @@ def test_files_of_format_1_still_open(run, quick, tmp_path):
     assert (status, data["claims"]) == (0, CLAIMS | {"initial_feasibility": "proved"})
     assert Controller.load(FORMAT_1 / "certificate.json").settling_bound([3.0, 0.5]) <= data["settling_steps"]
     assert run("certify", FORMAT_1 / "problem.toml", "--out", tmp_path)[0] == 0
+
+
+RESULT_KEYS = "verdict claims reasons assumptions notes report"
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "keys"),
+    [
+        (["certify", PROBLEMS / "one_sided.toml", "--out", "a"], 0, f"{RESULT_KEYS} certificate settling_steps"),
+        (
+            ["certify", PROBLEMS / "refuse" / "bound_too_small.toml"],
+            1,
+            f"{RESULT_KEYS} reason stage witnesses advice suggestion",
+        ),
+        (["check", FORMAT_1 / "certificate.json"], 0, "verdict claims unchecked assumptions settling_steps"),
+        (
+            ["simulate", FORMAT_1 / "certificate.json", "--runs", 2, "--steps", 3, "--seed", 1, "--jobs", 1],
+            0,
+            "summary runs steps seed checks violations failure",
+        ),
+        (["init", FORMAT_1 / "log.csv", "--out", "a.toml"], 0, "files"),
+        (["init", "absent.csv"], 2, "error reason"),
+    ],
+    ids=range(6),
+)
+def test_scripts_for_release_1_find_their_flags_and_keys(run, quick, tmp_path, monkeypatch, words, status, keys):
+    monkeypatch.chdir(tmp_path)
+    found, data = run(*words)
+    assert found == status and set(keys.split()) <= set(data)
 
 
 @pytest.mark.parametrize(

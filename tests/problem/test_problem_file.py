@@ -10,7 +10,7 @@ from log_steps import transitions
 from setarith.problem._problem import Problem
 from setarith.problem._problem_file import read_problem
 from setarith.problem._readers._files import InputError
-from setarith.problem._schema import PLACES
+from setarith.problem._schema import PLACES, TABLES
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 DATA = '[data]\nfiles = ["log.csv"]\nstates = ["x1", "x2"]\ninputs = ["u1"]\n'
@@ -192,3 +192,10 @@ def test_jitter_does_not_split_the_measured_logs(reference, name, count):
     problem = read_problem(reference / "problems" / f"{name}.toml")
     (stretch,) = problem.stretches
     assert len(stretch.inputs) // problem.every == count and not any("split" in note for note in problem.log_notes)
+
+
+def test_the_manual_names_every_key_under_its_table():
+    page = (Path(__file__).parents[2] / "docs" / "problem-file.md").read_text("utf-8")
+    for table, schema in TABLES.items():
+        section = page.partition(f"\n## `[{table}]`")[2].partition("\n## ")[0]
+        assert [key for key in schema.model_fields if f"`{key}`" not in section] == [], table

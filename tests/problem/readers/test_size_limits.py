@@ -116,7 +116,9 @@ def peak_memory_of_refusal(action, message):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("kind", BOMBS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=[pytest.mark.slow] * ("short rows" in kind)) for kind in BOMBS]
+)
 def test_what_unpacks_past_the_limit_is_refused(tmp_path, small_limits, kind):
     (tmp_path / "log").write_bytes(BOMBS[kind]())
     message = "past the limit|unusual method|Bad CRC|larger than the archive states"
