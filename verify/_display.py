@@ -71,7 +71,7 @@ def design_facts(
     signals, inputs = design.state_names[: design.signals], design.input_names
     facts = {"outputs" if design.outputs else "states": ", ".join(signals[: design.modelled])}
     facts |= {"measured": ", ".join(signals[design.modelled :]), "inputs": ", ".join(inputs)}
-    length = [] if design.sample_time is None else [f"{design.sample_time:.6g} units of time"]
+    length = [] if (time := design.sample_time) is None else [f"{time:.6g} unit{'s' * (time != 1)} of time"]
     facts["step"] = ", or ".join(length + [f"{design.every} rows of the log"] * (design.every > 1))
     if design.operating_state.any() or design.operating_input.any():
         point = values(signals, design.operating_state) + values(inputs, design.operating_input)
