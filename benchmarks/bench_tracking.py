@@ -1,12 +1,26 @@
-"""The tracker's cost, offset and range."""
+"""The tracker's cost, offset and range, for docs/tracking.md. None of it is a timing.
+
+python benchmarks/bench_tracking.py [FOLDER]
+
+With a folder, its certificates NAME.json stand in for new ones: those of an earlier release, say.
+"""
+
+import os
+import sys
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 from measure import certified, problem_files, true_plant
 
-from setarith.controller import Controller, Tracker
+from setarith.controller import Controller, Problem, Tracker
 from setarith.controller._runtime._holdable import holdable_range
 from setarith.controller._runtime._steady import half_ranges
+from setarith.verify import Certificate
+
+TESTS = Path(__file__).parent.parent / "tests"
+sys.path.insert(0, str(TESTS))
+from true_plants import TruePlant, closed_loop  # noqa: E402
 
 TRACKED = {
     "double_integrator": [0],
@@ -17,7 +31,9 @@ TRACKED = {
     "quadruple_tank": [0, 1],
     "quadrotor": [2, 3, 4, 5],
 }
-STEPS = 250  # at each set point
+OUTPUTS = "beam", "column", "heater", "inverse", "maglev", "oven", "servo"
+STEPS, LOADS = 250, 3  # at each set point; and runs, each with other signs of the load
+SETTLING, AVERAGED = 300, 1000  # steps on a true plant of outputs
 
 
 def explaining_plant(certificate):
@@ -55,16 +71,24 @@ def holdable_edges(tracker, origin, sizes):
 
 
 def set_point_steps(certificate, tracked, plant, rng, **tuning):
-    """The cost over the optimum, and the largest final error as a share of the range."""
+    """The cost over the optimum, the largest final error as a share of the range, the least step, and the tracker.
+
+    A step goes to 90% of the holdable range, or less if under this load the plant itself could not stay there.
+    """
     design, controller = certificate.design, Controller(certificate)
     names, sizes, n = [design.state_names[k] for k in tracked], half_ranges(design), len(plant)
     tracker, x, ours, best, error = Tracker(controller, names, **tuning), np.zeros(n), 0.0, 0.0, 0.0
     weights = np.concatenate([np.full(n, 0.01), np.full(len(sizes) - n, 0.1)])
     weights[tracked] = 1.0
     load, origin = 0.3 * design.process_disturbance * rng.choice([-1, 1], n), design.operating_state
-    for set_point in holdable_edges(tracker, origin[tracked], sizes[tracked])[[0, 1, 0]] * 0.9:
-        rows = np.vstack([np.eye(n, len(sizes)) - plant, np.eye(len(sizes))[tracked]])
-        steady = sizes * np.linalg.lstsq(rows * sizes, np.concatenate([load, set_point]))[0]
+    rows, shares = np.vstack([np.eye(n, len(sizes)) - plant, np.eye(len(sizes))[tracked]]), []
+    input_room = design.input_limits_b - design.input_limits_H @ design.operating_input
+    for edge in holdable_edges(tracker, origin[tracked], sizes[tracked])[[0, 1, 0]]:
+        for share in np.arange(90, 0, -1) / 100:
+            steady = sizes * np.linalg.lstsq(rows * sizes, np.concatenate([load, set_point := share * edge]))[0]
+            if (design.input_limits_H @ steady[n:] <= 0.99 * input_room).all():
+                break
+        shares.append(share)
         best += least_cost(design, plant, x, steady, load, sizes, weights)
         for _ in range(STEPS):
             step = tracker.step(origin + x, origin[tracked] + set_point)
@@ -72,16 +96,58 @@ def set_point_steps(certificate, tracked, plant, rng, **tuning):
             ours += weights @ ((pair - steady) / sizes) ** 2
             x = plant @ pair + load
         error = max(error, (abs(x[tracked] - set_point) / (2 * sizes[tracked])).max())
-    return ours / best, error, tracker
+    return ours / best, error, min(shares), tracker
 
 
-def tracking():
+def _certificate(path, folder):
+    return certified(path).certificate if folder is None else Certificate.load(Path(folder) / f"{path.stem}.json")
+
+
+def tracking(folder=None):
     """steps between set points at 90% of the holdable range, under a load of 0.3 of the bound, with no tuning"""
-    yield "Problem", "Holdable share", "Cost over the optimum", "Final error", "Stability"
+    yield "Problem", "Holdable share", "Cost over the optimum", "Final error", "Least step", "Stability"
     for path in problem_files(*TRACKED):
-        certificate, rng, tracked = certified(path).certificate, np.random.default_rng(0), TRACKED[path.stem]
+        certificate, rng, tracked = _certificate(path, folder), np.random.default_rng(0), TRACKED[path.stem]
         plant = true_plant(path)
         plant = explaining_plant(certificate) if plant is None else plant
-        ratio, error, tracker = set_point_steps(certificate, tracked, plant, rng)
-        share = holdable_range(certificate.design, tracked).share
-        yield path.stem, f"{share:.2f}", f"{ratio:.3f}", f"{error:.0e}", tracker.stability.status
+        runs = [set_point_steps(certificate, tracked, plant, rng) for _ in range(LOADS)]
+        ratios, errors, steps, trackers = zip(*runs, strict=True)
+        share, costs = holdable_range(certificate.design, tracked).share, f"{min(ratios):.3f} to {max(ratios):.3f}"
+        yield path.stem, f"{share:.2f}", costs, f"{max(errors):.0e}", f"{min(steps):.0%}", trackers[0].stability.status
+
+
+def held_on_the_true_plant(certificate, problem, plant, averaged=AVERAGED):
+    """With the set point at 70% of the holdable range, upward and downward: the largest error of the mean output, and
+    the largest standard deviation of an input, each over its half range. Then the unexplained steps, and the tracker.
+    """
+    tracker, (lower, upper) = Tracker(Controller(certificate)), problem.signal_box
+    tracked = [certificate.design.state_names.index(name) for name in tracker.tracked]
+    origin, sizes = certificate.design.operating_state[tracked], (upper - lower)[tracked] / 2
+    error = spread = surprises = 0
+    for set_point in origin + 0.7 * holdable_edges(tracker, origin, sizes):
+        policy = lambda _, y, set_point=set_point: tracker.step(y, set_point)  # noqa: E731
+        loop = closed_loop(plant, tracker.controller, problem, SETTLING + averaged, policy)
+        assert loop.failure is None, loop.failure
+        error = max(error, (abs(loop.outputs[SETTLING:, tracked].mean(axis=0) - set_point) / sizes).max())
+        spread = max(spread, (2 * loop.inputs[SETTLING:].std(axis=0) / (problem.input_max - problem.input_min)).max())
+        surprises += loop.surprises
+    return error, spread, surprises, tracker
+
+
+def true_plants(folder=None):
+    """set points at 70% of the holdable range on the plants behind logs of outputs, with noise and a drifting load"""
+    yield "Problem", "Mean error", "Spread of the input", "Unexplained steps", "input_weight", "load_steps", "Stability"
+    problems = Path(os.environ.get("SETARITH_REFERENCE_DATA", TESTS)) / "problems" / "outputs"
+    for path in filter(Path.exists, (problems / f"{name}.toml" for name in OUTPUTS)):
+        plant = TruePlant.read(path.parent / "logs" / f"{path.stem}.true.json")
+        error, spread, surprises, tracker = held_on_the_true_plant(
+            _certificate(path, folder), Problem.load(path), plant
+        )
+        tuning = f"{tracker.input_weight.max():.3g}", f"{tracker.load_steps:.3g}", tracker.stability.status
+        yield path.stem, f"{error:.2%}", f"{spread:.1%}", surprises, *tuning
+
+
+if __name__ == "__main__":
+    for table in (tracking, true_plants):
+        for row in table(*sys.argv[1:]):
+            print("|", " | ".join(map(str, row)), "|", flush=True)

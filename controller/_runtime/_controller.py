@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import pickle
 import threading
 import warnings
 from functools import cached_property
@@ -28,6 +29,8 @@ from ._steady import half_ranges
 from ._step import AssumptionWarning, InfeasibleError, Step
 
 __all__ = ["AssumptionWarning", "Controller", "InfeasibleError", "Request", "Step"]
+
+_BUSY = "_regulator", "_memory", "_filter", "_recovery"
 
 
 class Request(NamedTuple):
@@ -74,10 +77,14 @@ class Controller:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return self.__dict__ | {"_lock": None}
+            # What a step changes is written out under the lock, as another thread may be taking steps.
+            state = self.__dict__ | {"_lock": None}
+            state["_busy"] = pickle.dumps({name: state.pop(name) for name in _BUSY if name in state})
+            return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _lock=threading.RLock())
+        self.__dict__.update(pickle.loads(self.__dict__.pop("_busy")))
 
     def __repr__(self) -> str:
         return f"<Controller from {', '.join(self._names)} to {', '.join(self.design.input_names)}>"
@@ -285,7 +292,8 @@ class Controller:
             self._stored = Stored(state, choice.plan, choice.steps, certified)
         self._memory.record(measured, applied)
         self._warned_of_plan = False
-        changed = request is not None and applied.tolist() != request.wanted.tolist()
+        wanted = applied if request is None else request.wanted
+        changed = applied is not wanted and applied.tolist() != wanted.tolist()
         return Step(applied, len(plan), cost, plan.copy(), optimal, not broken, certified, changed, measured)
 
     def _choose(

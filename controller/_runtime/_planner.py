@@ -113,7 +113,7 @@ class Planner:
 
     def plan(self, corrections: Array) -> Plan:
         """These corrections with their effort."""
-        return Plan(corrections, float(np.vdot(corrections.dot(self._weight), corrections)))
+        return Plan(corrections, float(corrections.dot(self._weight).ravel().dot(corrections.ravel())))
 
     def cost(self, plan: Plan) -> float:
         """The effort, and gamma for each step."""

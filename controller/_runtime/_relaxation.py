@@ -18,6 +18,7 @@ from setarith._numerics._lp import ABSENT
 
 _SOLVED, _INEXACT, _INFEASIBLE, _CYCLING = 1, 4, -1, -2  # DAQP's flags
 _ZERO_NORMAL = 1e-9
+_SPARE_ROWS = 48
 _FAR = 1e7  # no y in range is nearly as large
 
 
@@ -64,13 +65,17 @@ class Relaxation:
         self._start(DenseCuts(L, S, G, b), L.shape[1], fixed, tolerance)
 
     @classmethod
-    def over(cls, cuts: Cuts, width: int, fixed: int, tolerance: float) -> Relaxation:
-        """The same program over any convex set of vectors z with ``width`` entries."""
+    def over(cls, cuts: Cuts, width: int, fixed: int, tolerance: float, spare: int = _SPARE_ROWS) -> Relaxation:
+        """The same program over any convex set of vectors z with ``width`` entries.
+
+        The pool keeps three rows for each variable, and ``spare`` more.
+        """
         program = cls.__new__(cls)
-        program._start(cuts, width, fixed, tolerance)
+        program._start(cuts, width, fixed, tolerance, spare)
         return program
 
-    def _start(self, cuts: Cuts, width: int, fixed: int, tolerance: float) -> None:
+    def _start(self, cuts: Cuts, width: int, fixed: int, tolerance: float, spare: int = _SPARE_ROWS) -> None:
+        self._capacity = 3 * (width - fixed) + spare
         self._cuts, self._fixed, self._size, self._tolerance = cuts, fixed, width - fixed, tolerance
         self._lock = threading.Lock()
         self._keep(np.zeros((0, width)), np.zeros(0))
@@ -118,9 +123,7 @@ class Relaxation:
     def _least_distance(self, room: Array, pull: Array) -> Array | None:
         """The same program by Lawson and Hanson's reduction to non-negative least squares: slower, but steady."""
         rest = room - self._free @ pull
-        scale = max(1.0, -rest.min())
-        columns = -np.vstack([self._free.T, rest / scale])
-        weights, residual = nnls(columns, np.eye(self._size + 1)[-1], maxiter=30 * len(rest))
+        weights, residual = self._nearest_combination(rest)
         active = weights > 0
         y = pull + np.linalg.lstsq(self._free[active], rest[active])[0]
         if residual > 1 / _FAR and self._meets(y, room):
@@ -132,6 +135,12 @@ class Relaxation:
         ):
             return None
         raise ArithmeticError("no accurate answer")
+
+    def _nearest_combination(self, room: Array) -> tuple[Array, float]:
+        """The weights that bring a sum of the rows nearest to the contradiction ``0 y <= -1``, and their miss."""
+        columns = -np.vstack([self._free.T, room / max(1.0, -room.min())])
+        weights, residual = nnls(columns, np.eye(self._size + 1)[-1], maxiter=30 * len(room))
+        return weights, residual
 
     def _call(self, room: Array, pull: Array | None) -> tuple[Array, Any]:
         if self._model is None:
@@ -163,8 +172,9 @@ class Relaxation:
             return None
         lengths = np.minimum(lengths, 1.0)  # DAQP takes short rows for zero
         with self._lock:
-            slack = self._bounds - self._normals.dot(z)
-            kept = np.sort(np.argsort(slack)[: 3 * self._size + 48])
+            kept: Any = slice(None)
+            if len(self._bounds) > self._capacity:
+                kept = np.sort(np.argsort(self._bounds - self._normals.dot(z))[: self._capacity])
             self._keep(
                 np.concatenate([self._normals[kept], normals / lengths[:, None]]),
                 np.concatenate([self._bounds[kept], bounds / lengths]),
@@ -179,6 +189,16 @@ class Relaxation:
                 return (weights.dot(self._normals), weights.dot(self._bounds)) if weights.sum() < 1e100 else None
             except (TypeError, LookupError, ValueError):
                 return None
+
+    def conflicting_row(self, x: Array) -> tuple[Array, float] | None:
+        """After `solve` found no y: a mean of the pool's rows that shows why. It too holds for the whole set."""
+        with self._lock:
+            try:
+                weights = self._nearest_combination(self._bounds - self._given.dot(x))[0]
+            except Exception:  # whatever a solver raises costs only this row
+                return None
+            total = weights.sum()
+            return (weights.dot(self._normals) / total, weights.dot(self._bounds) / total) if total > 0 else None
 
     def optimum(self, x: Array, pull: Array | None = None, rounds: int = 200) -> Array | None:
         """Solve and tighten in turn, until no row is violated. None if infeasible. Raises `SolverError`."""

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,10 +20,13 @@ from setarith.controller._runtime._relaxation import Relaxation, SolverError
 from setarith.controller._runtime._signals._actuator import Actuator
 from setarith.verify._design import Design
 
+from ._floors import ACCURACY, Floors
+
 TAIL_UNIT = 1e3  # later corrections count so much less than the first input's distance: they only break ties
 FAR = 100.0  # times its range: a wanted value beyond this counts as this
 _NEAR = 1e-2  # a distance so small may be due to the later corrections' price alone
-_TILT = 1e-2  # a row whose later corrections weigh less than this, beside the first, bounds the first alone
+_POOL = 300  # spare rows of a projection, whose answers lie all over the edge of the set
+_DOUBT = 2e-3  # a floor must be so high to show that the wanted input has no plan
 _TIE = 1e-7  # a horizon must be so much nearer to replace another
 
 
@@ -39,9 +41,12 @@ class Filtered(NamedTuple):
 class _Programs:
     """One horizon's two programs. The given numbers of each are the state x and a first correction c*."""
 
-    def __init__(self, horizon: Horizon, n: int, distance_unit: Array) -> None:
-        self.horizon, self._n, self._distance_unit = horizon, n, distance_unit
-        self._tail = np.kron(np.eye(horizon.length - 1), horizon.unit)
+    def __init__(self, horizon: Horizon, n: int, distance_unit: Array, floors: Floors) -> None:
+        self.horizon, self._n, self._distance_unit, self._floors = horizon, n, distance_unit, floors
+
+    @cached_property
+    def _tail(self) -> Array:
+        return np.kron(np.eye(self.horizon.length - 1), self.horizon.unit)
 
     @cached_property
     def completion(self) -> Relaxation:
@@ -56,7 +61,7 @@ class _Programs:
         n, m, rows = self._n, len(self._distance_unit), self.horizon.constraints
         first = np.hstack([np.eye(m), self._distance_unit])
         variables = block_diag(np.eye(n), first, TAIL_UNIT * self._tail)
-        return Relaxation.over(rows.cuts(variables, rows.b), variables.shape[1], n + m, MARGIN / 2)
+        return Relaxation.over(rows.cuts(variables, rows.b), variables.shape[1], n + m, MARGIN / 2, _POOL)
 
     def completed(self, given: Array) -> Array | None:
         """A plan that starts with c*, and passed the check of all but the first input's rows. Raises `SolverError`."""
@@ -74,21 +79,24 @@ class _Programs:
                 break
         raise SolverError("the QP solver's plan did not pass the check with outward rounding")
 
-    def projected(self, given: Array, ceiling: float, floor: Array) -> tuple[Array, float] | None:
+    def projected(self, given: Array, ceiling: float, floor: float) -> tuple[Array, float] | None:
         """The checked plan nearest to c* and its distance, if that is below the ceiling. Raises `SolverError`.
 
-        Otherwise it may renew ``floor``, a row for which the distance is at least ``floor @ (x, c*, 1)``.
+        ``floor`` is the lower bound known so far. A row that gives a better one is kept.
         """
         n, m = self._n, len(self._distance_unit)
         for _ in range(MAX_ROUNDS):
             if (y := self.projection.solve(given)) is None:
+                self._learn(self.projection.conflicting_row(given), False)
                 return None
             if (distance := math.hypot(*y[:m].tolist())) >= ceiling:
-                self._raise_floor(floor, y[m:])
+                self._learn(self.projection.combined_row(), True)
                 return None
             first = given[n:] + self._distance_unit.dot(y[:m])
             plan = np.concatenate([given[:n], first, self._tail.dot(TAIL_UNIT * y[m:])])
             if self.horizon.constraints.hold(plan):
+                if distance > floor + _NEAR:
+                    self._learn(self.projection.combined_row(), True)
                 return plan, distance
             if (tightened := self.projection.tighten(given, y)) is None:
                 return None
@@ -96,14 +104,9 @@ class _Programs:
                 break
         raise SolverError("the QP solver's plan did not pass the check with outward rounding")
 
-    def _raise_floor(self, floor: Array, later: Array) -> None:
-        """Keep the row that set the last distance, as it often rules this horizon out at the next steps too."""
-        if (found := self.projection.combined_row()) is not None:
-            (row, bound), given = found, len(floor) - 1
-            entries, end = row.tolist(), given + len(self._distance_unit)
-            length = math.hypot(*entries[given:end])
-            if math.hypot(*entries[end:]) < _TILT * length:
-                floor[:-1], floor[-1] = row[:given] / length, (row[end:].dot(later) - bound) / length
+    def _learn(self, found: tuple[Array, float] | None, solved: bool) -> None:
+        if found is not None:
+            self._floors.learn(self.horizon.length, *found, solved)
 
 
 class Filter:
@@ -121,22 +124,23 @@ class Filter:
         self._separable = np.count_nonzero(metric) == len(metric)
         self._root = np.linalg.cholesky(metric).T
         unit = np.linalg.inv(self._root)
-        self._programs = [_Programs(horizon, len(design.center), unit) for horizon in horizons]
-        self._floors = np.zeros((len(horizons), design.center.shape[1] + 1))
+        self._floors = Floors(len(horizons), len(design.center), len(unit))
+        self._programs = [_Programs(horizon, len(design.center), unit, self._floors) for horizon in horizons]
         # Hints from the last call, which change only the order of work.
         self._favourite, self._tail, self._acted = self._programs[0], np.zeros(0), False
 
     def search(self, measured: Array, state: Array, wanted: Array, fallback: Array | None, deadline: float) -> Filtered:
         """The nearest input. ``fallback`` holds a plan known to be safe, without which no deadline applies."""
         candidate, clipped = self._actuator.snapped(measured, wanted)
+        feedback, given = self._gain.dot(state), None
         # Where the metric couples the inputs, clipping one of them does not give the nearest point.
-        usable = (self._separable or not clipped) and self._actuator.permits(measured, candidate)
-        feedback = self._gain.dot(state)
-        given = np.concatenate([state, candidate - self._origin - feedback]) if usable else None
-        if given is not None and not self._acted:
-            plan = np.concatenate([given, self._tail]) if len(self._tail) else given
-            if self._favourite.horizon.later_constraints.hold(plan):
-                return Filtered(plan[len(state) :].reshape(-1, len(candidate)), candidate, True)
+        if (self._separable or not clipped) and self._actuator.permits(measured, candidate):
+            first = candidate - self._origin - feedback
+            guess = np.concatenate((state, first, self._tail))
+            if not self._acted and self._favourite.horizon.later_constraints.hold(guess):
+                corrections = guess[len(state) :].reshape(-1, len(first)) if len(self._tail) else first[None]
+                return Filtered(corrections, candidate, True)
+            given = guess[: len(state) + len(first)]
         target = candidate
         if clipped and len(candidate) > 1:
             target = self._actuator.on_grid(np.minimum(np.maximum(wanted, self._reach[0]), self._reach[1]))
@@ -160,23 +164,24 @@ class Filter:
         least = -math.inf if given is None else self._distance(given[n:] - aim[n:])
         ceiling = math.inf if fallback is None else self._distance(fallback[0] - aim[n:])
         hopeful = given is not None and not self._acted
-        floors = (self._floors[:, :-1].dot(aim) + self._floors[:, -1]).tolist()
-        for programs in self._in_order():
-            place, most = programs.horizon.length - 1, max(ceiling - _TIE, least + _NEAR)
-            if floors[place] >= most:
+        floors = self._floors.at(aim)
+        for programs in self._in_order(floors):
+            floor = floors[programs.horizon.length - 1]
+            may_pass = given is not None and floor < least + _DOUBT
+            if floor >= ceiling - ACCURACY and not may_pass:
                 continue
             if deadline < math.inf and time.perf_counter() > deadline:
                 complete = False
                 break
             try:
-                if hopeful and given is not None and (plan := programs.completed(given)) is not None:
+                if hopeful and may_pass and given is not None and (plan := programs.completed(given)) is not None:
                     return plan, True, True
-                found = programs.projected(aim, most, self._floors[place])
+                found = programs.projected(aim, max(ceiling - _TIE, least + _NEAR), floor)
                 if found is None:
                     continue
                 if found[1] < ceiling - _TIE:
                     best, ceiling = found
-                near = found[1] < least + _NEAR and not hopeful
+                near = found[1] < least + _NEAR and may_pass and not hopeful
                 if near and given is not None and (plan := programs.completed(given)) is not None:
                     return plan, True, True
             except SolverError:
@@ -197,10 +202,11 @@ class Filter:
                 return plan
         return None
 
-    def _in_order(self) -> Iterator[_Programs]:
-        """Every horizon, as feasibility is not monotone in it: the last one used, and then from the longest."""
-        yield self._favourite
-        yield from (programs for programs in reversed(self._programs) if programs is not self._favourite)
+    def _in_order(self, floors: list[float]) -> list[_Programs]:
+        """Every horizon, as feasibility is not monotone in it: the last one used if it may do, and from the longest."""
+        if floors[self._favourite.horizon.length - 1] > floors[-1] + _NEAR:
+            return self._programs[::-1]
+        return [self._favourite, *(each for each in reversed(self._programs) if each is not self._favourite)]
 
     def _distance(self, difference: Array) -> float:
         return math.hypot(*self._root.dot(difference).tolist())

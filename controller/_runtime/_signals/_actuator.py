@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 
 import numpy as np
 
@@ -25,10 +26,12 @@ class Actuator:
         self._lowest, self._highest = axis_bounds(design.input_limits_H, design.input_limits_b)
         lowest = np.maximum(self._lowest, kernel.add_up(origin, -extent))
         highest = np.minimum(self._highest, kernel.add_down(origin, extent))
-        self._box = [
+        box = [
             (-_limit_on_grid(-low, step), _limit_on_grid(high, step))
             for low, high, step in zip(lowest.tolist(), highest.tolist(), self._steps, strict=True)
         ]
+        # The grid can move one end of a narrow range past the opposite limit.
+        self._bottom, self._top = np.clip(np.transpose(box), self._lowest, self._highest).tolist()
 
         # A rate limit is a row ±(u_k - x_i) <= b, kept as (i, sign, b). All other rows are tested as they stand.
         self._rates: list[list[tuple[int, float, float]]] = [[] for _ in range(m)]
@@ -45,6 +48,8 @@ class Actuator:
         rows = np.reshape(H, (len(b), n + m))
         noise = np.abs(_exact.fractions(rows[:, :n])) @ _exact.fractions(design.measurement_noise)
         self._general = ExactRows(rows, _exact.fractions(np.array(b)) - noise) if b else None
+        self._rated = any(self._rates)
+        self._plain = not (self._rated or self._gridded)
 
     def on_grid(self, values: Array) -> Array:
         """These values, rounded in place to the grid."""
@@ -66,7 +71,10 @@ class Actuator:
         keeps the rate too, the limits win.
         """
         values, clipped = wanted.tolist(), False
-        for k, (value, step, (lowest, highest)) in enumerate(zip(values, self._steps, self._box, strict=True)):
+        if self._plain and all(map(operator.le, self._bottom, values)) and all(map(operator.le, values, self._top)):
+            return wanted, False
+        for k, (value, step) in enumerate(zip(values, self._steps, strict=True)):
+            lowest, highest = self._bottom[k], self._top[k]
             if step and not _is_on_grid(value, step):
                 value = round(value / step) * step
             free = value
@@ -80,7 +88,7 @@ class Actuator:
 
     def permits(self, measured: Array, snapped: Array) -> bool:
         """Exact: whether a result of `snapped` keeps every limit on the input, and on the input and the state."""
-        for k, rates in enumerate(self._rates):
+        for k, rates in enumerate(self._rates) if self._rated else ():
             for i, sign, bound in rates:
                 if sign * snapped[k] > _sum_down(sign * float(measured[i]), bound):
                     return False

@@ -11,7 +11,7 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._controller import Controller, Request
-from setarith.controller._runtime._policies._filter import FAR
+from setarith.controller._runtime._policies._filter import FAR, Filter
 from setarith.controller._runtime._signals._reading import deadline_of, read_vector
 from setarith.controller._runtime._step import Step
 from setarith.verify._verdict import Verdict
@@ -71,13 +71,15 @@ class Tracker:
         if not isinstance(controller, Controller):
             raise TypeError(f"a Tracker needs a Controller, such as result.controller(), not {controller!r:.60}")
         self.controller, design, horizons = controller, controller.design, controller._regulator.planner.horizons
-        self._tables = tables = tracking_tables(design, tracked, output_weight, input_weight, load_steps, horizons)
+        with controller._lock:
+            self._tables = tables = tracking_tables(design, tracked, output_weight, input_weight, load_steps, horizons)
         self.tracked = tuple(design.state_names[k] for k in tables.tracked)
-        steady = tables.steady_set_point, tables.steady_load
-        self._holdable = HoldableSetPoints(design, horizons[tables.horizon - 1], steady, tables.set_point_unit)
-        self._filter = controller._filter_for(tables.metric)
         self._origin, self._reach = design.operating_state[list(tables.tracked)], FAR * design.state_range
         self._estimate = controller._run, np.zeros(design.modelled)  # the controller's run, and the load in it
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self.controller._lock:  # the programs, which another thread may be using, are built anew
+            return {name: value for name, value in self.__dict__.items() if name not in ("_holdable", "_filter")}
 
     def __repr__(self) -> str:
         return f"<Tracker of {', '.join(self.tracked)} by {', '.join(self.controller.design.input_names)}>"
@@ -156,6 +158,16 @@ class Tracker:
             step = controller._advance(measured, request, deadline, recover)
             self._estimate = controller._run, load
         return step
+
+    @cached_property
+    def _holdable(self) -> HoldableSetPoints:
+        tables, horizon = self._tables, self.controller._regulator.planner.horizons[self._tables.horizon - 1]
+        steady = tables.steady_set_point, tables.steady_load
+        return HoldableSetPoints(self.controller.design, horizon, steady, tables.set_point_unit)
+
+    @cached_property
+    def _filter(self) -> Filter:
+        return self.controller._filter_for(self._tables.metric)
 
     def _read(self, set_point: Any) -> Array:
         if isinstance(set_point, Mapping):

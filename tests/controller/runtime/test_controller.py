@@ -3,16 +3,14 @@ import itertools
 import math
 import pickle
 
-import daqp
 import numpy as np
 import pytest
+from hostile_loop import FAULTS, faulty_solver
 from plain_mpc import PlainCvxpy, PlainDaqp
 from plants import GRID, brisk, closed_loop, edge_state, solved, true_plant
-from scipy.optimize import nnls
 
 from setarith import UncertainSystem
 from setarith.controller import AssumptionWarning, Controller, InfeasibleError, Problem, SolverError, certify
-from setarith.controller._runtime import _relaxation
 from setarith.studies import _plant as _study_plant
 from setarith.verify import simulate
 
@@ -25,27 +23,10 @@ def controller():
 
 
 @pytest.fixture
-def solver(monkeypatch):
-    """Set ``solver.answer`` to a function that alters each of DAQP's answers."""
-    real = daqp.Model
-
-    class StandIn:
-        answer = None
-
-        def __init__(self):
-            self._model = real()
-            self.setup, self.update = self._model.setup, self._model.update
-
-        settings = property(None, lambda self, values: setattr(self._model, "settings", values))
-
-        def solve(self):
-            found = self._model.solve()
-            return found if StandIn.answer is None else StandIn.answer(*found)
-
+def solver():
     brisk(), solved("batch_reactor")
-    monkeypatch.setattr(daqp, "Model", StandIn)
-    monkeypatch.setattr(_relaxation, "nnls", lambda *problem: broken(0) if StandIn.answer else nnls(*problem))
-    return StandIn
+    with faulty_solver() as solver:
+        yield solver
 
 
 def design_of(name):
@@ -89,24 +70,6 @@ def test_each_step_of_a_run_is_the_optimum_over_all_horizons(controller):
     for x, step in closed_loop(controller, PLANT, start, BOUND, np.random.default_rng(0), steps=10)[1:]:
         assert step.optimal
         assert step.cost == pytest.approx(oracle.cost(x), rel=1e-4)
-
-
-def broken(y, *_):
-    raise MemoryError
-
-
-noise = np.random.default_rng(0)
-FAULTS = {
-    "raises": broken,
-    "stops early": lambda y, value, flag, info: (y, value, -4, info),
-    "calls all infeasible": lambda y, value, flag, info: (y, value, -1, info),
-    "noise": lambda y, value, flag, info: (noise.normal(size=len(y)), value, 1, info),
-    "slight noise": lambda y, value, flag, info: (y + 1e-6 * noise.normal(size=len(y)), value, 1, info),
-    "zeros": lambda y, value, flag, info: (0 * y, value, 1, info),
-    "NaN": lambda y, value, flag, info: (y * np.nan, value, 1, info),
-    "huge": lambda y, value, flag, info: (y + 1e300, value, 1, info),
-    "wrong shape": lambda y, value, flag, info: (np.ones(99), value, 1, info),
-}
 
 
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
