@@ -75,7 +75,7 @@ class Result:
     def holdable_share(self) -> float | None:
         """The least share of the way to a limit at which a set point can be held: an estimate, not a claim.
 
-        None without a certificate, or if the inputs can hold no signal.
+        None without a certificate, if the inputs can hold no signal, or if no set point would meet a limit.
         """
         return None if self._holdable is None else self._holdable.share
 

@@ -14,10 +14,12 @@ from setarith.verify._design import Design
 from ._admissible import axis_bounds
 
 _LEAST_EFFECT = 5e-3  # of a half range, when another signal moves by its own: less than this cannot be steered
+_FEW_STEPS, _MANY_STEPS = 10, 1000
+_LEAST_SHARE = 1e-4  # of the terminal set: the size of a signal without limits that nothing moves
 
 
-def half_ranges(design: Design) -> Array:
-    """A size for each entry of (x, u): half the width of its limits, or else what the terminal set or cost suggests."""
+def _limit_sizes(design: Design) -> Array:
+    """For each entry of (x, u): half the width of its limits, the distance to its only one, or else inf."""
     ends = [
         axis_bounds(design.state_limits_H, design.state_limits_b),
         axis_bounds(design.input_limits_H, design.input_limits_b),
@@ -27,12 +29,32 @@ def half_ranges(design: Design) -> Array:
     # A limit beyond the working range is as good as none.
     lower = np.where(lower < kernel.add_down(origin, -extent), -np.inf, lower)
     upper = np.where(upper > kernel.add_up(origin, extent), np.inf, upper)
-    unlimited = np.concatenate([axis_scale(design.terminal_H, design.terminal_b), np.diag(design.weight) ** -0.5])
     one_sided = np.minimum(upper - origin, origin - lower)
-    sizes = np.where(
-        np.isfinite(upper - lower), upper / 2 - lower / 2, np.where(np.isinf(one_sided), unlimited, one_sided)
-    )
-    sizes = np.minimum(sizes, extent)
+    return np.asarray(np.where(np.isfinite(upper - lower), upper / 2 - lower / 2, one_sided))
+
+
+def half_ranges(design: Design) -> Array:
+    """A size for each entry of (x, u): half the width of its limits, or else about how far it can be moved."""
+    return _sizes(design, _MANY_STEPS)
+
+
+def cost_sizes(design: Design) -> Array:
+    """The units of the tracker's weights. For a signal without limits, `half_ranges` gives a loop that hardly acts."""
+    return _sizes(design, _FEW_STEPS + len(design.memory))
+
+
+def _sizes(design: Design, steps: int) -> Array:
+    """A signal without limits gets what inputs and disturbances move it by in so many steps, or less."""
+    limits, extent = _limit_sizes(design), np.concatenate([design.state_range, design.input_range])
+    unlimited = np.concatenate([axis_scale(design.terminal_H, design.terminal_b), np.diag(design.weight) ** -0.5])
+    sizes, n = np.minimum(np.where(np.isinf(limits), unlimited, limits), extent), len(design.center)
+    if len(free := np.flatnonzero(np.isinf(limits[: design.modelled]))):
+        response = np.hstack([design.center[:, n:] * sizes[n:], np.diag(design.process_disturbance)])
+        reach = np.zeros(len(free))
+        with np.errstate(all="ignore"):
+            for _ in range(steps):
+                reach, response = reach + np.abs(response[free]).sum(axis=1), design.center[:, :n] @ response
+        sizes[free] = np.fmin(sizes[free], np.maximum(reach, _LEAST_SHARE * sizes[free]))
     sizes[design.modelled : design.signals] = (design.measured_max - design.measured_min) / 2
     for k, (source, _) in enumerate(design.memory, design.signals):
         sizes[k] = sizes[source]

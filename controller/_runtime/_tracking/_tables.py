@@ -13,7 +13,7 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._planner import Horizon, Planner
-from setarith.controller._runtime._steady import half_ranges, steady_map, steerable, tracked_signals
+from setarith.controller._runtime._steady import cost_sizes, half_ranges, steady_map, steerable, tracked_signals
 from setarith.verify._design import Design
 
 from ._law import Law, Tuning, closed_loop, linear_law, steady_load_map
@@ -74,9 +74,8 @@ def tracking_tables(
     # What the user gave stays. An output weight alone is a wish for its ratio to the default input weight.
     weighted, timed = input_weight is not None or output_weight is not None, load_steps is not None
     factors = dict.fromkeys((1 if weighted else a, 1 if timed else b) for a, b in _GENTLER)
-    tuning, law = _tuned(
-        design, sizes, places, steady, [Tuning(outputs, a * inputs, b * float(steps)) for a, b in factors]
-    )
+    tunings = [Tuning(outputs, a * inputs, b * float(steps)) for a, b in factors]
+    tuning, law = _tuned(design, cost_sizes(design), places, steady, tunings)
 
     unit = sizes[places] * np.sqrt(outputs.min() / outputs)
     length, lowest, highest = _widest(design, horizons or Planner(design).horizons, steady, unit)

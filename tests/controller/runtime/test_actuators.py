@@ -97,24 +97,13 @@ def test_a_range_narrower_than_the_grid_does_not_pass_a_limit():
     assert actuator.snapped(np.zeros(2), np.zeros(1))[0].tolist() == [0.3]
 
 
-def test_the_memory_holds_the_commands_on_their_way_to_the_plant():
+def test_the_memory_holds_the_commands_on_their_way_and_starts_at_the_operating_input():
     controller = certified("model", "delay").controller()
     for u in (0.25, -0.5):
-        assert not controller.ready
         controller.observe([0, 0], u)
-    assert controller.ready and sorted(controller.step([0, 0]).state[2:]) == [-0.5, 0.25]
+    assert sorted(controller.step([0, 0]).state[2:]) == [-0.5, 0.25]
     controller.reset()
-    assert not controller.ready
-
-
-def test_steps_before_the_controller_is_ready_warn_once_and_are_not_certified():
-    result = certified("model", "delay")
-    controller, rig, flags = result.controller(), Rig(result.problem, CART, [0.0, 0.0], [0.0]), []
-    with pytest.warns(AssumptionWarning, match="not ready") as caught:
-        for _ in range(4):
-            flags.append((step := controller.filter(rig.x, 0.5)).certified)
-            rig.advance(step.input, 0.0)
-    assert flags == [False, False, True, True] and len(caught) == 1
+    assert controller.ready and not controller.step([0, 0]).state.any()
 
 
 def test_a_call_that_raises_or_only_asks_leaves_the_memory_alone():
@@ -165,3 +154,12 @@ def test_a_log_of_outputs_takes_a_real_actuator_and_a_measured_signal():
     assert 1.5 < np.abs(outputs).max() <= 2 and np.mean(outputs[-50:]) == pytest.approx(1, abs=0.03)
     with pytest.warns(AssumptionWarning, match="outside its declared range"):
         assert not tracker.step([y, 1.5], 1.0, recover=True).certified
+
+
+def test_steps_before_the_controller_is_ready_warn_once_and_are_not_certified():
+    controller, count = heater().controller(), heater().design.warm_up
+    with pytest.warns(AssumptionWarning, match="not ready") as caught:
+        flags = [(controller.ready, controller.filter([0, 0], 0.0).certified) for _ in range(count + 1)]
+    assert flags == [(False, False)] * count + [(True, True)] and count > 1 and len(caught) == 1
+    controller.reset()
+    assert not controller.ready

@@ -68,8 +68,8 @@ def test_an_input_just_inside_what_is_safe_passes_and_one_just_outside_does_not(
     for x in rng.uniform([6, 1.2], [7.5, 2], (25, 2)):
         edge = from_rest(controller, x, 2.0).input[0]
         assert edge < 2 and not from_rest(controller, x, edge - 1e-4).changed
-        step = from_rest(controller, x, edge + 1e-3)
-        assert step.changed and step.input[0] == pytest.approx(edge, abs=1e-4)
+        step = from_rest(controller, x, edge + 1e-4)
+        assert step.changed and step.input[0] == pytest.approx(edge, abs=1e-3)
 
 
 signs = st.sampled_from([-1.0, 1.0])

@@ -225,8 +225,13 @@ def test_a_bad_set_point_is_refused_and_leaves_the_estimate_alone():
         Tracker(cart())
 
 
-def test_a_signal_without_limits_has_no_holdable_share_and_still_tracks():
-    result = certify(Problem(model=UncertainSystem([[1.0]], [[1.0]], 0.1), input_min=[-1], input_max=[1]))
-    assert result.holdable_share is None and cart().holdable_share > 0.95
-    states, _ = run(Tracker(result.controller()), np.ones((1, 2)), [3.0] * 80, 0.05)
+@pytest.mark.parametrize(
+    ("plant", "limit"),
+    [(np.ones((1, 2)), np.inf), (np.ones((1, 2)), 1e15), (np.array([[0.9, 1.0]]), np.inf), (CART, np.inf)],
+)
+def test_a_signal_without_limits_has_no_holdable_share_and_still_tracks(plant, limit):
+    model, far = UncertainSystem(plant[:, :-1], plant[:, -1:], 0.02), np.full(len(plant), limit)
+    result = certify(Problem(model=model, input_min=[-1], input_max=[1], state_min=-far, state_max=far))
+    assert (result.holdable_share is None) == (plant[0, 0] == 1)  # a lag's steady state meets the input's limit
+    states, _ = run(Tracker(result.controller()), plant, [3.0] * 100, 0.01)
     assert states[-1, 0] == pytest.approx(3, abs=1e-6)
