@@ -18,7 +18,10 @@ from setarith import (
     maximal_invariant_set,
     minimal_invariant_set,
 )
+from setarith._dynamics import _terminal_set
 from setarith._dynamics._invariant._proof import ExactLoop, is_invariant
+from setarith.controller import certify
+from setarith.problem import Problem
 
 exact = np.vectorize(F, otypes=[object])
 POSITIVE = np.array([[0.5, 0.7], [0.1, 0.5]])
@@ -68,6 +71,18 @@ def test_uncertain_carts_get_a_large_set(count, share, reach):
         assert (np.abs(stack @ x) <= np.repeat([5, 1], [n, count]) + 1e-7).all()
         spread = system.model.radius @ np.abs(stack @ x) + 0.01
         assert (P.H @ system.model.center @ stack @ x + np.abs(P.H) @ spread <= P.b + 1e-7).all()
+
+
+@pytest.mark.slow
+def test_certify_runs_the_same_search_and_finds_no_larger_set(monkeypatch):
+    (system, gain), search, calls = carts(2, 0.02), _terminal_set.maximal_by_vertices, []
+    monkeypatch.setattr(_terminal_set, "maximal_by_vertices", lambda *given: calls.append(given) or search(*given))
+    limits = {"state_min": [-5] * 4, "state_max": [5] * 4, "input_min": [-1] * 2, "input_max": [1] * 2}
+    design = certify(Problem(model=system, gain=gain, **limits)).design
+    before, terminal = len(calls), Polytope(design.terminal_H, design.terminal_b)
+    P = maximal_invariant_set(system, box(4, 5), gain, box(2, 1))
+    assert 0 < before < len(calls)
+    assert (P.box().radius >= 0.99 * terminal.box().radius).all()
 
 
 def test_a_loop_that_is_too_uncertain_is_not_called_unstable():
