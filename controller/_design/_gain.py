@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ._terminal import small_gain, terminal_set
 # It is small, so that they decide between gains whose domains are about the same.
 _TIE_SHARE = 0.03
 _SLOW = 25.0  # steps; the terminal set of a slower loop needs many facets
+_FARTHEST = 30.0  # times a state's size: regions are compared within this distance
 
 
 def lqr(A: Array, B: Array, state_weights: Array, input_weights: Array) -> Array | None:
@@ -66,8 +68,11 @@ def candidate_gains(plant: Plant, tube: str, horizon: int) -> list[Array]:
     if n > FEW_STATES:
         return gains
 
+    # Out at a working range, a region would be decided by states that no one asked for, and need many more facets.
+    near = replace(plant, state_H=plant.state_H / np.minimum(1.0, _FARTHEST * _row_sizes(plant.state_H)))
+
     def region(gain: Array) -> float:
-        if (volumes := log_volumes(plant, gain, tube, horizon)) is None:
+        if (volumes := log_volumes(near, gain, tube, horizon)) is None:
             return -math.inf
         return volumes.feasible + _TIE_SHARE * (volumes.terminal - math.log(_time_constant(plant, gain)))
 
@@ -91,6 +96,10 @@ def gains_for_starts(plant: Plant, gains: list[Array], starts: Array, tube: str,
         better = _improve_gain(share, usable[ranked[0][1]], 30 * min(plant.n * plant.m, 4))
         found = [better] * (share(better) > 1) + found
     return found
+
+
+def _row_sizes(H: Array) -> Array:
+    return np.asarray(np.abs(H).max(axis=1, keepdims=True).clip(1e-300))
 
 
 def _time_constant(plant: Plant, gain: Array) -> float:

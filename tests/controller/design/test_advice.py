@@ -49,6 +49,7 @@ def test_an_operating_point_outside_the_limits_is_named():
     assert "not strictly inside the limit x2 >= 0" in certify(cart_problem(state_min=[-5, 0])).reason
 
 
+@pytest.mark.slow
 def test_a_hidden_state_is_suspected():
     log = simulated_log(np.array([[0.95, 0.5, 0.1], [0.0, 0.95, 1.0]]), count=400)
     limits = {"state_min": [-5], "state_max": [5], "input_min": [-1], "input_max": [1]}
@@ -75,9 +76,9 @@ def test_only_the_limit_that_binds_is_widened():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"input_delay": 8}, "too late"),
+        pytest.param({"input_delay": 8}, "too late", marks=pytest.mark.slow),
         ({"input_resolution": 1.0}, "too coarse"),
-        ({"input_rate_max": 0.01}, "too slow"),
+        pytest.param({"input_rate_max": 0.01}, "too slow", marks=pytest.mark.slow),
     ],
 )
 def test_the_actuator_that_stands_in_the_way_is_named_first(changes, cause):
@@ -98,6 +99,7 @@ def test_advice_on_the_log_depends_on_what_it_holds(count, limit, advice):
     assert advice in " ".join(result.advice)
 
 
+@pytest.mark.slow
 def test_a_longer_step_is_found_for_a_log_that_is_sampled_too_fast(reference):
     result = certify(dataclasses.replace(read_problem(reference / "problems" / "tclab.toml"), every=1))
     assert result.certificate is None

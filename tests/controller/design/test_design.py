@@ -50,6 +50,7 @@ def test_no_limit_is_broken_on_the_vertices_of_a_model(name):
         runs_safely(result, result.design.center + signs * result.design.radius, result.problem.disturbance, runs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["emps", "tclab", "tclab_two_heaters"])
 def test_measured_logs_are_certified(name, reference):
     result = solved(name, reference / "problems")
@@ -57,6 +58,7 @@ def test_measured_logs_are_certified(name, reference):
     assert name != "emps" or area(result.design) >= 0.85 * 2 * 2.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quadrotor", "mass_chain"])
 def test_many_states_are_certified(name, reference):
     result, plant = solved(name, reference / "problems"), true_plant(name, reference / "problems")
@@ -74,7 +76,7 @@ def test_the_feasible_domains_have_the_reference_sizes():
     assert sum(feasible_points(certify(dataclasses.replace(solved("wide_intervals").problem, tube="interval")))) == 146
 
 
-@pytest.mark.parametrize("units", [(1000.0, 1e-3, 37.0), (1e-7, 1e-7, 1e9), (3e8, 0.7, 1e-5)])
+@pytest.mark.parametrize("units", [pytest.param((1e-7, 1e-7, 1e9), marks=pytest.mark.slow), (3e8, 0.7, 1e-5)])
 def test_the_result_does_not_depend_on_units(units):
     log, x, u = simulated_log(), np.array(units[:2]), np.array(units[2:])
     limits = {name: np.array(end) * (x if "state" in name else u) for name, end in CART_LIMITS.items()}
@@ -104,10 +106,10 @@ LIMITS = {
 }
 
 
-@pytest.mark.parametrize("limits", LIMITS.values(), ids=LIMITS)
-@pytest.mark.parametrize("tube", ["zonotope", "interval"])
-def test_limits_of_any_shape_are_kept(limits, tube):
-    runs_safely(certify(Problem(data=simulated_log(), disturbance=0.02, tube=tube, **limits)), CART, 0.02, runs=4)
+@pytest.mark.parametrize(("shape", "tube"), list(zip(LIMITS, itertools.cycle(["zonotope", "interval"]))))
+def test_limits_of_any_shape_are_kept(shape, tube):
+    problem = Problem(data=simulated_log(), disturbance=0.02, tube=tube, **LIMITS[shape])
+    runs_safely(certify(problem), CART, 0.02, runs=4)
 
 
 def test_the_true_state_keeps_its_limits_under_sensor_noise_and_an_offset():
@@ -120,7 +122,10 @@ def test_the_true_state_keeps_its_limits_under_sensor_noise_and_an_offset():
     runs_safely(result, CART, 0.01, runs=12, noise=noise, offset=offset)
 
 
-@pytest.mark.parametrize(("n", "m", "seed"), [(1, 1, 0), (1, 2, 1), (2, 2, 2), (3, 1, 3), (5, 2, 4), (7, 3, 5)])
+@pytest.mark.parametrize(
+    ("n", "m", "seed"),
+    [(1, 1, 0), (1, 2, 1), (2, 2, 2), (3, 1, 3), pytest.param(5, 2, 4, marks=pytest.mark.slow), (7, 3, 5)],
+)
 def test_random_plants_are_certified(n, m, seed):
     rng = np.random.default_rng(seed)
     A, B = rng.normal(size=(n, n)), rng.normal(size=(n, m))

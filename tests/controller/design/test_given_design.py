@@ -46,7 +46,9 @@ def test_a_given_design_is_certified_untouched():
         assert getattr(again, name).tolist() == getattr(design, name).tolist()
 
 
-@pytest.mark.parametrize("name", ["hard_gain", "wide_intervals", "double_integrator", "batch_reactor"])
+@pytest.mark.parametrize(
+    "name", ["hard_gain", "wide_intervals", "double_integrator", pytest.param("batch_reactor", marks=pytest.mark.slow)]
+)
 def test_a_set_typed_with_two_decimals_fails_and_a_nearby_one_proved(name):
     design = solved(name).design
     lengths = np.linalg.norm(design.terminal_H, axis=1)

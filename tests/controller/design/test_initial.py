@@ -88,6 +88,7 @@ def test_the_box_is_widened_by_the_sensor_noise():
     assert with_initial("wide_intervals", measurement_noise=0.01, initial_state=edge - 0.02).verdict == "proved"
 
 
+@pytest.mark.slow
 def test_a_longer_horizon_is_suggested_when_it_helps():
     result = with_initial("one_sided", diagnose=True, initial_state=[-30.0, 0.0])
     assert result.verdict == "refuted"

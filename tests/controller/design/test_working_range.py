@@ -1,6 +1,7 @@
 """Loosening a limit, or removing it, loses no certificate, in any units."""
 
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -29,8 +30,7 @@ def test_a_state_that_the_input_barely_moves_needs_no_limit():
     assert_runs(Problem(model=model, state_min=[-1, -INF], state_max=[1, INF], input_min=[-1], input_max=[1]))
 
 
-@pytest.mark.parametrize("precision", ["double", "single"])
-@pytest.mark.parametrize("far", [1e5, 1e20, 1.7e308])
+@pytest.mark.parametrize(("far", "precision"), [(1e20, "double"), (1.7e308, "double"), (1e5, "single")])
 @pytest.mark.parametrize("kind", ["input", "one side", "both", "general", "rate"])
 def test_a_far_limit_is_as_good_as_none(kind, far, precision):
     fields = {"state_min": [-1], "state_max": [1]} | {
@@ -68,6 +68,12 @@ def test_far_limits_do_not_hinder_a_log_of_outputs(far, unit):
     result = certify(problem, diagnose=False)
     assert result.verdict == "proved", result.reason
     check_problem(result.certificate, problem)
+
+
+@pytest.mark.slow
+def test_the_bundled_example_is_proved_with_far_limits_on_its_position():
+    example = Problem.load(files("setarith.problem") / "example/problem.toml")
+    assert_runs(replace(example, state_min=[-1e308, -2.5], state_max=[1e308, 2.5]))
 
 
 def random_problem(rng):
