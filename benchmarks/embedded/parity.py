@@ -23,7 +23,7 @@ class Parity(NamedTuple):
 
 
 def compare(certificate, records):
-    """Python gets the same states, memory and requests. After a tie the plans differ, so the rest of that run is left."""
+    """Python gets the same states, memory and requests. After a tie the plans differ, so that run is left."""
     design, controller = certificate.design, Controller(certificate)
     tracker = Tracker(controller) if (records.caller == TRACK).any() else None
     widths, gaps, ties, in_step = 2 * half_ranges(design)[len(design.center) :], {}, 0, False
