@@ -15,6 +15,7 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 
 def main(names, runs):
     import bench_control
+    import bench_filter
     import bench_logs
     import bench_polytopes
     import bench_products
@@ -23,6 +24,7 @@ def main(names, runs):
 
     parts = (
         bench_control.steps,
+        bench_filter.filter_steps,
         bench_products.products,
         bench_scalars.scalars,
         bench_scalars.zonotope_steps,

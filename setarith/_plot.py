@@ -88,7 +88,8 @@ def _in_the_plane(outline: Outline) -> Outline:
     corners = np.column_stack([outline.corners, np.zeros(len(outline.corners))])
     if outline.rows is None:
         return Outline(corners)
-    return Outline(corners, [((*normal, 0), offset) for normal, offset in outline.rows] + [((0, 1), 0), ((0, -1), 0)])
+    rows: list[Row] = [((*normal, 0), offset) for normal, offset in outline.rows]
+    return Outline(corners, [*rows, ((0, 1), 0), ((0, -1), 0)])
 
 
 def _cut(rows: list[Row], ax: Axes) -> Array:

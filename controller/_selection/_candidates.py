@@ -17,7 +17,7 @@ from setarith.controller._identification._model import Model
 from setarith.controller._identification._operating_point import fitted_point
 from setarith.controller._identification._samples import ThinnedLog
 from setarith.problem._problem import MAX_STATES, Problem
-from setarith.verify._source import Ball, Source
+from setarith.verify._source import Ball, ModelEvidence, Source
 
 from ._long_run import HOPELESS, LongRun, ScaledModel, best_lqr
 
@@ -184,4 +184,4 @@ class Candidates:
         spare = (bound - least).clip(0.0) + bound * (0.12 + 2 * r / independent)
         radius: Array = spare[:, None] / np.quantile(np.abs(turned), 0.97, axis=0).clip(0.5)
         intervals = Ball(slopes @ axes, radius @ np.abs(axes))
-        return Model(problem, layout, intervals, origin, Source(bound, layout.columns), [], axes, radius)
+        return Model(problem, layout, intervals, origin, Source(bound, layout.columns), ModelEvidence(), axes, radius)

@@ -16,7 +16,9 @@ def duration(problem: Problem, rows: float) -> str:
     """So many rows of the log, with their length in its time if that is known."""
     rows = round(rows) if rows >= 3 else round(rows, 1)
     text = f"{rows:,} row{'s' * (rows != 1)}"
-    return text if problem.row_time is None else f"{text} ({rows * problem.row_time:.4g} in the log's time)"
+    if problem.row_time is None or problem.row_time == 1:
+        return text
+    return f"{text} ({float(f'{rows * problem.row_time:.4g}'):,.10g} in the log's time)"
 
 
 def choices(model: Model, compared: int) -> tuple[str, ...]:

@@ -43,7 +43,7 @@ class LaggedLog:
                 for first in range(0, len(later), _BLOCK):
                     block = windows[first : first + _BLOCK].reshape(-1, lags * width)
                     block = np.column_stack([np.ones(len(block)), block, later[first : first + _BLOCK]])
-                    triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+                    triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
                 count += len(later)
         return cls(triangle, count, lags, mean, scale)
 

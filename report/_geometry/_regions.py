@@ -73,7 +73,7 @@ def _settling_generators(model: Model, gain: Array) -> Array:
     """X∞ is the sum of the boxes Φʲ diag(d), where each step's error d solves ``d = Δ Σⱼ |W M Φʲ| d + w``."""
     radius, axes = model.uncertainty
     if axes is None:
-        return limit_set(model.system, gain).generators
+        return np.asarray(limit_set(model.system, gain).generators)
     n = len(model.center)
     stack = np.vstack([np.eye(n), gain])
     powers, leap = np.eye(n)[None], model.center @ stack
