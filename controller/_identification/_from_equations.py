@@ -29,6 +29,7 @@ from ._given import enclosed_model
 from ._model import Model
 
 _PLACES_SHOWN = 5
+_NO_LIMIT = 1e15  # a far limit of this size never places the operating point
 
 
 def equations_model(problem: Problem) -> Model:
@@ -76,8 +77,26 @@ def _enclosure(equations: Equations, *box_and_point: tuple[float, ...]) -> Enclo
 
 def _operating_point(problem: Problem, plant: Simulator) -> tuple[Array, list[str]]:
     """The state and input side by side. What is not given is fitted to the middles of the parameters' ranges."""
-    box, n = limit_box(problem), len(problem.state_names)
-    box = without_far_limits(box, np.clip(0.0, *box))
+    given = limit_box(problem)
+    opened = without_far_limits(given, np.clip(0.0, *given))
+    found = _fitted_point(problem, plant, opened)
+    # A far limit may stand for none, or be a real one in small units. Then ignoring it leaves the point at an edge.
+    box = Bounds(*(np.where(np.abs(end) < _NO_LIMIT, end, side) for end, side in zip(given, opened, strict=True)))
+    if not np.array_equal(box, opened) and _clearance(found[0], box) < 1e-3:
+        other = _fitted_point(problem, plant, box)
+        return other if _clearance(other[0], box) >= 1e-3 else found
+    return found
+
+
+def _clearance(point: Array, box: Bounds) -> float:
+    """The least distance to a limit, as a share of the width, among the signals that have two limits."""
+    width, room = box.upper - box.lower, np.minimum(point - box.lower, box.upper - point)
+    is_limited = np.isfinite(width) & (width > 0)
+    return float((room[is_limited] / width[is_limited]).min(initial=0.5))
+
+
+def _fitted_point(problem: Problem, plant: Simulator, box: Bounds) -> tuple[Array, list[str]]:
+    n = len(problem.state_names)
     guess = np.where((box.lower < 0) & (box.upper > 0), 0.0, _middle(box))
     free = np.ones(len(guess), dtype=bool)
     for part, given in ((slice(n), problem.operating_state), (slice(n, None), problem.operating_input)):

@@ -20,7 +20,7 @@ _FINEST = 2.0**-30  # of a name's range
 def require_regular(structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> None:
     """Raise a ValueError that points at the term, unless each formula has a finite slope on these ranges of names."""
     for term in structure.guarded:  # each comes after the terms within it
-        argument = term.operands[1] if term.operation == "/" else term.operands[0]
+        argument = _argument(term)
         names = sorted(names_in(argument), key=structure.equations.names.index)
         guard = term._replace(operands=(Term("number", text="1"), argument)) if term.operation == "/" else term
         if term.operation == "**" and whole_number(term.operands[1]) is None:
@@ -29,6 +29,11 @@ def require_regular(structure: Structure, ranges: Mapping[str, tuple[float, floa
         cell = _singular_cell(guard, names, Bounds(ends[:, :1], ends[:, 1:]))
         if cell is not None:
             _refuse(structure, term, names, cell)
+
+
+def _argument(term: Term) -> Term:
+    """The operand on which it depends whether the term is singular."""
+    return term.operands[1] if term.operation == "/" else term.operands[0]
 
 
 def _singular_cell(guard: Term, names: list[str], box: Bounds) -> Bounds | None:
@@ -65,18 +70,24 @@ def _refuse(structure: Structure, term: Term, names: list[str], cell: Bounds) ->
     point = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, middle, strict=True))
     where = f"is singular, or too nearly so, at {point}" if names else "is not defined"
     advice = "Narrow the limits or the parameters' ranges, or rewrite the term." if names else "Correct the term."
+    evaluate = Evaluation(dict(zip(names, cell.symbols(), strict=True)), len(names))
+    if not np.isfinite(evaluate(_argument(term)).magnitude()).all() and not evaluate.faults:
+        where = f"overflows at {point}" if names else "overflows"
+        raise ValueError(describe(structure, term, where, advice, f"{_argument(term)} must stay within the doubles"))
     raise ValueError(describe(structure, term, where, advice))
 
 
-def describe(structure: Structure, term: Term, problem: str, advice: str) -> str:
+def describe(structure: Structure, term: Term, problem: str, advice: str, needs: str | None = None) -> str:
     """A message that names a term that may be singular, says what it needs, and marks it in its formula."""
     row = structure.guarded[term]
-    if term.operation == "tan":
-        needs = f"cos({term.operands[0]}) must not be zero"
-    elif term.operation == "/" or (term.operation == "**" and whole_number(term.operands[1]) is not None):
-        needs = f"{term.operands[term.operation == '/']} must not be zero"
-    else:
-        needs = f"{term.operands[0]} must be above zero"
     text = str(structure.formulas[row])
     mark = pointing_at(text, text.find(str(term)), len(str(term)))
-    return f"{structure.equations.place(row)}: {term} {problem}: {needs}. {advice}{mark}"
+    return f"{structure.equations.place(row)}: {term} {problem}: {needs or _needs(term)}. {advice}{mark}"
+
+
+def _needs(term: Term) -> str:
+    if term.operation == "tan":
+        return f"cos({_argument(term)}) must not be zero"
+    if term.operation == "/" or (term.operation == "**" and whole_number(term.operands[1]) is not None):
+        return f"{_argument(term)} must not be zero"
+    return f"{_argument(term)} must be above zero"

@@ -12,7 +12,7 @@ from setarith._linalg import reaches
 from setarith._numerics._kernel import Array
 
 from ._equations import Equations
-from ._formulas._evaluation import may_be_singular
+from ._formulas._evaluation import may_be_singular, whole_number
 from ._formulas._parser import MAX_EXPONENT
 from ._formulas._symbolic import gradient
 from ._formulas._terms import FUNCTIONS, Term, names_in, number, subterms
@@ -99,10 +99,18 @@ def nonlinear_terms(term: Term, signals: Collection[str]) -> list[Term]:
 
 
 def _with_whole_exponents(term: Term, parameters: Mapping[str, tuple[float, float]]) -> Term:
-    """With ``x**n`` as ``x**2`` where the parameter n is exactly 2, so that x may be negative."""
+    """With ``x**(n + 1)`` as ``x**3`` where the parameter n is exactly 2, so that x may be negative."""
     operands = [_with_whole_exponents(operand, parameters) for operand in term.operands]
-    if term.operation == "**" and operands[1].operation == "name" and operands[1].text in parameters:
-        lower, upper = parameters[operands[1].text]
-        if lower == upper == int(lower) and abs(lower) <= MAX_EXPONENT:
-            operands[1] = number(int(lower))
+    if term.operation == "**":
+        whole = whole_number(_with_whole_values(operands[1], parameters))
+        if whole is not None and abs(whole) <= MAX_EXPONENT and names_in(operands[1]):
+            operands[1] = number(whole)
     return term._replace(operands=tuple(operands))
+
+
+def _with_whole_values(term: Term, parameters: Mapping[str, tuple[float, float]]) -> Term:
+    """With its value in place of each parameter that is a small whole number."""
+    if term.operation == "name" and term.text in parameters:
+        lower, upper = parameters[term.text]
+        return number(int(lower)) if lower == upper == int(lower) and abs(lower) <= MAX_EXPONENT else term
+    return term._replace(operands=tuple(_with_whole_values(operand, parameters) for operand in term.operands))

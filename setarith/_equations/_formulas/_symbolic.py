@@ -102,7 +102,18 @@ def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
         value = rational_value(term)
         if value is not None and (is_exponent or (value.denominator == 1 and abs(value) <= 100)):
             return sympy.Rational(value.numerator, value.denominator)
+        return hidden(term)
+
+    def hidden(term: Term) -> Any:
         return constants.setdefault(term, sympy.Symbol(f"constant_{len(constants)}"))
+
+    def without_number(base: Any) -> Any:
+        """SymPy would work out the power of a numeric factor: for ``40**0.7142857143``, with billions of digits."""
+        factors = sympy.Mul.make_args(base)
+        numeric = sympy.Mul(*(factor for factor in factors if not factor.free_symbols))
+        if numeric in (0, 1, -1):
+            return base
+        return sympy.Mul(hidden(from_sympy(numeric, str(formula))), *(each for each in factors if each.free_symbols))
 
     def convert(term: Term, is_exponent: bool = False) -> Any:
         if names_in(term).isdisjoint(symbols):
@@ -119,7 +130,7 @@ def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
             return (first + second + (1 if term.operation == "max" else -1) * functions["abs"](first - second)) / 2
         if term.operation == "**" and not second.is_Rational:
             return functions["exp"](second * functions["log"](first))
-        return _OPERATORS[term.operation](first, second)
+        return _OPERATORS[term.operation](without_number(first) if term.operation == "**" else first, second)
 
     expression = convert(formula)
     known = {symbol: term for term, symbol in constants.items()}

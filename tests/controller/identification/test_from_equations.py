@@ -87,6 +87,13 @@ def test_a_far_limit_does_not_move_the_operating_point(side):
         assert 1.5 < x < 2.5 and u == pytest.approx(x / 2)
 
 
+@pytest.mark.parametrize("unit", [1.0, 1e10])
+def test_large_real_limits_place_the_operating_point(unit):
+    limits = {"state_min": [0.0], "state_max": [4e10], "input_min": [0.0], "input_max": [2 * unit]}
+    problem = Problem(inputs=["u"], next={"x": "0.5 * x + k * u"}, parameters={"k": 1e10 / unit}, **limits)
+    assert equations_model(problem).origin == pytest.approx([2e10, unit])
+
+
 @pytest.mark.slow
 def test_a_converter_with_noise_delay_and_a_rate_limit_keeps_its_limits_on_the_true_flow():
     plant, random, noise, runs = OTHERS["boost converter"], np.random.default_rng(0), 0.002, 8

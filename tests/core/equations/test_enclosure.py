@@ -79,9 +79,33 @@ def test_a_kink_gets_the_slopes_of_both_sides():
     assert -1.1 < slope.lower <= -1 and 1.5 <= slope.upper < 1.7
 
 
-def test_a_known_whole_exponent_takes_negative_states():
-    slope = scalar("x^n", kind="next", parameters={"n": 3}).A[0, 0]
+@pytest.mark.parametrize(("formula", "n"), [("x^n", 3), ("x^(n + 1)", 2), ("x^-n", -3), ("x^(n / 2)", 6)])
+def test_a_known_whole_exponent_takes_negative_states(formula, n):
+    slope = scalar(formula, kind="next", parameters={"n": n}).A[0, 0]
     assert -0.1 < slope.lower <= 0 and 1 <= slope.upper < 1.1
+
+
+@pytest.mark.parametrize(
+    "formula", ["(40 * x)**0.7142857143", "(x / 40)**0.4285714287", "(-24 * (x - 3) * x)**0.6666666667"]
+)
+def test_a_long_exponent_on_a_numeric_factor_is_differentiated(formula):
+    def f(x):
+        return eval(formula, {"x": x})
+
+    slope = scalar(formula, low=1, high=2, at=1.5, kind="next").A[0, 0]
+    least, most = sorted((f(x) - f(1.5)) / (x - 1.5) for x in (1, 2))
+    assert slope.lower <= least and most <= slope.upper and slope.radius < 1.2 * (most - least)
+
+
+def test_powers_of_powers_by_parameters_take_no_time(monkeypatch):
+    monkeypatch.setattr(_enclosure, "_SLOPE_WORK", 1e5)
+    slope = scalar("(((((x / 3)^n)^n)^n)^n)^n", kind="next", parameters={"n": 100}).A[0, 0]
+    assert 0 in slope and slope.radius < 1e-50
+
+
+def test_an_overflow_is_not_called_a_singularity():
+    with pytest.raises(ValueError, match=r"overflows at x = -.*: 1 \+ exp\(-1000 \* x\) must stay within the doubles"):
+        scalar("1 / (1 + exp(-1000 * x))")
 
 
 @pytest.mark.parametrize(
