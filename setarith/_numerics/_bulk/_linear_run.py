@@ -65,6 +65,7 @@ class LinearRun:
         self._grid, self._step_grid = _grid(start), _grid(model.closed)
         self._fresh_grid = min(_grid(fresh), _grid(model.shift), _grid(model.noise))
         self._power_grid, self._largest_powers = _grid(blocks[0]), largest * np.abs(model.closed).sum(axis=1).max()
+        self._added = np.abs(model.shift) + model.noise + np.abs(fresh).sum(axis=0)  # `written_out` sums fresh rows too
         self._is_exact = not (model.state_radius.any() or self._gain.size)
         self._live = start.any(axis=0)  # the coordinates that can be nonzero; the others keep a flat set flat
         self._fed = fresh.any(axis=0) | (model.shift != 0) | (model.noise != 0)
@@ -114,7 +115,7 @@ class LinearRun:
 
     def _stays_exact(self, step: int) -> bool:
         self._grid = min(self._grid + self._step_grid, self._fresh_grid)
-        largest = (self._size @ np.abs(self._transposed) + np.abs(self._model.shift) + self._model.noise).max()
+        largest = (self._size @ np.abs(self._transposed) + self._added).max()
         self._is_exact = _fits(largest, self._grid)
         if step:
             self._power_grid += self._step_grid

@@ -68,6 +68,16 @@ def test_reduction_does_not_build_up(size, steps):
     assert last.box().radius == pytest.approx(0.01 * sum(powers[:-1]) + 0.1 * powers[-1], rel=1e-9)
 
 
+@pytest.mark.parametrize("order", [1, 1.5])
+@pytest.mark.parametrize("pole", [0, 0.5])
+def test_boxing_the_newest_generators_rounds_outward(order, pole):
+    # From the origin a step rounds nothing, but the sum 1 + 2⁻⁶⁰ + 2⁻⁶¹ of the generators does.
+    W = Zonotope([0, 0], np.array([[1, 1, 1], [1, -1, 2]]) * [1, 2.0**-60, 2.0**-61])
+    system = UncertainSystem(pole * np.eye(2), np.eye(2))
+    for given in ({"disturbance": W}, {"inputs": W}):
+        assert reachable_sets(system, [0, 0], 1, order=order, **given)[1] >= W
+
+
 def test_what_nothing_drives_stays_flat():
     last = reachable_sets(UncertainSystem([[0.3, 0.7], [0, 0.9]], disturbance=[0.1, 0]), [0.2, 0], 30)[-1]
     assert last.box().magnitude[1] == 0
