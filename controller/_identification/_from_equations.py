@@ -174,12 +174,16 @@ def width_advice(problem: Problem, model: Model) -> list[str]:
     if ranked := _ranked({cause: cause.at_limits for cause in found}):
         advice.append(f"The model's width comes most from {ranked.shares}. {ranked.first.remedy}")
     assert model.source.equations is not None
-    own = model.source.equations.bound
-    if (ranked := _ranked({cause: cause.at_point for cause in found})) and (model.source.bound > 2 * own).any():
+    own, whole = model.source.equations.bound, model.source.bound
+    raised = f"The operating point's offset raises the disturbance bound from {listed(own)} to {listed(whole)}."
+    drift = Simulator(equations).step(point[:n], point[n:]) - point[:n]
+    if ((whole > 2 * own) & (np.abs(drift) > 0.5 * (whole - own))).any():
         advice.append(
-            f"The operating point's offset raises the disturbance bound from {listed(own)} to "
-            f"{listed(model.source.bound)}. Its spread comes most from {ranked.shares}."
+            f"{raised} Even with each parameter at its middle, one step moves the state from there by {listed(drift)}. "
+            "Give an equilibrium as the operating point, with limits that hold it."
         )
+    elif (ranked := _ranked({cause: cause.at_point for cause in found})) and (whole > 2 * own).any():
+        advice.append(f"{raised} Its spread comes most from {ranked.shares}.")
     return advice
 
 

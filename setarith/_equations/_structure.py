@@ -54,7 +54,8 @@ class Structure:
         """What the formulas and their derivatives cost, in additions."""
         terms = {part for row in [self.formulas, *self.jacobian] for term in row for part in subterms(term)}
         varying = [term for term in terms if term.operands and not names_in(term).isdisjoint(self.signals)]
-        return len(terms) + 20 * sum(term.operation in FUNCTIONS or may_be_singular(term) for term in varying)
+        costly = {*FUNCTIONS, "tanh_slope"}
+        return len(terms) + 20 * sum(term.operation in costly or may_be_singular(term) for term in varying)
 
     @cached_property
     def acts_on(self) -> Array:

@@ -65,12 +65,17 @@ def _tanh(x: IntervalMatrix) -> _Derivatives:
     return value, slope, -value * slope
 
 
+def _tanh_slope(x: IntervalMatrix) -> _Derivatives:
+    value, slope, half_bend = _tanh(x)
+    return slope, half_bend * 2, slope * (3 * value.square() - 1)
+
+
 def _arctan(x: IntervalMatrix) -> _Derivatives:
     slope, minus_square, _ = _reciprocal(1 + x.square())
     return x.arctan(), slope, x * minus_square
 
 
-_SMOOTH = {"exp": _exp, "sin": _sin, "cos": _cos, "tanh": _tanh, "arctan": _arctan}
+_SMOOTH = {"exp": _exp, "sin": _sin, "cos": _cos, "tanh": _tanh, "tanh_slope": _tanh_slope, "arctan": _arctan}
 
 
 def _linearised(function: Callable[[IntervalMatrix], _Derivatives], x: Affine, lower: Array, upper: Array) -> Affine:

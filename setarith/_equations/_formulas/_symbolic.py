@@ -87,7 +87,9 @@ def _chain(operation: str, terms: list[Term]) -> Term:
 
 
 def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
-    """The partial derivatives, valid wherever the formula itself is regular. That of ``abs`` is the term "sign".
+    """The partial derivatives, valid wherever the formula itself is regular.
+
+    That of ``abs`` is the term "sign", and that of ``tanh`` the term "tanh_slope".
 
     SymPy may cancel a singularity, as in ``x / x``, so the caller checks the formula as it was written.
     It does no arithmetic on floats or large numbers: it sees each constant part as one symbol.
@@ -153,13 +155,13 @@ def _opaque_functions() -> dict[str, Any]:
         "arctan": lambda x: 1 / (1 + x**2),
         "sinh": lambda x: f["cosh"](x),
         "cosh": lambda x: f["sinh"](x),
-        "tanh": lambda x: 1 - f["tanh"](x) ** 2,
+        "tanh": lambda x: f["tanh_slope"](x),  # as 1 - tanh², a wide cell would give it the range [0, 2]
         "abs": lambda x: f["sign"](x),
     }
 
     def fdiff(self: Any, argindex: int = 1) -> Any:
         return derivatives[self.operation](self.args[0])
 
-    for name in [*derivatives, "sign"]:
+    for name in [*derivatives, "sign", "tanh_slope"]:
         f[name] = type(f"opaque_{name}", (sympy.Function,), {"operation": name, "fdiff": fdiff})
     return f

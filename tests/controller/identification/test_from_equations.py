@@ -173,6 +173,12 @@ def test_the_advice_names_what_dominates(a, cause):
     assert width_advice(problem, equations_model(problem))[0].startswith(f"The model's width comes most from {cause}")
 
 
+def test_the_advice_tells_a_point_that_is_no_equilibrium_from_a_spread():
+    assert "spread comes most from the parameter a" in width_advice(TANK, equations_model(TANK))[-1]
+    weak = replace(TANK, input_max=[2.0])  # the pump cannot hold even the lowest level
+    assert "Give an equilibrium as the operating point" in width_advice(weak, equations_model(weak))[-1]
+
+
 def test_the_tie_proves_the_enclosure_again_and_refuses_another():
     document = document_of(equations_model(TANK))
     require_enclosure(document, TANK)

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from setarith._dynamics._transition import excursion, transition
 from setarith._equations._formulas._evaluation import Evaluation
 from setarith._equations._formulas._parser import parse
+from setarith._equations._formulas._symbolic import gradient
 from setarith._numerics import _affine
 from setarith._numerics._affine import Affine
 
@@ -54,7 +55,7 @@ def test_a_form_holds_the_exact_result(operation, monkeypatch):
     [
         *(f"{function}(x * y)" for function in ["sin", "cos", "tanh", "arctan", "exp", "sinh", "cosh", "abs"]),
         *["tan(x / 2)", "sqrt(y)", "log(y)", "x / y", "x / -y", "x**3 - y**-2", "y**x", "y**0.3", "pi * 0.1"],
-        *["min(x, y - 1)", "max(x, y - 1)"],
+        *["min(x, y - 1)", "max(x, y - 1)", "sech(x * y)**2 * y"],
     ],
 )
 def test_a_formula_holds_its_value_on_small_and_large_cells(formula):
@@ -62,8 +63,10 @@ def test_a_formula_holds_its_value_on_small_and_large_cells(formula):
     half = np.repeat([0.0, 1e-6, 0.05, 0.9], 8)
     middles = {"x": random.uniform(-2, 2, 32), "y": random.uniform(1, 3, 32)}
     forms = {name: Affine.symbol(at - half, at + half, k, 2) for k, (name, at) in enumerate(middles.items())}
+    is_slope = formula.startswith("sech")  # only a derivative holds this term
+    term = gradient(parse("tanh(x * y)", "xy", "test"), "x")[0] if is_slope else parse(formula, "xy", "test")
     with np.errstate(all="ignore"):
-        result = Evaluation(forms, 2)(parse(formula, "xy", "test")) + Affine.around(np.zeros(32), 0.0, 2)
+        result = Evaluation(forms, 2)(term) + Affine.around(np.zeros(32), 0.0, 2)
     assert result.radius[:16].max() < 1e-7  # the loss is of second order
     known = vars(mpmath) | {"arctan": mpmath.atan}
     text = formula.replace("0.3", "mpf('0.3')").replace("0.1", "mpf('0.1')")

@@ -103,6 +103,11 @@ def test_powers_of_powers_by_parameters_take_no_time(monkeypatch):
     assert 0 in slope and slope.radius < 1e-50
 
 
+def test_the_slope_of_tanh_stays_below_one_without_limits():
+    slope = scalar("tanh(x)", low=-math.inf, high=math.inf, kind="next").A[0, 0]
+    assert -0.01 < slope.lower <= 0 and 1 <= slope.upper < 1.01
+
+
 def test_an_overflow_is_not_called_a_singularity():
     with pytest.raises(ValueError, match=r"overflows at x = -.*: 1 \+ exp\(-1000 \* x\) must stay within the doubles"):
         scalar("1 / (1 + exp(-1000 * x))")
