@@ -153,7 +153,7 @@ class Polytope(ConvexSet):
         return self._rows.exact_rows()
 
     def _exact_support(self, direction: Sequence[Any]) -> Extended:
-        return self._rows.maximize(direction).value
+        return self._rows.support(direction)
 
     def _farthest(self, direction: Sequence[Any]) -> Generators:
         return self._rows.farthest(direction)
@@ -168,6 +168,9 @@ class Polytope(ConvexSet):
         if isinstance(other, Polytope):
             return _inclusion.includes(self._rows, other._rows)
         return super()._includes(other)
+
+    def _avoids(self, other: ConvexSet) -> bool:
+        return self.intersection(other).is_empty() if isinstance(other, Polytope) else super()._avoids(other)
 
     def _lies_in(self, other: ConvexSet) -> bool:
         """Exact: inclusion in a bounded set whose rows may be too many to list."""
@@ -238,6 +241,8 @@ class Polytope(ConvexSet):
 
     def volume(self) -> float:
         """The double nearest to the exact volume: 0 for an empty or flat set, else ``inf`` for an unbounded one."""
+        if self._rows.bounds is not None:
+            return _box_volume(*self._rows.bounds)
         points, rays = self._generators.points, self._generators.rays
         if rays:
             spans = [*rays, *(np.array(points) - np.array(points[0]))]
@@ -406,12 +411,23 @@ class Polytope(ConvexSet):
         return describe("Polytope", self._H, self._b)
 
 
+def _box_volume(lower: list[Extended], upper: list[Extended]) -> float:
+    if any(low >= high for low, high in zip(lower, upper, strict=True)):
+        return 0.0
+    if any(isinstance(end, float) for end in (*lower, *upper)):
+        return math.inf
+    exact = math.prod(high - low for low, high in zip(lower, upper, strict=True))
+    return float(exact) if exact <= sys.float_info.max else math.inf
+
+
 def _numbers(values: Any, name: str, shape: tuple[int | None, ...]) -> Array:
     """Finite numbers as doubles if they are doubles, else as Fractions."""
     require_default_rounding()
     lower, _, exact = _inputs.enclose(values, name)
     if exact is not None:
         return _inputs.rationals(exact, name, shape)
+    if lower.shape == (0,) and shape[1]:  # an empty list of points
+        return np.zeros((0, shape[1]))
     _inputs.require_shape(lower, name, shape)
     _inputs.require_finite(lower, name)
     return lower

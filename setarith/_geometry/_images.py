@@ -77,6 +77,10 @@ def sum_rows(first: Polyhedron, second: Polyhedron) -> Rows:
         axes = np.eye(size, dtype=int)
         rows = zip([*axes.tolist(), *(-axes).tolist()], [*upper, *(-end for end in lower)], strict=True)
         return outer_rows([row for row in rows if row[1] != math.inf], size)
+    for region, other in ((first, second), (second, first)):
+        if other.bounds is not None and other.bounds[0] == other.bounds[1]:  # one point, which only moves the rows
+            offsets = _exact.fractions(region.b) + _exact.product(region.H, np.array(other.bounds[0], dtype=object))
+            return outer_rows(zip(region.H.tolist(), offsets, strict=True), size)
     if _share_their_shape(first, second):
         return first.H, add_up(first.b, second.b)
     if first.polygon and second.polygon and (planar := _polygon.sum_rows(first.polygon, second.polygon)):

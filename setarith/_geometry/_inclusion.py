@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics._errors import UndecidedError
 from setarith._set import ConvexSet
@@ -42,6 +43,11 @@ def lies_in(inner: Polyhedron, outer: ConvexSet) -> bool:
     if inner.is_empty():
         return True
     is_small = _qhull.most_facets(len(inner.b), inner.dimension) <= _FEW_VERTICES
+    if not is_small and inner.bounds is not None:
+        box = IntervalMatrix.from_bounds(*inner.bounds)
+        if (box.lower.tolist(), box.upper.tolist()) == inner.bounds:
+            with suppress(UndecidedError):  # a zonotope compares generators with a box, and so lists no corners
+                return outer._includes(box)
     first, second = (by_vertices, by_rows) if is_small else (by_rows, by_vertices)
     with suppress(UndecidedError):
         return first()

@@ -95,9 +95,20 @@ class Polyhedron:
         """Exact: the largest ``direction @ x``, and where."""
         return self.program.maximize(direction, likely=_active_set.likely_rows(self.H, self.b, direction))
 
+    def support(self, direction: Sequence[Any]) -> Extended:
+        """Exact: the largest ``direction @ x``. A box needs no program, so it may have any dimension."""
+        if self.bounds is None:
+            return self.maximize(direction).value
+        if self.is_empty():
+            return -math.inf
+        terms = [(d, high if d > 0 else low) for d, low, high in zip(direction, *self.bounds, strict=True) if d]
+        if any(isinstance(end, float) for _, end in terms):
+            return math.inf
+        return Fraction(sum(_exact.fraction(d) * end for d, end in terms))
+
     def stays_below(self, normal: Sequence[Any], offset: Any) -> bool:
         """Exact: whether ``normal @ x <= offset`` for every member."""
-        return bool(_active_set.bound(self.H, self.b, normal) <= offset or self.maximize(normal).value <= offset)
+        return bool(_active_set.bound(self.H, self.b, normal) <= offset or self.support(normal) <= offset)
 
     def farthest(self, direction: Sequence[Any]) -> Generators:
         """Exact: a member that is farthest along a direction, or a ray along which there is no end."""

@@ -156,3 +156,41 @@ def test_threads_can_share_a_polytope():
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(work, [shared] * 4)) == [alone] * 4
     assert work(pickle.loads(pickle.dumps(shared))) == alone
+
+
+def test_boxes_as_polytopes_are_past_no_limit():
+    cube, small = (Polytope.from_bounds(np.full(70, -r), np.full(70, r)) for r in (1, 0.25))
+    assert cube.volume() == 2.0**70
+    assert cube.pontryagin_difference(small).b.tolist() == [0.75] * 140
+    assert [cube.is_disjoint(small + np.full(70, shift)) for shift in (1.25, 1.5)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("b", "volume", "support"),
+    [([1, 0, 1], np.inf, np.inf), ([0, 0, 1], 0, np.inf), ([-1, 0, 1], 0, -np.inf), ([1, 0, 1, 2], 1, 7 / 3)],
+)
+def test_volume_and_support_of_boxes_of_each_kind(b, volume, support):
+    box = Polytope([[3, 0], [-1, 0], [0, 1], [0, -1]][: len(b)], b)
+    assert box.volume() == volume
+    assert box.support([1, -1]) == pytest.approx(support)
+    assert box.support([0, 1]) == min(1, support)
+
+
+@pytest.mark.parametrize(("radius", "inside"), [(1, True), (30, False)])
+def test_a_box_with_many_corners_against_a_zonotope(radius, inside, monkeypatch):
+    monkeypatch.setattr(Zonotope, "_holds", None)  # no corner is tried
+    outer = Zonotope(np.zeros(12), np.random.default_rng(0).normal(size=(12, 50)))
+    assert (Polytope.from_bounds(np.full(12, -radius), np.full(12, radius)) <= outer) is inside
+
+
+def test_a_set_of_one_point_moves_a_polytope_of_any_dimension():
+    point = np.arange(12.0)
+    turned = Polytope(np.vstack([rotation(12), -rotation(12)]), np.ones(24))
+    for single in (IntervalMatrix(point), Zonotope(point), Polytope.from_bounds(point, point)):
+        for total in (turned + single, single + turned):
+            assert np.array_equal(total.H, turned.H)
+            assert np.array_equal(total.b, (turned + point).b)
+
+
+def test_an_empty_list_of_points():
+    assert Polytope([[1, 1]], [1]).contains_points([]).shape == (0,)
