@@ -16,6 +16,7 @@ from setarith._numerics._kernel import Array
 
 _RATE = 0.25  # the series runs over a time in which the fastest mode moves by this much
 _MOST_DOUBLINGS = 48
+_OUTLYING_RATE = 2.0**30  # up to here, the doublings' rounding costs a slower cell little
 
 
 class _Series(NamedTuple):
@@ -73,7 +74,7 @@ def _series(generator: Affine, accuracy: float) -> _Series:
     """
     n = len(generator.center)
     sizes = generator[:, :n].magnitude()
-    usable = (sizes < 2.0**200).all(axis=(0, 1))
+    usable = _usable_cells(sizes)
     largest = sizes.max(axis=-1, where=usable, initial=0.0)
     rate = float(np.abs(np.linalg.eigvals(largest)).max())  # it only chooses the step; the tail is proved below
     doublings = min(max(0, math.frexp(rate / _RATE)[1]), _MOST_DOUBLINGS)
@@ -90,6 +91,17 @@ def _series(generator: Affine, accuracy: float) -> _Series:
         return _Series(terms, np.full(generator.center.shape, np.inf), 0)
     tail = product_above(geometric[..., None], terms[-1].magnitude())
     return _Series(terms, np.where(usable, tail, np.inf), doublings)
+
+
+def _usable_cells(sizes: Array) -> Array:
+    """All cells share one short time, so one that is far faster than the rest is given up: it would ruin them all."""
+    usable = np.asarray((sizes < 2.0**200).all(axis=(0, 1)))
+    if sizes.max(where=usable, initial=0.0) > _OUTLYING_RATE:
+        rates = np.abs(np.linalg.eigvals(np.moveaxis(sizes[..., usable], -1, 0))).max(axis=1)
+        usable[np.flatnonzero(usable)] = rates <= max(
+            _OUTLYING_RATE, 1e3 * float(np.sort(rates)[(len(rates) - 1) // 2])
+        )
+    return usable
 
 
 def _terms(generator: Affine, order: int) -> Iterator[Affine]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from nonlinear_plants import FILES, FROM_FILES, OTHERS
 
+from setarith import Equations
 from setarith._equations._log_test import Transitions, findings
 from setarith.cli import main
 from setarith.controller import certify
@@ -131,6 +132,15 @@ def test_a_log_of_the_plant_passes_and_one_bad_step_is_named(every):
     assert caught.value.verdict.witness[0, :2].tolist() == wrong.logs[0].states[2 * every].tolist()
     with pytest.raises(Unproved, match=f"step from run row {2 * every + 1}$"):
         require_enclosure(document_of(model), wrong)
+
+
+@pytest.mark.parametrize("outlier", [20.0, 33.0, 99.0, 9999.0])
+def test_an_outlier_at_which_the_plant_is_very_fast_is_still_refuted(outlier):
+    equations = Equations(sample_time=0.1, inputs=["u"], derivatives={"x": "u - exp(x)"})
+    states = np.zeros((9, 1))
+    states[5] = outlier
+    log = Transitions(states[:-1], np.ones((8, 1, 1)), states[1:])
+    assert 4 in findings(equations, log, np.array([0.01]), np.zeros(1)).impossible
 
 
 def test_declared_noise_is_no_contradiction():
