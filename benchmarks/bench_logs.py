@@ -1,5 +1,7 @@
 """From a log to a certificate."""
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +14,8 @@ from scipy.signal import dlsim
 
 from setarith.controller import Log, Problem
 from setarith.controller._identification._identify import identify
+
+_OVEN = Path(__file__).parent.parent / "problem" / "example" / "oven.toml"
 
 
 def _log(A, B, bound, count):
@@ -84,3 +88,32 @@ def scaling():
             np.savetxt(folder / "log.csv", table, "%.12f", ",", header="x1,x2,x3,x4,u1,u2", comments="")
             del table
             yield f"{count:,}", *_job(folder / "problem.toml", folder)
+
+
+def outputs():
+    """the commands on logs of outputs and on equations, and on the oven's log repeated ten times"""
+    yield "Problem", "Rows", "certify", "check --problem", "Rows in a step", "Holdable share"
+    problems = Path(os.environ.get("SETARITH_REFERENCE_DATA", _OVEN.parents[2] / "tests")) / "problems"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for path in [*sorted((problems / "outputs").glob("*.toml")), *sorted((problems / "equations").glob("*.toml"))]:
+            yield path.stem, *_searched(path, folder)
+        log = Problem.load(_OVEN).logs[0]
+        table = np.tile(np.hstack([log.states, log.inputs]), (10, 1))
+        experiment = np.repeat(np.arange(10), len(log.states))
+        time = np.arange(len(table)) + 100 * experiment  # a gap keeps each copy a stretch of its own
+        header = "time,temperature,power"
+        np.savetxt(folder / "oven.csv", np.column_stack([time, table]), "%.10g", ",", header=header, comments="")
+        (folder / "long.toml").write_text(_OVEN.read_text())
+        yield "the bundled oven", *_searched(_OVEN, folder)
+        yield "the same, ten times", *_searched(folder / "long.toml", folder)
+
+
+def _searched(path, out):
+    words = sys.executable, "-m", "setarith.cli", "certify", path, "--out", out, "--json"
+    seconds, done = timed(lambda: subprocess.run(words, capture_output=True, check=False))
+    found, rows = json.loads(done.stdout), sum(len(log.states) for log in Problem.load(path).logs)
+    if done.returncode:
+        return f"{rows:,}", shown(seconds), "", "", f"none: {found['stage']}"
+    checked, _ = _command("check", out / "certificate.json", "--problem", path)
+    return f"{rows:,}", shown(seconds), checked, found["every"], f"{found['holdable_share']:.2f}"

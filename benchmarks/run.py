@@ -35,6 +35,7 @@ def main(names, runs):
         bench_control.loops,
         bench_logs.jobs,
         bench_logs.scaling,
+        bench_logs.outputs,
         bench_control.safety,
     )
     known = {part.__name__: part for part in parts}
