@@ -10,12 +10,11 @@ from setarith.controller._export._target import Target
 from setarith.controller._runtime._constraints import MARGIN
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._steady import half_ranges
+from setarith.controller._runtime._tracking._nearest import SAME, SHRINK, tail_scale
 from setarith.controller._runtime._tracking._tables import TrackingTables
 from setarith.verify._design import Design
 
 from ._start import MOST_STEPS
-
-_HELD_SHARE, _NEGLIGIBLE = 0.995, 2e-4
 
 
 def default_iterations(design: Design) -> int:
@@ -50,9 +49,10 @@ def solver_section(design: Design, target: Target) -> Section:
             Constant("RECOVERY_TAIL", 1e1, "the same in recovery"),
             Constant("TIE", 1 - tie, "a nearer input must shrink the squared distance so much"),
             Constant("TOUCHING", tie**2, "and by this"),
+            Constant("NEARER", 1.5e-4 * (len(sizes) == 1), "a single input must also come nearer by so many half ranges"),
             Constant("FAR", FAR, "a wanted value beyond so many ranges counts as that many"),
             Table("extent", extent, "The working range of (x, u)."),
-            Table("weight", design.weight / size**2, "The effort of a correction is c . weight c."),
+            Table("effort_root", np.linalg.inv(unit), "The effort of a correction is |effort_root c|^2."),
             Table("unit", unit, "A correction is unit y, and its effort |y|^2."),
             Table("effort_columns", _on_start(design, unit), "The columns of unit, as changes of (x, c)."),
             *_metric(design, "filter", np.diag(sizes**-2.0)),
@@ -65,14 +65,16 @@ def tracking_section(design: Design, tables: TrackingTables) -> Section:
     n = len(design.center)
     start = np.eye(design.center.shape[1])  # from (x, u) to (x, c)
     start[n:, :n] = -design.gain
-    for_set_point, for_load = (start @ part / _HELD_SHARE for part in (tables.steady_set_point, tables.steady_load))
+    for_set_point, for_load = (start @ part / SHRINK for part in (tables.steady_set_point, tables.steady_load))
+    negligible = SAME * (10 if design.precision == "single" else 1)  # as the tail is dearer in floats
     separable = np.count_nonzero(tables.metric) == len(tables.metric)
     return Section(
         "The tracker",
         [
             Constant("LOAD_RATE", float(tables.load_rate), "the share of each step's error that the estimate takes"),
             Constant("HOLDING_HORIZON", int(tables.horizon), "of the plans that show that a set point can be held"),
-            Constant("NEGLIGIBLE", _NEGLIGIBLE, "a set point is not moved by less than this many units"),
+            Constant("HOLDING_TAIL", tail_scale(design, tables.steady_set_point * tables.set_point_unit), "on TAIL"),
+            Constant("NEGLIGIBLE", negligible, "a set point is not moved by less than this many units"),
             Constant("TRACKING_SEPARABLE", int(separable), "whether the tracker's metric is diagonal"),
             Table("tracked", np.array(tables.tracked), "The tracked signals' places in y."),
             Table("state_gain", tables.state_gain, "The wanted input's gain on the state."),

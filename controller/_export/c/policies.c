@@ -1,14 +1,15 @@
 /* The ways to choose among plans: the least effort, the filter, the tracker's wish, and recovery when there is none.
  * The guarantee never uses a plan's cost. On entry the stored plan, if there is one, is feasible from x. */
 
-/* The sum of c(j) . weight c(j) over the stored plan, in the solver's units. */
+/* The sum of the stored plan's efforts, in the solver's units. */
 static ctl_real ctl_effort(const ctl_state *state)
 {
     ctl_real effort = 0;
-    for (int step = 0; step < state->horizon; step++) {
-        const ctl_real *correction = state->plan + step * CTL_INPUTS;
-        for (int i = 0; i < CTL_INPUTS; i++) effort += correction[i] * ctl_dot(0, ctl_weight[i], correction, CTL_INPUTS);
-    }
+    for (int step = 0; step < state->horizon; step++)
+        for (int i = 0; i < CTL_INPUTS; i++) {
+            const ctl_real part = ctl_dot(0, ctl_effort_root[i], state->plan + step * CTL_INPUTS, CTL_INPUTS);
+            effort += part * part;
+        }
     return effort;
 }
 
@@ -97,7 +98,7 @@ static int ctl_keep_near(ctl_state *state, ctl_real *applied, const ctl_real *x,
         for (int i = 0; i < CTL_INPUTS; i++) gap[i] = state->plan[i] - program.start[CTL_STATES + i];
         for (int i = 0; i < CTL_INPUTS; i++) {
             const ctl_real part = ctl_dot(0, metric->root[i], gap, CTL_INPUTS);
-            ceiling += CTL_TIE * part * part;
+            ceiling += CTL_TIE * part * part - 2 * CTL_NEARER * CTL_SIZE(part);
         }
     }
     return ctl_search(state, &program, ceiling, CTL_HORIZON) && complete;
@@ -121,7 +122,7 @@ static int ctl_nearest_set_point(ctl_state *state, const ctl_real *x, ctl_real *
     }
     program.columns = ctl_set_point_columns;
     program.lead = CTL_TRACKED;
-    program.tail = CTL_TAIL;
+    program.tail = CTL_TAIL * CTL_HOLDING_TAIL;
     program.first_row = 0;
 
     work->iterations -= held_back;

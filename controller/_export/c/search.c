@@ -139,7 +139,9 @@ static int ctl_search(ctl_state *state, const ctl_program *program, ctl_real cei
         outcome = ctl_solve_horizon(state, program, ceiling - fixed);
         if (outcome == CTL_UNFINISHED) complete = 0;
         if (outcome == CTL_RULED_OUT && !ctl_involves_terminal_set(work)) break;
-        if (outcome == CTL_MET) ceiling = program->lead_only ? work->cost * CTL_TIE - CTL_TOUCHING : fixed + work->cost;
+        if (outcome != CTL_MET) continue;
+        ceiling = fixed + work->cost;
+        if (program->lead_only) ceiling = ceiling * CTL_TIE - 2 * CTL_NEARER * CTL_SIZE(work->set.y[0]) - CTL_TOUCHING;
     }
     return complete;
 }

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -121,6 +122,7 @@ class Filter:
     def __init__(self, design: Design, horizons: list[Horizon], actuator: Actuator, metric: Array) -> None:
         self._gain, self._origin, self._actuator = design.gain, design.operating_input, actuator
         self._reach = self._origin - FAR * design.input_range, self._origin + FAR * design.input_range
+        self._tightened = design.pair_rows if design.input_resolution.any() else None
         self._separable = np.count_nonzero(metric) == len(metric)
         self._root = np.linalg.cholesky(metric).T
         unit = np.linalg.inv(self._root)
@@ -141,6 +143,10 @@ class Filter:
                 corrections = guess[len(state) :].reshape(-1, len(first)) if len(self._tail) else first[None]
                 return Filtered(corrections, candidate, True)
             given = guess[: len(state) + len(first)]
+            if self._is_beside_a_limit(state, candidate):
+                plan = self._completed(given, math.inf if fallback is None else deadline)
+                if plan is not None:
+                    return Filtered(plan[len(state) :].reshape(-1, len(first)), candidate, True)
         target = candidate
         if clipped and len(candidate) > 1:
             target = self._actuator.on_grid(np.minimum(np.maximum(wanted, self._reach[0]), self._reach[1]))
@@ -152,6 +158,23 @@ class Filter:
         self._favourite = self._programs[(len(plan) - len(state)) // len(candidate) - 1]
         self._tail = plan[len(aim) :]
         return Filtered(plan[len(state) :].reshape(-1, len(candidate)), candidate if passes else None, complete)
+
+    def _is_beside_a_limit(self, state: Array, applied: Array) -> bool:
+        """Whether an input lies in the half step of its grid that plans leave free, where no projection finds it."""
+        if self._tightened is None:
+            return False
+        H, b = self._tightened
+        return bool((H.dot(np.concatenate([state, applied - self._origin])) > b).any())
+
+    def _completed(self, given: Array, deadline: float) -> Array | None:
+        """A checked plan of any horizon that starts with c*."""
+        for programs in (self._favourite, *(each for each in self._programs[::-1] if each is not self._favourite)):
+            if deadline < math.inf and time.perf_counter() > deadline:
+                break
+            with suppress(SolverError):
+                if (plan := programs.completed(given)) is not None:
+                    return plan
+        return None
 
     def _nearest(
         self, aim: Array, given: Array | None, fallback: Array | None, deadline: float

@@ -14,6 +14,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._runtime._planner import MAX_ROUNDS, Horizon
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._relaxation import Cuts, Relaxation, SolverError
+from setarith.controller._runtime._steady import half_ranges
 from setarith.verify._design import Design
 
 SHRINK = 0.995  # of every bound, so that the filter is idle at a set point on the edge
@@ -32,10 +33,20 @@ class _WithStateRows(NamedTuple):
         return (self.H[outside], np.ones(outside.sum())) if outside.any() else self.plan.violated(z, tolerance, most)
 
 
+def tail_scale(design: Design, steady: Array) -> float:
+    """The largest correction that these steady (x, u) need, in half ranges of its input, and at least 1.
+
+    The later corrections must be cheaper by so much again, or their price would move a set point that can be held.
+    """
+    n = len(design.center)
+    corrections = np.abs(steady[n:] - design.gain @ steady[:n]).sum(axis=1)
+    return max(1.0, float((corrections / half_ranges(design)[n:]).max()))
+
+
 class HoldableSetPoints:
     """The set points whose steady state has a plan of one horizon that starts with its own input: a convex set.
 
-    The program is: minimise ``|d|² + |y|²`` over the set point r + unit d and the later corrections TAIL_UNIT y.
+    The program is: minimise ``|d|² + |y|²`` over the set point r + unit d and the later corrections, a large multiple of y.
     Its answer is continuous in r and the load, so a set point out of reach causes no chatter.
     """
 
@@ -43,7 +54,8 @@ class HoldableSetPoints:
         n, (for_set_point, for_load) = len(design.center), steady
         pair = np.hstack([for_set_point, for_load, for_set_point * unit])  # the steady (x, u) from (r, load, d)
         start = np.vstack([pair[:n], pair[n:] - design.gain @ pair[:n]])
-        variables = block_diag(start, np.kron(np.eye(horizon.length - 1), TAIL_UNIT * horizon.unit))
+        tail = TAIL_UNIT * tail_scale(design, for_set_point * unit) * horizon.unit
+        variables = block_diag(start, np.kron(np.eye(horizon.length - 1), tail))
         variables = variables.reshape(n + horizon.length * len(horizon.unit), -1)
         on_state = design.state_H @ variables[:n] / (SHRINK * design.state_b[:, None])
         rows = horizon.constraints

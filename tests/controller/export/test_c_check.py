@@ -83,7 +83,7 @@ def edge_plans(c, count):
         c.call("filter", (design.operating_state + x)[: design.signals], design.operating_input + 9 * rng.normal())
         plan = c.plan
         if not len(plan) or rng.random() < 0.3:
-            plan = 0.2 * rng.normal(size=(rng.integers(1, 5), len(design.gain))) * design.input_range
+            plan = 0.2 * rng.normal(size=(rng.integers(min(design.max_horizon, 4)) + 1, len(design.gain))) * design.input_range
         share = last_true(lambda t, x=x, plan=plan: c.accepts(t * x, t * plan))
         x, plan = (c.reals(share * part).astype(float).reshape(part.shape) for part in (x, plan))
         assert c.accepts(x, plan)
@@ -94,7 +94,8 @@ def edge_states(c, count):
     """The last next states that the C code takes as predicted."""
     design, rng = c.design, np.random.default_rng(0)
     for _ in range(count):
-        x = c.reals(rng.uniform(-0.3, 0.3, len(design.center)) * design.state_range).astype(float)
+        x = rng.uniform(-0.3, 0.3, len(design.center)) * design.state_range
+        x = c.reals(x / max(1, 2 * (abs(design.gain @ x) / design.input_range).max())).astype(float)
         correction = c.reals(rng.uniform(-0.1, 0.1, len(design.gain)) * design.input_range).astype(float)
         nominal = design.center @ np.concatenate([x, design.gain @ x + correction])
         way = rng.normal(size=len(x)) * design.planning_disturbance
