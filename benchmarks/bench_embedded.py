@@ -93,7 +93,7 @@ def compared(options):
     """In doubles, the inputs beside Python's, as shares of their range."""
     yield "Problem", "Calls", "Ties between horizons", "Largest gap of the others", "Beyond 1e-4", "Cut short"
     for name, certificate, folder in exported(options, ["double"]):
-        program = harness.build(folder, ["-O1"])
+        program = harness.build(folder, ["-O1", *options.flags])
         records = harness.run(program, certificate.design, options.steps // 100, mischief=harness.MILD_ERRORS)
         found = parity.compare(certificate, records)
         failures.extend([name] * len(found.apart))
@@ -107,7 +107,7 @@ def boards(options):
     for name, certificate, folder in exported(options, names=("double_integrator", "batch_reactor", "quadrotor")):
         design = certificate.design
         board, steps = "m4f" if design.precision == "single" else "m7", options.steps // len(design.gain) ** 2 // 8
-        records, flash = harness.run_on_board(folder, design, board, steps)
+        records, flash = harness.run_on_board(folder, design, board, steps, options.flags)
         failures.extend([name] * harness.faults(design, records))
         counts = (records.instructions[records.caller == caller] for caller in range(3))
         cells = (f"{each.max():,} ({each.mean():,.0f})" for each in counts)
@@ -129,7 +129,9 @@ def main():
     parser.add_argument(
         "--steps", type=int, default=40_000, help="for a small problem's safety; the rest scale with it"
     )
+    parser.add_argument("--iterations", type=int, help="the budget of a step, for parity and boards")
     options = parser.parse_args()
+    options.flags = [f"-DCTL_MAX_ITERATIONS={options.iterations}"] if options.iterations else []
     options.certificates.mkdir(parents=True, exist_ok=True)
     for name in options.parts:
         print(f"\n## {name}: {parts[name].__doc__}\n")

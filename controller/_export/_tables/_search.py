@@ -49,7 +49,9 @@ def solver_section(design: Design, target: Target) -> Section:
             Constant("RECOVERY_TAIL", 1e1, "the same in recovery"),
             Constant("TIE", 1 - tie, "a nearer input must shrink the squared distance so much"),
             Constant("TOUCHING", tie**2, "and by this"),
-            Constant("NEARER", 1.5e-4 * (len(sizes) == 1), "a single input must also come nearer by so many half ranges"),
+            Constant(
+                "NEARER", 1.5e-4 * (len(sizes) == 1), "a single input must also come nearer by so many half ranges"
+            ),
             Constant("FAR", FAR, "a wanted value beyond so many ranges counts as that many"),
             Table("extent", extent, "The working range of (x, u)."),
             Table("effort_root", np.linalg.inv(unit), "The effort of a correction is |effort_root c|^2."),

@@ -80,7 +80,7 @@ class Actuator:
             free = value
             for i, sign, bound in self._rates[k]:
                 if sign * value > (most := _sum_down(sign * float(measured[i]), bound)):
-                    value = sign * _grid_below(most, step)
+                    value = sign * _limit_on_grid(most, step)
             if not lowest <= value <= highest:
                 value = highest if value > highest else lowest
             values[k], clipped = value, clipped or value != free
@@ -119,13 +119,9 @@ def _is_on_grid(value: float, step: float) -> bool:
     return not abs(count) < 2**50 or abs(count - round(count)) <= _ON_GRID * abs(count)
 
 
-def _grid_below(most: float, step: float) -> float:
+def _limit_on_grid(most: float, step: float) -> float:
     """The largest point of the grid that does not exceed ``most``. A step of 0 is no grid."""
-    if not step or not abs(most / step) < 2**50:
+    if not step or _is_on_grid(most, step):
         return most
     count = round(most / step)
     return count * step if count * step <= most else (count - 1) * step
-
-
-def _limit_on_grid(most: float, step: float) -> float:
-    return most if not step or _is_on_grid(most, step) else _grid_below(most, step)

@@ -46,8 +46,8 @@ def tail_scale(design: Design, steady: Array) -> float:
 class HoldableSetPoints:
     """The set points whose steady state has a plan of one horizon that starts with its own input: a convex set.
 
-    The program is: minimise ``|d|² + |y|²`` over the set point r + unit d and the later corrections, a large multiple of y.
-    Its answer is continuous in r and the load, so a set point out of reach causes no chatter.
+    The program is: minimise ``|d|² + |y|²`` over the set point r + unit d and the later corrections, which are a large
+    multiple of y. Its answer is continuous in r and the load, so a set point out of reach causes no chatter.
     """
 
     def __init__(self, design: Design, horizon: Horizon, steady: tuple[Array, Array], unit: Array) -> None:

@@ -16,8 +16,17 @@ def test_the_double_integrator_fits_a_small_board(board, precision, tmp_path):
     harness.prepare(subject, tmp_path)
     records, flash = harness.run_on_board(tmp_path, subject.design, board, 1000)
     assert harness.faults(subject.design, records) == 0 and (records.status != harness.SUBOPTIMAL).all()
-    assert 10_000 < records.instructions.max() <= 100_000
+    assert 10_000 < records.instructions[records.caller == harness.STEP].max() <= 100_000
     assert flash <= 32_000 and records.ram.max() <= 8_000
+
+
+@BOARDS
+def test_a_budget_bounds_the_instructions_of_every_call(board, precision, tmp_path):
+    subject = certificate("double_integrator", precision)
+    harness.prepare(subject, tmp_path)
+    records, _ = harness.run_on_board(tmp_path, subject.design, board, 2000, ["-DCTL_MAX_ITERATIONS=160"])
+    assert harness.faults(subject.design, records) == 0 and (records.status != harness.GAVE_UP).all()
+    assert records.iterations.max() <= 160 and records.instructions.max() <= 100_000
 
 
 @pytest.mark.slow

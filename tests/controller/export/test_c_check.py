@@ -83,7 +83,11 @@ def edge_plans(c, count):
         c.call("filter", (design.operating_state + x)[: design.signals], design.operating_input + 9 * rng.normal())
         plan = c.plan
         if not len(plan) or rng.random() < 0.3:
-            plan = 0.2 * rng.normal(size=(rng.integers(min(design.max_horizon, 4)) + 1, len(design.gain))) * design.input_range
+            plan = (
+                0.2
+                * rng.normal(size=(rng.integers(min(design.max_horizon, 4)) + 1, len(design.gain)))
+                * design.input_range
+            )
         share = last_true(lambda t, x=x, plan=plan: c.accepts(t * x, t * plan))
         x, plan = (c.reals(share * part).astype(float).reshape(part.shape) for part in (x, plan))
         assert c.accepts(x, plan)

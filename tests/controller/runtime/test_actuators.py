@@ -67,6 +67,21 @@ def test_a_stored_certificate_carries_the_actuator(tmp_path):
     assert controller.design.input_delay == 1 and controller.filter([0, 0], 1.87).input.tolist() == [1.0]
 
 
+@pytest.mark.parametrize("before", [-2.0, 2.0])
+def test_a_safe_input_on_a_limit_of_the_grid_passes_even_after_the_filter_acted(before):
+    controller = certified("model", "grid").controller()
+    assert controller.filter([0.0, np.sign(before) * 2.4], before).changed
+    controller.reset()
+    assert controller.filter([0.0, 0.0], before).input.tolist() == [before]
+
+
+def test_a_rate_that_is_a_multiple_of_the_grid_is_used_in_full():
+    problem = dataclasses.replace(certified("model", "grid").problem, input_rate_max=0.5)
+    controller = started(certify(problem), u=0.1)
+    (lowest,) = controller.filter(CART @ [0, 0, 0.1], -2.0).input
+    assert lowest == pytest.approx(-0.4, abs=1e-15) and Fraction(0.1) - Fraction(lowest) <= Fraction(0.5)
+
+
 def test_the_rate_is_compared_exactly_from_the_last_input():
     for last in (0.1, -0.3, 0.123456789):
         controller = started(certified("model", "rate"), u=last)

@@ -11,7 +11,7 @@ import pytest
 from scipy.signal import lfilter
 from true_plants import TruePlant, closed_loop
 
-from setarith.controller import certify
+from setarith.controller import Tracker, certify
 from setarith.problem import Log, Problem
 from setarith.verify import check_problem
 
@@ -54,6 +54,12 @@ def test_the_bundled_oven_keeps_its_limits_on_the_true_plant():
     assert result.holdable_share >= 0.8
     lowest, highest = result.set_point_range["temperature"]
     assert 140 < lowest < 150 and 210 < highest < 220
+
+
+def test_no_set_point_that_can_be_held_is_moved_despite_the_ovens_high_gain():
+    tracker = Tracker(oven().controller())
+    for set_point in np.linspace(143, 217, 12):
+        assert tracker.nearest(set_point).tolist() == [set_point]
 
 
 def test_the_result_says_what_was_chosen_and_what_it_rests_on():
