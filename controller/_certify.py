@@ -18,8 +18,6 @@ from ._selection._cross_check import CrossCheck
 from ._states import attempt_states
 from ._withheld import STAGE as CROSS_CHECK
 
-_NEAR_MISS = 1.5  # a rival that is missed by more speaks against the model's form, and not only against its bound
-
 
 def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | None = None) -> Result:
     """Identify the plant, design whatever the problem does not give, and prove the claims.
@@ -66,7 +64,7 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
     if CrossCheck(problem).applies and (mended := _with_mended_log(result, tell)) is not None:
         return mended
     if result.stage == CROSS_CHECK:
-        return _with_experiment((_with_wider_bound if problem.has_outputs else _with_outputs)(result, tell))
+        return _with_experiment(result if problem.has_outputs else _with_outputs(result, tell))
     result = with_diagnosis(result, tell, _remedy)
     return _with_experiment(result) if problem.has_outputs else result
 
@@ -87,19 +85,6 @@ def _with_mended_log(result: Result, progress: Progress) -> Result | None:
     if _remedy(replace(result.problem, **changes)).certificate is None:
         return None
     return replace(result, advice=(*(defect.text for defect in found), "All is proved then."), suggestion=changes)
-
-
-def _with_wider_bound(result: Result, progress: Progress) -> Result:
-    """Advise a larger margin on an estimated bound, if the rival was missed narrowly and is predicted with it."""
-    problem = result.problem
-    if not isinstance(problem.disturbance, str) or result._rival_miss > _NEAR_MISS:
-        return result
-    progress("Trying a wider bound")
-    margin = round(problem.margin * _NEAR_MISS, 2)
-    if _remedy(replace(problem, margin=margin)).certificate is None:
-        return result
-    text = f"The estimated bound is a little too tight for the rival. With margin = {margin:g}, all is proved."
-    return replace(result, advice=(text, *result.advice), suggestion={"margin": margin})
 
 
 def _with_outputs(result: Result, progress: Progress) -> Result:

@@ -48,8 +48,7 @@ def attempt_outputs(problem: Problem, progress: Progress) -> Result:
             return judged(result, model, judgement, progress)
     if search.rejected is not None:
         trial, run = search.rejected
-        withheld = refuted_by_rival(problem, cross_check, cross_check.rival_check(trial), run.scaled.model)
-        return replace(withheld, _rival_miss=trial.miss)
+        return refuted_by_rival(problem, cross_check, cross_check.rival_check(trial), run.scaled.model)
     try:
         if search.closest is None:
             raise search.failure or _no_model(problem, simplest)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -45,7 +44,6 @@ class Result:
     _cause: Verdict | None = None
     _model: Model | None = None
     _rejected: Model | None = None  # the model that the cross-check refused
-    _rival_miss: float = field(default=math.inf, kw_only=True)  # of that model, over what it allows
     _gain: Array | None = None  # the most promising one, even if it left no terminal set
 
     @property
