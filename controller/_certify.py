@@ -105,7 +105,8 @@ def _with_experiment(result: Result) -> Result:
     if result.suggestion or not problem.stretches:
         return result
     cross_check = CrossCheck(problem)
-    trusted = result.stage != "model" and cross_check.feedback.passed is not False
+    uninformative = any(check.passed is False and check.name == "response" for check in result.checks)
+    trusted = result.stage != "model" and cross_check.feedback.passed is not False and not uninformative
     advice = [defect.text for defect in defects(problem)] + [
         experiment(problem, cross_check.rival if trusted else None)
     ]

@@ -18,7 +18,7 @@ from ._selection import _describe
 from ._selection._cross_check import CrossCheck
 from ._selection._long_run import LongRun, ScaledModel
 from ._selection._search import Search
-from ._withheld import no_experiment, refuted_by_rival
+from ._withheld import no_experiment, only_noise, refuted_by_rival
 
 _PROOFS_TRIED = 4
 
@@ -43,9 +43,12 @@ def attempt_outputs(problem: Problem, progress: Progress) -> Result:
             continue
         if (judgement := Judgement(design)).evidence is not None:
             result = replace(with_model(problem, model), design=design, _gain=design.gain)
-            checks = cross_check.feedback, cross_check.rival_check(choice.trial), *_describe.support(model)
+            tests = cross_check.feedback, cross_check.response(model), cross_check.rival_check(choice.trial)
+            checks = *tests, *_describe.support(model)
             result = replace(result, choices=_describe.choices(model, search.sketched), checks=checks)
             return judged(result, model, judgement, progress)
+    if search.responses and all(check.passed is False for check, _ in search.responses):
+        return only_noise(problem, cross_check, *search.responses[0])
     if search.rejected is not None:
         trial, run = search.rejected
         return refuted_by_rival(problem, cross_check, cross_check.rival_check(trial), run.scaled.model)

@@ -14,7 +14,7 @@ from ._result import Result
 from ._selection import _describe
 from ._selection._cross_check import CrossCheck
 from ._selection._long_run import LongRun, ScaledModel
-from ._withheld import no_experiment, refuted_by_rival
+from ._withheld import no_experiment, only_noise, refuted_by_rival
 
 
 def attempt_states(problem: Problem, progress: Progress, model: Model | None = None, explain: bool = True) -> Result:
@@ -29,6 +29,9 @@ def attempt_states(problem: Problem, progress: Progress, model: Model | None = N
         return no_experiment(problem, cross_check)
     result, checks = attempt(problem, progress, model, explain), [cross_check.feedback] if cross_check.applies else []
     if cross_check.applies and result.certificate is not None:
+        checks.append(cross_check.response(model))
+        if checks[-1].passed is False:
+            return only_noise(problem, cross_check, checks[-1], model)
         progress("Testing the design on a rival model")
         scaled = ScaledModel.of(model)
         run = LongRun(scaled, result.certificate.design.gain / scaled.limits.gain_unit)

@@ -30,6 +30,16 @@ def no_experiment(problem: Problem, cross_check: CrossCheck) -> Result:
     return _withheld(problem, reason, (cross_check.feedback,), late)
 
 
+def only_noise(problem: Problem, cross_check: CrossCheck, check: Check, model: Model) -> Result:
+    """A design was found, but on a log in which a signal hardly moved."""
+    reason = (
+        "a signal in the log moves hardly more than the model's error, so the log does not show how the plant "
+        "responds, and the true plant could break a certificate"
+    )
+    advice = "The inputs moved too little beside the noise, or the model's step is too long to follow the plant."
+    return replace(_withheld(problem, reason, (cross_check.feedback, check), advice), _rejected=model)
+
+
 def refuted_by_rival(problem: Problem, cross_check: CrossCheck, check: Check, model: Model) -> Result:
     """A design was found, but its model does not predict the rival."""
     subject = "each model that gave a design explains" if problem.has_outputs else "the model explains"

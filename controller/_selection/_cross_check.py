@@ -1,4 +1,4 @@
-"""The two tests that withhold a model which explains its log and is still false. Neither can prove anything."""
+"""The tests that withhold a model which explains its log and is still false. None can prove anything."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from ._trial import HOPELESS_MISS, Trial, trial
 
 _FEEDBACK_LAGS = 20
 _ALL_FEEDBACK = 0.995  # of what an input's own past leaves open: if the outputs explain this much, it is no experiment
+_LEAST_RESPONSE = 2.5  # times the model's largest error: a signal that moved less shows little but noise
+_OPEN_LOOP = 0.05  # if the outputs explain less of each input than this, no controller held the plant still
 
 
 class CrossCheck:
@@ -50,10 +52,8 @@ class CrossCheck:
         return fit_rival(self._log, len(problem.state_names), prior)
 
     @cached_property
-    def feedback(self) -> Check:
-        """Whether each input holds something that neither its own past nor the outputs explain."""
-        if not self.active:
-            return Check("feedback", None, "The test for a log that holds no experiment is turned off.")
+    def _feedback_shares(self) -> list[float]:
+        """For each input: how much the signals explain of what the past of the inputs leaves open."""
         log, names = self._log, self._problem.input_names
         signals, lags = len(log.mean) - len(names), min(log.lags, _FEEDBACK_LAGS)
         past = [log.column(lag, k) for lag in range(1, lags) for k in range(signals, len(log.mean))]
@@ -62,12 +62,42 @@ class CrossCheck:
         for k in range(signals, len(log.mean)):
             left = log.unexplained(log.column(0, k), past)
             shares.append(1 - log.unexplained(log.column(0, k), past + outputs) / left if left > 1e-18 else 0.0)
-        share = max(0.0, *shares)
-        name = names[shares.index(max(shares))]
+        return shares
+
+    @cached_property
+    def feedback(self) -> Check:
+        """Whether each input holds something that neither its own past nor the outputs explain."""
+        if not self.active:
+            return Check("feedback", None, "The test for a log that holds no experiment is turned off.")
+        shares = self._feedback_shares
+        share, name = max(0.0, *shares), self._problem.input_names[shares.index(max(shares))]
         detail = f"The logged signals explain {share:.1%} of what the past of the inputs leaves open about {name}"
         if share >= _ALL_FEEDBACK:
             return Check("feedback", False, f"{detail}, so that input is nothing but feedback.")
         return Check("feedback", True, f"{detail}, so the log holds an experiment; {_ALL_FEEDBACK:.1%} would not.")
+
+    def response(self, model: Model) -> Check:
+        """Whether each signal moved well beyond the model's error. Noise alone fits any form, and the rival's too."""
+        if not self.active or model.residuals is None:
+            return Check("response", None, "The test for a log that shows only noise is turned off.")
+        problem, errors = self._problem, np.abs(model.residuals).max(axis=0)
+        swings = np.ptp(np.vstack([part.signals for part in problem.stretches]), axis=0)[: len(errors)] / 2
+        ratios = np.divide(swings, errors, out=np.full(len(errors), np.inf), where=errors > 1e-12 * swings)
+        k = int(ratios.argmin())
+        size = f"{float(f'{ratios[k]:.2g}'):,g}" if ratios[k] < 1_000 else "more than 1,000"
+        detail = f"In the log, {problem.state_names[k]} swings by {size} times the model's largest error"
+        if ratios[k] >= _LEAST_RESPONSE:
+            return Check("response", True, f"{detail}; below {_LEAST_RESPONSE:g} that would be little but noise.")
+        if self._driven_in_open_loop(model.layout.structure.every):
+            return Check("response", True, f"{detail}, but the inputs covered their range in open loop.")
+        return Check("response", False, f"{detail}, which is little but noise; {_LEAST_RESPONSE:g} times would do.")
+
+    def _driven_in_open_loop(self, every: int) -> bool:
+        """Whether, with no feedback, each input's mean over a step covered half its range. Then a still plant is so."""
+        problem = self._problem
+        means = np.vstack([mean_inputs(part.inputs, every) for part in problem.stretches if len(part.inputs) >= every])
+        covered = np.ptp(means, axis=0) >= problem.input_max / 2 - problem.input_min / 2
+        return bool(covered.all()) and max(self._feedback_shares) < _OPEN_LOOP
 
     def trial(self, run: LongRun, reach: float) -> Trial:
         """How the model of a loop predicts the rival, over so much of each way to a limit."""

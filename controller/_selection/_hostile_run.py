@@ -14,6 +14,7 @@ from ._long_run import ScaledModel
 from ._rival import LiftedRival, Rival
 
 _DWELLS = (40, 40, 40, 40, 20, 20, 10, 10, 10, 10, *[5] * 8, *[2] * 10, *[1] * 12)  # steps for which a wish is held
+_DEVIATIONS = 2.0  # the rival runs without its noise, so it must leave room for so many standard deviations
 
 
 def keeps_limits(scaled: ScaledModel, design: Design, rival: Rival) -> bool:
@@ -21,6 +22,7 @@ def keeps_limits(scaled: ScaledModel, design: Design, rival: Rival) -> bool:
     controller, lifted, rng = Controller(design), LiftedRival(rival, scaled), np.random.default_rng(0)
     origin, size, (m, n) = scaled.model.origin, scaled.limits.scale, design.gain.shape
     history, signals, q = lifted.at_rest(1), origin[: design.signals].copy(), design.modelled
+    room = design.state_limits_b - np.abs(design.state_limits_H[:, :q]) @ (_DEVIATIONS * rival.noise)
     with without_warnings():
         for k, dwell in enumerate(_DWELLS):
             signs = (-1) ** k * (np.ones(m) if k < 2 else np.append(1.0, rng.choice([-1.0, 1.0], m - 1)))
@@ -32,6 +34,6 @@ def keeps_limits(scaled: ScaledModel, design: Design, rival: Rival) -> bool:
                 pair = (np.concatenate([step.state, step.input]) - origin) / size
                 history = lifted.step(history, pair[lifted.held, None])
                 signals[:q] = origin[:q] + history[:q, 0] * size[:q]
-                if not (design.state_limits_H[:, : design.signals] @ signals <= design.state_limits_b).all():
+                if not (design.state_limits_H[:, : design.signals] @ signals <= room).all():
                     return False
     return True

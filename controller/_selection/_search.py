@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from setarith.controller._check import Check
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._identify import fit_model
+from setarith.controller._identification._model import Model
 from setarith.problem._problem import Problem
 
 from ._candidates import Candidates, Sketch, step_lengths
@@ -37,8 +39,8 @@ class Choice:
 class Search:
     """After `run`, its attributes say what stood in the way.
 
-    ``closest`` is the loop with the best score, ``rejected`` the one that the rival refuted most narrowly, and
-    ``failure`` the last cause for which a structure gave no model.
+    ``closest`` is the loop with the best score, ``rejected`` the one that the rival refuted most narrowly,
+    and ``failure`` the last cause for which a structure gave no model. ``responses`` has that test for each design.
     """
 
     def __init__(self, problem: Problem, cross_check: CrossCheck, progress: Callable[[str], None]) -> None:
@@ -47,6 +49,7 @@ class Search:
         self.sketched = 0
         self.closest: LongRun | None = None
         self.rejected: tuple[Trial, LongRun] | None = None
+        self.responses: list[tuple[Check, Model]] = []
         self.failure: StageFailure | None = None
 
     def run(self) -> list[Choice]:
@@ -91,6 +94,9 @@ class Search:
         if self.closest is None or run.score > self.closest.score:
             self.closest = run
         if run.score > 0 and (found := designed(run)) is not None:
+            self.responses.append((response := self._cross_check.response(model), model))
+            if response.passed is False:
+                return
             trial = self._cross_check.trial(run, found.share)
             if trial.passed:
                 self._passed.append(Choice(found, trial))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from random_plants import random_case
 from true_plants import TruePlant, closed_loop
 
 from setarith.controller import certify
@@ -82,6 +83,31 @@ def test_as_states_neither_a_step_nor_the_advice_gives_a_false_certificate(refer
             result = certify(replace(result.problem, **result.suggestion))
             assert result.certificate is not None
         assert result.certificate is None or failure_on(plant, result) is None, every
+
+
+@pytest.mark.parametrize(
+    ("seed", "role", "settings"),
+    [
+        (74, "outputs", {"every": 20}),
+        (74, "states", {"every": 20}),
+        (78, "outputs", {"every": 7}),
+        (78, "states", {"every": 20}),
+        (90, "states", {"every": 10, "method": "correlated"}),
+    ],
+)
+def test_a_log_of_little_but_noise_is_withheld(seed, role, settings):
+    """Each passed the other two tests, and its certificate failed on the true plant."""
+    result = certify(random_case(seed).problem(role, **settings), diagnose=False)
+    assert (result.stage, result.certificate) == ("cross-check", None)
+    assert [check.name for check in result.checks if check.passed is False] == ["response"]
+
+
+def test_a_plant_that_hardly_moves_under_its_whole_input_is_certified():
+    rng = np.random.default_rng(0)
+    u = rng.uniform(-2, 2, 400)
+    x = np.append(0.0, 0.01 * u + rng.uniform(-0.1, 0.1, 400))
+    assert certify(states_problem(x, u)).verdict == "proved"
+    assert certify(states_problem(x, u / 10)).stage == "cross-check"
 
 
 def first_order(u, seed=0):
