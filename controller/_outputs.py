@@ -47,8 +47,8 @@ def attempt_outputs(problem: Problem, progress: Progress) -> Result:
             checks = *tests, *_describe.support(model)
             result = replace(result, choices=_describe.choices(model, search.sketched), checks=checks)
             return judged(result, model, judgement, progress)
-    if search.responses and all(check.passed is False for check, _ in search.responses):
-        return only_noise(problem, cross_check, *search.responses[0])
+    if search.faint is not None:
+        return only_noise(problem, cross_check, *search.faint)
     if search.rejected is not None:
         trial, run = search.rejected
         return refuted_by_rival(problem, cross_check, cross_check.rival_check(trial), run.scaled.model)

@@ -40,7 +40,7 @@ class Search:
     """After `run`, its attributes say what stood in the way.
 
     ``closest`` is the loop with the best score, ``rejected`` the one that the rival refuted most narrowly,
-    and ``failure`` the last cause for which a structure gave no model. ``responses`` has that test for each design.
+    and ``failure`` the last cause for which a structure gave no model. ``faint`` passed the rival on noise alone.
     """
 
     def __init__(self, problem: Problem, cross_check: CrossCheck, progress: Callable[[str], None]) -> None:
@@ -49,7 +49,7 @@ class Search:
         self.sketched = 0
         self.closest: LongRun | None = None
         self.rejected: tuple[Trial, LongRun] | None = None
-        self.responses: list[tuple[Check, Model]] = []
+        self.faint: tuple[Check, Model] | None = None
         self.failure: StageFailure | None = None
 
     def run(self) -> list[Choice]:
@@ -94,14 +94,13 @@ class Search:
         if self.closest is None or run.score > self.closest.score:
             self.closest = run
         if run.score > 0 and (found := designed(run)) is not None:
-            self.responses.append((response := self._cross_check.response(model), model))
-            if response.passed is False:
-                return
-            trial = self._cross_check.trial(run, found.share)
-            if trial.passed:
-                self._passed.append(Choice(found, trial))
-            else:
+            trial, response = self._cross_check.trial(run, found.share), self._cross_check.response(model)
+            if not trial.passed:
                 self._reject(trial, run)
+            elif response.passed is False:
+                self.faint = self.faint or (response, model)
+            else:
+                self._passed.append(Choice(found, trial))
 
     def _reject(self, trial: Trial, run: LongRun) -> None:
         if self.rejected is None or trial.miss < self.rejected[0].miss:
