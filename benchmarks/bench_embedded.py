@@ -127,7 +127,7 @@ def main():
     parser.add_argument("--certificates", type=Path, default=Path("out/certificates"), help="where they are kept")
     parser.add_argument("--only", nargs="+", choices=FILES, metavar="PROBLEM")
     parser.add_argument(
-        "--steps", type=int, default=40_000, help="for a small problem's safety; the rest scale with it"
+        "--steps", type=int, default=44_000, help="for a small problem's safety; the rest scale with it"
     )
     parser.add_argument("--iterations", type=int, help="the budget of a step, for parity and boards")
     options = parser.parse_args()

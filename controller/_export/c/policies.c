@@ -109,10 +109,10 @@ static int ctl_keep_near(ctl_state *state, ctl_real *applied, const ctl_real *x,
 static int ctl_nearest_set_point(ctl_state *state, const ctl_real *x, ctl_real *set_point)
 {
     ctl_workspace *work = &state->work;
-    const long held_back = work->iterations / 2;
-    ctl_real load[CTL_SIGNALS];
+    const long held_back = work->iterations / 4;
+    ctl_real load[CTL_SIGNALS], moved;
     ctl_program program;
-    int solved;
+    int solved, cut_short;
     ctl_copy(load, x, CTL_SIGNALS);
     ctl_copy(load, state->load, CTL_MODELLED);
     ctl_least_effort(&program, x);
@@ -127,14 +127,17 @@ static int ctl_nearest_set_point(ctl_state *state, const ctl_real *x, ctl_real *
 
     work->iterations -= held_back;
     solved = ctl_estimate(state, &program, CTL_HOLDING_HORIZON);
+    cut_short = !solved && work->iterations < CTL_CHECK_COST(CTL_HOLDING_HORIZON);
     work->iterations += held_back;
+    /* A search that was cut short has moved the set point part of the way, and the filter does the rest. */
+    moved = ctl_dot(0, work->set.y, work->set.y, CTL_TRACKED);
     for (int i = 0; i < CTL_TRACKED; i++) {
-        if (!solved)
+        if (!solved && !cut_short)
             set_point[i] = ctl_clip(set_point[i], ctl_set_point_box[i][0], ctl_set_point_box[i][1]);
-        else if (work->cost >= CTL_NEGLIGIBLE * CTL_NEGLIGIBLE)
+        else if (moved >= CTL_NEGLIGIBLE * CTL_NEGLIGIBLE)
             set_point[i] += work->set.y[i] * ctl_set_point_unit[i];
     }
-    return solved || work->iterations - held_back >= CTL_CHECK_COST(CTL_HOLDING_HORIZON);
+    return !cut_short;
 }
 
 /* Learn the load from the last step's error, and find the input that the tracker would like. */
