@@ -609,7 +609,7 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
         )
         names = [*design["state_names"], *design["input_names"]]
         if unused := [repr(name) for k, name in enumerate(names) if k not in source["columns"]]:
-            yield f"That function has no term in {', '.join(unused)}."
+            yield f"That function has no direct term in {', '.join(unused)}."
     else:
         yield f"The plant is x+ = A x + B u + w about the operating point, with |w| <= ({bounds}) at every step."
     if source["offset"] is not None:

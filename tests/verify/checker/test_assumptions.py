@@ -35,7 +35,7 @@ def test_a_function_of_the_outputs_names_the_terms_that_it_lacks():
     document = valid("outputs")
     assert not any("no term" in line for line in checker.assumptions(document["design"], document["source"]))
     lines = checker.assumptions(document["design"], document["source"] | {"columns": [1, 2]})
-    assert "That function has no term in 'level'." in lines
+    assert "That function has no direct term in 'level'." in lines
 
 
 @pytest.mark.parametrize(
