@@ -38,8 +38,8 @@ def choices(model: Model, compared: int) -> tuple[str, ...]:
     for name, delay in zip(problem.input_names, structure.delays, strict=False):
         if delay:
             found.append(f"{name} acts after a dead time of {duration(problem, delay * every)}.")
-    if model.layout.warm_up:
-        found.append(f"It must observe the plant for {model.layout.warm_up} steps before it is ready.")
+    if steps := model.layout.warm_up:
+        found.append(f"It must observe the plant for {steps} step{'s' * (steps > 1)} before it is ready.")
     return (*found, f"This was chosen among {compared:,} models. Set every, order or delay under [data] to fix them.")
 
 

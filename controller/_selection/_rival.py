@@ -23,7 +23,6 @@ class Rival:
     slopes: Array
     constant: Array
     mean: Array  # of one row
-    noise: Array  # the standard deviation of each signal's error
 
     @property
     def order(self) -> int:
@@ -57,8 +56,7 @@ def fit_rival(log: LaggedLog, modelled: int, prior: Array | None = None) -> Riva
     size = log.column(min(range(1, log.lags + 1), key=criterion), 0)
     fitted = start[:size] + np.linalg.lstsq(log.triangle[:size, :size], targets[:size], rcond=1e-11)[0]
     fitted = fitted.T * scale[:modelled, None]
-    noise = np.sqrt((targets[size:] ** 2).sum(axis=0) / max(count - size, 1)) * scale[:modelled]
-    return Rival(fitted[:, 1:] / np.tile(scale, size // width), fitted[:, 0] + log.mean[:modelled], log.mean, noise)
+    return Rival(fitted[:, 1:] / np.tile(scale, size // width), fitted[:, 0] + log.mean[:modelled], log.mean)
 
 
 class LiftedRival:

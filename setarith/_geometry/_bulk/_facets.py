@@ -44,7 +44,7 @@ class Outline:
         return np.unique(np.concatenate([[0], *(part.members for part in self.facets + self.walls)]))
 
 
-def outline(points: Array, magnitude: Array) -> Outline | None:
+def outline(points: Array, magnitude: Array, merge: float = SAME_PLANE) -> Outline | None:
     """The hull of points whose rounding errors go with ``magnitude``. None if Qhull fails.
 
     A flat cloud is its shadow on some coordinates, with an equation for each of the others. A thin one has facets
@@ -62,7 +62,7 @@ def outline(points: Array, magnitude: Array) -> Outline | None:
     def shadow(size: int) -> Facets | None:
         columns, axes = order[:size], np.linalg.inv(R[:size, :size]) / np.abs(Q[:, :size]).max(axis=0)
         rounded = scaled[:, columns] @ axes
-        hull = _qhull.hull(rounded, SAME_PLANE / widths[:size].min())
+        hull = _qhull.hull(rounded, merge / widths[:size].min())
         if hull is None:
             return None
         normals = np.zeros((len(hull.normals), len(units)))
@@ -70,7 +70,7 @@ def outline(points: Array, magnitude: Array) -> Outline | None:
         widest = hull.simplices[hull.widest(np.abs(np.linalg.det(rounded[hull.simplices])))]
         return Facets(columns, normals, widest, hull.members, hull.firsts)
 
-    thick = [size for size in range(1, rank) if widths[size] < _THIN * widths[size - 1]]
+    thick = [size for size in range(1, rank) if widths[size] < _THIN * widths[0]]
     shadows = [shadow(size) for size in ([rank, *thick] if rank else [])]
     found = [part for part in shadows if part is not None]
     if len(found) < len(shadows):

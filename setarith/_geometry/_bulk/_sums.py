@@ -23,6 +23,7 @@ _PRUNE_ABOVE = 2_000  # points, between one summand and the next
 _FEW_POINTS = 100  # up to here the exact routines are quick
 _FAR_OFF = 2.0**-20  # a width below this share of the magnitude
 _LOOSEST = 2**8  # times `SAME_PLANE`: how far a proved row may stand off its proposed facet
+_MERGES = 1, 2**-4, 2**4, 2**-7  # times `SAME_PLANE`, in turn: Qhull's merges fail on details of just their own size
 _SAME_NORMAL = 1e-9
 _TRIAL = 6  # facets that show whether the exact normals are worth working out
 
@@ -58,13 +59,15 @@ def rows_of_sum(summands: Sequence[Summand]) -> tuple[Array, Array] | None:
         widths = np.ptp(sums.points, axis=0)
         if len(sums.points) <= _FEW_POINTS and ((widths > 0) & (widths < _FAR_OFF * sums.magnitude)).any():
             return None
-        found = outline(sums.points, sums.magnitude)
-        if found is None:
-            return None
         is_lone_cloud = len(summands) == 1 and isinstance(summands[0], Cloud)
         may_be_exact = is_lone_cloud or all(summand.is_short for summand in summands)
-        rows = _exact_rows(sums, found.facets + found.equations) if may_be_exact else None
-        return rows or _rounded_rows(sums, found.facets + found.equations + found.walls)
+        for merge in _MERGES if len(sums.points) > _FEW_POINTS else _MERGES[:1]:
+            if (found := outline(sums.points, sums.magnitude, merge * SAME_PLANE)) is None:
+                return None
+            rows = _exact_rows(sums, found.facets + found.equations) if may_be_exact else None
+            if (rows := rows or _rounded_rows(sums, found.facets + found.equations + found.walls)) is not None:
+                return rows
+        return None
 
 
 def _sums_of(summands: Sequence[Summand]) -> _Sums | None:

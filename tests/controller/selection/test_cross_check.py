@@ -102,6 +102,19 @@ def test_a_log_of_little_but_noise_is_withheld(seed, role, settings):
     assert [check.name for check in result.checks if check.passed is False] == ["response"]
 
 
+def test_no_caution_excuses_a_design_under_which_the_rival_meets_a_limit():
+    result = certify(random_case(147).problem("states", every=50), diagnose=False)
+    assert result.certificate is None and "rival" in result.reason
+
+
+@pytest.mark.slow
+def test_a_slow_filter_may_not_hide_most_of_a_short_log():
+    case = random_case(156)
+    result = certify(case.problem())
+    assert result.certificate.to_json()["source"]["log"]["transitions"] > 0.45 * len(case.inputs)
+    assert failure_on(case.plant, result) is None
+
+
 def test_a_plant_that_hardly_moves_under_its_whole_input_is_certified():
     rng = np.random.default_rng(0)
     u = rng.uniform(-2, 2, 400)

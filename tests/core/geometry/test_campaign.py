@@ -115,6 +115,11 @@ def test_operations_agree_with_the_exact_routines(record_property):
     assert len(done) == 9
 
 
+@pytest.mark.parametrize("seed", [1063, 4495, 4999, pytest.param(588, marks=pytest.mark.slow)])
+def test_a_needle_keeps_its_tip_and_a_thin_sum_in_five_dimensions_is_answered(seed):
+    assert len(list(operations(seed))) == 10
+
+
 def test_the_check_of_a_hull_can_fail():
     points, sizes = fractions([[0, 0], [1, 0], [0, 1]]), np.ones(2)
     for offsets in ([0, 0, 1 - 2.0**-53], [1e-8, 1e-8, 1 + 1e-8]):
