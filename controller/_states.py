@@ -29,9 +29,9 @@ def attempt_states(problem: Problem, progress: Progress, model: Model | None = N
         return no_experiment(problem, cross_check)
     result, checks = attempt(problem, progress, model, explain), [cross_check.feedback] if cross_check.applies else []
     if cross_check.applies and result.certificate is not None:
-        checks.append(cross_check.response(model))
-        if checks[-1].passed is False:
-            return only_noise(problem, cross_check, checks[-1], model)
+        checks.append(response := cross_check.response(model))
+        if response.passed is False:
+            return only_noise(problem, cross_check, response, model)
         progress("Testing the design on a rival model")
         scaled = ScaledModel.of(model)
         run = LongRun(scaled, result.certificate.design.gain / scaled.limits.gain_unit)
