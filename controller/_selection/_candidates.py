@@ -164,9 +164,7 @@ class Candidates:
         independent = len(values) * self._stride / self._every
         if layout.n > MAX_STATES or min(independent, len(values)) < STEPS_PER_REGRESSOR * r:
             return None
-        if problem.every is None and 2 * len(values) * self._stride < sum(
-            len(part.inputs) for part in problem.stretches
-        ):
+        if 2 * len(values) * self._stride < sum(len(part.inputs) for part in problem.stretches):
             return None  # the filters' transients would hide most of the log from the bound
         origin = fitted_point(problem, layout, values)
         regressors, targets = values[:, :r] - origin[list(layout.columns)], values[:, r:] - origin[:q]

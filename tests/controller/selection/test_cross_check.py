@@ -108,9 +108,10 @@ def test_no_caution_excuses_a_design_under_which_the_rival_meets_a_limit():
 
 
 @pytest.mark.slow
-def test_a_slow_filter_may_not_hide_most_of_a_short_log():
+@pytest.mark.parametrize("every", [None, 10])
+def test_a_slow_filter_may_not_hide_most_of_a_short_log(every):
     case = random_case(156)
-    result = certify(case.problem())
+    result = certify(case.problem(every=every))
     assert result.certificate.to_json()["source"]["log"]["transitions"] > 0.45 * len(case.inputs)
     assert failure_on(case.plant, result) is None
 
