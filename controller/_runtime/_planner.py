@@ -87,21 +87,25 @@ class Horizon:
         return self.constraints.hold(np.concatenate([x, corrections.ravel()]))
 
 
+def correction_unit(design: Design) -> tuple[Array, float]:
+    """A unit and a size: with ``c = unit @ y``, the effort is size² |y|², and y = 1 about reaches an input limit."""
+    definite = design.weight + 1e-13 * np.diag(np.diag(design.weight))  # in floats too, however nearly singular
+    root = np.linalg.inv(np.linalg.cholesky(definite)).T
+    size = 1 / np.abs(design.input_H @ root / design.input_b[:, None]).max()
+    return root * size, size
+
+
 class Planner:
     """Minimises ``gamma N + Σ c(j)ᵀ weight c(j)`` over the plans of all horizons N."""
 
     def __init__(self, design: Design) -> None:
         self._gamma, self._weight = design.gamma, design.weight
-        definite = design.weight + 1e-13 * np.diag(np.diag(design.weight))  # in floats too, however nearly singular
-        root = np.linalg.inv(np.linalg.cholesky(definite)).T
-        size = 1 / np.abs(design.input_H @ root / design.input_b[:, None]).max()  # y = 1 about reaches an input limit
+        unit, size = correction_unit(design)
         self._price, tube, lengths = float(size**2), Tube.of(design), range(1, design.max_horizon + 1)
         entries = np.cumsum([tube.entries(N) for N in lengths])
         turned = tube.turned(design.max_horizon) if entries[-1] > _DENSE_ENTRIES else None
         self._warm = int(np.count_nonzero(entries <= _WARM_ENTRIES))
-        self.horizons = [
-            Horizon(tube, root * size, N, turned if entries[N - 1] > _DENSE_ENTRIES else None) for N in lengths
-        ]
+        self.horizons = [Horizon(tube, unit, N, turned if entries[N - 1] > _DENSE_ENTRIES else None) for N in lengths]
 
     def warm_start(self, extent: Array) -> None:
         """Fill the pools from states near the edge of the domain, so that the first real step is quick too."""

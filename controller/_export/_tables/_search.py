@@ -8,6 +8,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._target import Target
 from setarith.controller._runtime._constraints import MARGIN
+from setarith.controller._runtime._planner import correction_unit
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._steady import half_ranges
 from setarith.controller._runtime._tracking._nearest import SAME, SHRINK, tail_scale
@@ -24,10 +25,8 @@ def default_iterations(design: Design) -> int:
 
 def solver_section(design: Design, target: Target) -> Section:
     """The solver's variables y have ``c = unit @ y``, so that the effort is |y|², and y = 1 about reaches a limit."""
-    definite = design.weight + 1e-13 * np.diag(np.diag(design.weight))  # in floats too, however nearly singular
-    root = np.linalg.inv(np.linalg.cholesky(definite)).T
-    size = 1 / np.abs(design.input_H @ root / design.input_b[:, None]).max()
-    unit, largest_correction = root * size, design.input_range + np.abs(design.gain) @ design.state_range
+    unit, size = correction_unit(design)
+    largest_correction = design.input_range + np.abs(design.gain) @ design.state_range
     most = 2 * design.max_horizon * float(np.sum((np.abs(np.linalg.inv(unit)) @ largest_correction) ** 2))
     most = min(most, 1e30)
     price = float(np.clip(design.gamma / size**2, 1e-30, 2 * most))  # beyond that the shortest plan wins anyway
