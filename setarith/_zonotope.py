@@ -15,7 +15,6 @@ from ._geometry import _hull
 from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
 from ._numerics import _exact, _inputs
-from ._numerics._error_free import total_up
 from ._numerics._kernel import Array, require_default_rounding
 from ._plot import Outline
 from ._set import ConvexSet, describe
@@ -75,11 +74,6 @@ class Zonotope(ZonotopeBase):
     def _farthest(self, direction: Sequence[Any]) -> Generators:
         rates = _exact.product(self._stack, np.array(direction, dtype=object))
         return Generators([_exact.product(np.append(1, np.where(rates < 0, -1, 1)), self._parts.together).tolist()], [])
-
-    def _with_axes_merged(self) -> Zonotope:
-        """Outer, by rounding: the same set with at most one generator along each axis."""
-        along_axis = np.count_nonzero(self._stack, axis=1) == 1
-        return self._assemble(self._center, self._stack[~along_axis], total_up(np.abs(self._stack[along_axis])))
 
     def _outline(self, places: list[int]) -> Outline:
         return Outline(self.project(places).vertices())
