@@ -1,13 +1,12 @@
 """The tight sums and products against Fractions, and the same checks against versions that each lack one term."""
 
-import inspect
 import math
 import sys
-import types
 from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from mutants import mutant
 
 from setarith._numerics import _error_free
 
@@ -82,10 +81,6 @@ def test_the_bounds_are_right(check):
 
 @pytest.mark.parametrize(("check", "term", "stand_in"), [(c, *m) for c, mutations in CHECKS.items() for m in mutations])
 def test_every_term_is_needed(check, term, stand_in):
-    source = inspect.getsource(_error_free)
-    assert source.count(term) == 1
-    mutant = types.ModuleType("setarith._numerics._mutant")
-    mutant.__package__ = "setarith._numerics"
-    exec(source.replace(term, stand_in), mutant.__dict__)
+    changed = mutant(_error_free, term, stand_in)
     with pytest.raises(AssertionError):
-        check(mutant)
+        check(changed)

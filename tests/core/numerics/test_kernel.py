@@ -1,17 +1,16 @@
 """The kernel against Fractions, and the same checks against kernels that each lack one term."""
 
 import ctypes.util
-import inspect
 import itertools
 import math
 import platform
 import subprocess
 import sys
-import types
 from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from mutants import mutant
 
 from setarith import RoundingError
 from setarith._numerics import _kernel
@@ -171,13 +170,9 @@ def test_kernel_is_right(check):
 
 @pytest.mark.parametrize(("check", "term", "stand_in"), [(c, *m) for c, mutations in CHECKS.items() for m in mutations])
 def test_every_term_is_needed(check, term, stand_in):
-    source = inspect.getsource(_kernel)
-    assert source.count(term) == 1
-    mutant = types.ModuleType("setarith._numerics._mutant")
-    mutant.__package__ = "setarith._numerics"
-    exec(source.replace(term, stand_in), mutant.__dict__)
+    changed = mutant(_kernel, term, stand_in)
     with pytest.raises(AssertionError):
-        check(mutant)
+        check(changed)
 
 
 def test_too_long_a_sum_is_refused():
