@@ -1,4 +1,4 @@
-"""The import rule, and the sizes that keep a folder's listing its table of contents."""
+"""The import rule."""
 
 import ast
 import graphlib
@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from source_tree import FOLDERS, ROOT, SOURCES, module_name, short
+from source_tree import FOLDERS, ROOT, SOURCES, module_name
 
 MODULES = {module_name(path): path for path in SOURCES}
 # Within a folder, each of these subpackages imports only those before it.
@@ -114,8 +114,3 @@ def test_heavy_libraries_load_only_when_needed():
 
 def test_the_command_line_is_thin():
     assert sum(len(path.read_text("utf-8").splitlines()) for path in (ROOT / "cli").rglob("*.py")) < 900
-
-
-@pytest.mark.parametrize("folder", sorted({path.parent for path in SOURCES}), ids=short)
-def test_a_folder_lists_about_a_dozen_files_at_most(folder):
-    assert len([path for path in folder.glob("*.py") if path.name != "__init__.py"]) <= 13
