@@ -98,8 +98,12 @@ def better_actuators(problem: Problem) -> Iterator[Remedy]:
     """One setting at a time, so that the one that is proved to help also names the cause."""
     if problem.precision == "single":
         yield Remedy({"precision": "double"}, 'Rounding is the obstacle: all is proved with precision = "double".')
-    if problem.input_resolution.any():
-        finer = _short(0.0, problem.input_resolution / 4)
+    # An on/off input is a relay, which has no finer steps.
+    has_levels = (problem.input_resolution > 0) & (
+        2 * problem.input_resolution <= problem.input_max - problem.input_min
+    )
+    if has_levels.any():
+        finer = np.where(has_levels, _short(0.0, problem.input_resolution / 4), problem.input_resolution)
         text = f"The input's steps are too coarse: all is proved with input_resolution = {listed(finer)}."
         yield Remedy({"input_resolution": finer}, text)
     for factor in (2, 5) if np.isfinite(problem.input_rate_max).any() else ():

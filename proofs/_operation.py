@@ -72,6 +72,21 @@ def stage_drift(
 
 
 @lemma(
+    "overrun of a grid",
+    "a planned input v that passes a limit b by at most half a step, and whose rounded value is within a >= half a "
+    "step of it, is still within a of it once that value is clipped to b",
+    "any dimension: each input and each limit is clipped alone, and v lies on one side of b or the other",
+)
+def overrun(most: Callable[[Expr], Expr] = lambda half_step: half_step) -> None:
+    half_step, rounding_error, first, second = sympy.symbols("h r p q", nonnegative=True)
+    share, allowed = first / (first + second + 1), half_step + rounding_error  # any share from 0 up to 1
+    # Below the limit, b lies between v and its rounded value. Beyond it, b lies within the overrun of v.
+    for whole_way in (allowed, most(half_step)):
+        for moved in (share * whole_way, whole_way):
+            show_at_most(0, sympy.expand(sympy.cancel((allowed - moved) * (first + second + 1))))
+
+
+@lemma(
     "safety filter",
     "whichever checked plan is taken, for any cost or none, and with its first input applied to within a, its shift "
     "keeps every row at the next state if the plans use w̄ + (|C| + Δ |W|) a; so the limits hold for ever",

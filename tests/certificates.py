@@ -53,6 +53,8 @@ def certified(problem):
 def valid_text(kind):
     if kind == "two steps late":  # it has three states, which is too many for the oracle
         return json.dumps(certified(scalar(input_delay=2)))
+    if kind == "relay":
+        return json.dumps(certified(scalar(input_resolution=1.0)))
     if kind not in FRESH:
         return (FIXTURES / ("format_2" if kind in FORMAT_2 else "") / kind / "certificate.json").read_text("utf-8")
     document = certified(problem_of(kind))

@@ -80,6 +80,7 @@ class Design:
     sample_time: float | None = None
     input_delay: int = 0
     input_resolution: Array = field(default_factory=_nothing)  # 0 where an input takes any value
+    input_overrun: Array = field(default_factory=_nothing)  # how far a plan may pass a limit at which it is clipped
     precision: str = "double"
     units: dict[str, str] = field(default_factory=dict)
     tracking: dict[str, Any] = field(default_factory=dict)  # the tracker's defaults, on which no claim depends
@@ -88,8 +89,13 @@ class Design:
         n, p = np.shape(self.center)
         for name in ("joint_limits_H", "joint_H"):  # JSON has no shape for a matrix without rows
             object.__setattr__(self, name, getattr(self, name).reshape(-1, p))
-        if not len(self.input_resolution):
-            object.__setattr__(self, "input_resolution", frozen(np.zeros(p - n)))
+        for name in ("input_resolution", "input_overrun"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, frozen(np.zeros(p - n)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A design that an earlier release pickled has no overrun."""
+        vars(self).update({"input_overrun": frozen(np.zeros(len(state["gain"])))} | state)
 
     @classmethod
     def from_json(cls, entries: dict[str, Any]) -> Design:

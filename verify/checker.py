@@ -21,7 +21,7 @@ from functools import cached_property
 from operator import mul
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES, MAX_ROWS, MAX_PLAN = 200_000_000, 5_200, 1_000
 EXACT = decimal.Context(decimal.MAX_PREC, None, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[decimal.Inexact])
 UPWARD = decimal.Context(40, decimal.ROUND_CEILING, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[])  # shortens a bound
@@ -119,12 +119,17 @@ def read_rows(design: dict[str, Any], name: str, length: int) -> list[tuple[Vect
 
 
 def upgraded(certificate: Any) -> dict[str, Any]:
-    """The certificate in today's format. Format 1 is the case with no axes, memory or actuator, in doubles."""
+    """The certificate in today's format. Each older format is a special case of the next."""
     version = certificate.get("format") if isinstance(certificate, dict) else None
     if type(version) is not int or not 1 <= version <= FORMAT:
         raise Unreadable(f"its format is {version!r:.40}, but this checker reads certificates of format 1 to {FORMAT}")
-    if version == FORMAT:
-        return dict(certificate)
+    for upgrade in (_from_format_1, _from_format_2)[version - 1 :]:
+        certificate = upgrade(certificate)
+    return dict(certificate)
+
+
+def _from_format_1(certificate: dict[str, Any]) -> dict[str, Any]:
+    """It has no axes, memory or actuator, and is in doubles."""
     with exactly("the design", Unreadable):
         design = certificate["design"]
         n, p = len(design["center"]), len(design["center"][0])
@@ -139,6 +144,13 @@ def upgraded(certificate: Any) -> dict[str, Any]:
         source = certificate["source"] | {"columns": list(range(p)), "inverse_axes": None, "equations": None}
         source["log"] = log and log | {"held_only": False, "cross_check": None}
     return dict(certificate, design=design, source=source)
+
+
+def _from_format_2(certificate: dict[str, Any]) -> dict[str, Any]:
+    """Its plans stay within the input's limits."""
+    with exactly("the design", Unreadable):
+        design = certificate["design"] | {"input_overrun": [0.0] * len(certificate["design"]["input_resolution"])}
+    return dict(certificate, design=design)
 
 
 class Box:
@@ -387,9 +399,9 @@ class Checker(ModelChecker, LoopChecker):
             self.planning = read(design["planning_disturbance"], n)
             self.range = read(design["state_range"], n) + read(design["input_range"], m)
             self.allowance = read(design["state_allowance"], n) + read(design["input_allowance"], m)
-            self.resolution = read(design["input_resolution"], m)
+            self.resolution, self.overrun = read(design["input_resolution"], m), read(design["input_overrun"], m)
             self.single, (self.epsilon, self.tiny) = design["precision"] == "single", ROUNDING[design["precision"]]
-        require(least([self.disturbance, self.range, self.resolution]) >= 0, "no bound is negative")
+        require(least([self.disturbance, self.range, self.resolution, self.overrun]) >= 0, "no bound is negative")
 
     def admissibility(self, evidence: dict[str, Any]) -> None:
         """Each x in X_f, with the input K x, keeps the limits as the controller tightens them."""
@@ -404,11 +416,14 @@ class Checker(ModelChecker, LoopChecker):
         n, m = self.n, self.m
         with exactly("the design"):
             noise = self.noise + [ZERO] * m
+            # Clipping then moves a planned input by no more than rounding to its grid may, which the allowance covers.
+            require(least([plus(self.resolution, self.overrun, -2)]) >= 0, "a plan overruns by at most half a step")
             for kind, part in (("state", slice(n)), ("input", slice(n, None)), ("joint", slice(None))):
                 rows = self.rows[kind]
                 for i, (h, b) in enumerate(self.rows[f"{kind}_limits"]):
                     clipped = kind == "input" and sum(map(bool, h)) == 1 and max(size(h)) == 1  # exact after clipping
                     lost = dot(h, self.origin[part]) + dot(size(h), plus(noise, self.allowance, 1 - clipped)[part])
+                    lost -= dot(size(h), self.overrun) if clipped else ZERO
                     require(rows[i][0] == h and rows[i][1] <= b - lost, f"{kind} limit {i + 1} is tightened enough")
                     if clipped and (step := dot(size(h), self.resolution)):
                         require(abs(b.remainder_near(step)) * 2**48 <= abs(b), f"input limit {i + 1} is on the grid")

@@ -13,7 +13,7 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._lp import axis_scale
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._model import Model
-from setarith.controller._runtime._admissible import axis_bounds
+from setarith.controller._runtime._admissible import axis_bounds, is_axis_row
 from setarith.controller._runtime._plant import Plant
 from setarith.problem._problem import Problem
 from setarith.verify._design import Design
@@ -92,6 +92,9 @@ class Limits:
         self._states = _Side(H @ np.eye(modelled, n), b, list(names), model.operating_state, model.measurement_noise)
         H, b, names = problem.limit_rows("input")
         self._resolution = problem.input_resolution
+        # A plan allows for half a step of rounding anyway, so it may ask for that much more than a limit: the last
+        # level of the grid is still the nearest. For an on/off input this doubles the room.
+        self._overrun = self._resolution / 2
         self._inputs = _Side(H, on_the_grid(H, b, self._resolution), list(names), model.operating_input, np.zeros(m))
         noise = np.concatenate([model.measurement_noise, np.zeros(m)])
         self._joint = _Side(*rate_rows(problem, model), model.origin, noise)
@@ -114,6 +117,7 @@ class Limits:
         extent = np.concatenate(
             [self._states.range(ends[:, :n], unlimited[:n]), self._inputs.range(ends[:, n:], unlimited[n:])]
         )
+        extent[n:] = kernel.add_up(extent[n:], self._overrun)
         extent[measured] = _STAGE_GROWTH * scale[measured]
         for k, (source, _) in enumerate(layout.memory, layout.signals):
             extent[k] = _STAGE_GROWTH * extent[source] + (self._resolution[source - n] if source >= n else 0)
@@ -162,9 +166,9 @@ class Limits:
         model, inputs, layout = self._model, self._inputs, self._model.layout
         n, m = layout.n, len(inputs.origin)
         allowance, disturbance = self._allowances(np.zeros((m, n)) if gain is None else gain)
-        clipped = (np.count_nonzero(inputs.H, axis=1) == 1) & (np.abs(inputs.H).max(axis=1) == 1)
+        lost = np.where(is_axis_row(inputs.H)[:, None], -self._overrun, allowance[n:])  # such rows are kept by clipping
         state_H, state_b = self._states.planning(self._range[:n], allowance[:n], layout.modelled)
-        input_H, input_b = inputs.planning(self._range[n:], np.outer(~clipped, allowance[n:]), m)
+        input_H, input_b = inputs.planning(self._range[n:], lost, m)
         joint_b = self._joint.tightened(self._range, allowance)
         self._require_inside(self._states, state_b)
         self._require_inside(inputs, input_b)
@@ -215,6 +219,7 @@ class Limits:
             state_allowance=allowance[:n],
             input_allowance=allowance[n:],
             input_resolution=self._resolution,
+            input_overrun=self._overrun,
             weight=np.diag(self.scale[n:] ** -2.0) if problem.weight is None else problem.weight,
             gamma=problem.gamma,
             tube=problem.tube,

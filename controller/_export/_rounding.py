@@ -120,10 +120,12 @@ def _input_error(design: Design, target: Target, sizes: Array, feedback: Array, 
     step = fractions(target.nearest(design.input_resolution))
     planned = planned + (step / 2 + target.gamma(3) * (value + step) + 3 * target.tiny * (1 + step)) * (step > 0)
 
-    # The exact input keeps its limits. Clipping moves toward it, or to a stored limit just inside the real one.
+    # The exact input keeps its limits but for the overrun. Clipping moves toward it, or to a stored limit just
+    # inside the real one.
     ends = np.column_stack(input_box(design, target))
     stored = target.inside(*ends.T)
     clipped = np.abs(fractions(stored) - fractions(ends)) * (np.abs(fractions(ends)) <= 2 * value[:, None])
+    clipped = clipped + fractions(design.input_overrun)[:, None]
 
     differences = target.gamma(1) * (sizes[n:] + origin_error + correction) + 6 * target.tiny
     as_it_stands = origin_error + target.dot_error(design.gain, sizes[:n]) + differences

@@ -60,7 +60,7 @@ def test_the_json_and_the_certificate_have_the_promised_keys(run, quick, tmp_pat
     assert data["every"] == 1 and low < 0 < high and 0 < share <= 1
     stored = json.loads((tmp_path / "certificate.json").read_text())
     design = stored["design"]
-    assert (stored["format"], design["gain"], design["disturbance"]) == (2, [[-0.47, -1.48]], [0, 0])
+    assert (stored["format"], design["gain"], design["disturbance"]) == (3, [[-0.47, -1.48]], [0, 0])
     assert design["center"] == [[1, 1, 0], [0, 1, 1]]
     assert design["radius"] == [[0.1, 0.05, 0.05], [0.01, 0.03, 0.02]]
     assert np.shape(design["terminal_H"]) == (len(design["terminal_b"]), 2)

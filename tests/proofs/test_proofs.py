@@ -106,6 +106,7 @@ FALSE_VARIANTS = {
         "no accumulation": {"drift": lambda pole, inherited, own: inherited + own},
         "nothing inherited": {"drift": lambda pole, inherited, own: own / (1 - pole)},
     },
+    operation.overrun: {"a whole step": {"most": lambda half_step: 2 * half_step}},
     operation.safety_filter: {
         "the same plan again": {"fallback": theorems.c},
         "the gain alone": {"fallback": lambda step: 0},

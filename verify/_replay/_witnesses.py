@@ -139,6 +139,8 @@ def _crosses_a_limit(plants: AdmittedPlants, run: Any) -> bool:
     if end is None:
         return False
     (state_H, state_b), (input_H, input_b) = plants.limits("state"), plants.limits("input")
+    # An input on a grid is rounded, so the gain may ask for up to half a step more than a limit.
+    input_b = input_b + np.abs(input_H) @ _exact.fractions(plants.problem.input_resolution) / 2
     return bool(
         (state_H @ end > state_b).any() or (input_H @ _exact.fractions(plants.problem.gain) @ end > input_b).any()
     )

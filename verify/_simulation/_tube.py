@@ -46,7 +46,10 @@ class Tube:
         self._tables: dict[tuple[str, bool], _Rows] = {}
         states, inputs = np.eye(n, p), np.eye(p - n, p, n)
         H = np.vstack([design.state_limits_H @ states, design.input_limits_H @ inputs, design.joint_limits_H])
-        b = np.concatenate([design.state_limits_b, design.input_limits_b, design.joint_limits_b])
+        sizes = np.abs(design.input_limits_H)
+        is_clipped = (np.count_nonzero(sizes, axis=1) == 1) & (sizes.sum(axis=1) == 1)
+        planned = design.input_limits_b + is_clipped * (sizes @ design.input_overrun)
+        b = np.concatenate([design.state_limits_b, planned, design.joint_limits_b])
         self._radius, self._axes = design.uncertainty
         self._rows = {
             "limits": (H, b - H @ self.origin - np.abs(H[:, :n]) @ design.measurement_noise),
