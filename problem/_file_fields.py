@@ -48,7 +48,9 @@ def read_fields(path: Path) -> dict[str, Any]:
         fields["model"] = _system(path, model)
     if isinstance(data := tables.get("data"), DataTable):
         # The logs carry the roles, since the file may give a column by its number.
-        fields |= {"data": _logs(path, data), "outputs": None, "measured": None}
+        logs = _logs(path, data)
+        held = list(dict.fromkeys(name for log in logs for name in log._held))
+        fields |= {"data": logs, "outputs": None, "measured": None, "hold": held}
     return {field: value for field, value in fields.items() if value is not None}
 
 
@@ -121,7 +123,14 @@ def _logs(path: Path, data: DataTable) -> list[Log]:
     logs, cells = [], 0
     for group, name in zip(groups, names, strict=True):
         log = Log.read(
-            group, data.states, data.inputs, data.time, outputs=data.outputs, measured=data.measured, name=name
+            group,
+            data.states,
+            data.inputs,
+            data.time,
+            outputs=data.outputs,
+            measured=data.measured,
+            hold=data.hold,
+            name=name,
         )
         logs.append(log)
         cells += log.states.size + log.inputs.size

@@ -24,6 +24,7 @@ from ._log_arrays import (
     frame_time,
     usual_step,
 )
+from ._log_hold import holding
 from ._readers._files import InputError
 from ._readers._log_file import Column, Columns, read_columns
 
@@ -72,6 +73,9 @@ class Log:
     >>> Log(outputs=[20, 21, 23], inputs=[0, 50], measured=[18, 18, 19], time=[0, 2, 4])
     <Log 'log': 3 rows of outputs y1; measured d1; inputs u1; time step 2>
     """
+
+    _held: tuple[str, ...] = ()  # the signals that keep their last value
+    _lost: tuple[tuple[str, Mask], ...] = ()  # the rows in which a signal was logged as bad, which no hold may fill
 
     def __init__(
         self,
@@ -137,6 +141,7 @@ class Log:
         *,
         outputs: Column | Sequence[Column] | None = None,
         measured: Column | Sequence[Column] | None = None,
+        hold: Column | Sequence[Column] | None = None,
         name: str | None = None,
     ) -> Log:
         """The chosen columns of a file: delimited text, .xlsx, .mat, .npy, .npz or Parquet, also packed.
@@ -148,6 +153,8 @@ class Log:
         states, outputs, inputs, measured : column or list of columns
             A column is a name, or a number from 1. Give ``inputs``, and either ``states`` or ``outputs``.
         time : column, optional
+        hold : column or list of columns, optional
+            Those of the signals that were logged on change. Each keeps its last value, but not past a bad sample.
         name : str, optional
             What messages call the log. By default, the file's name.
 
@@ -166,14 +173,15 @@ class Log:
         paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(part) for part in path]
         kind = _kind(states, outputs, inputs, name or "Log.read")
         roles = {kind: states if outputs is None else outputs, "measured": measured, "inputs": inputs}
-        return cls._from_columns(read_columns(paths, {role: _listed(keys) for role, keys in roles.items()}, time, name))
+        listed = {role: _listed(keys) for role, keys in roles.items()}
+        return cls._from_columns(holding(*read_columns(paths, listed, time, _listed(hold), name)))
 
     @classmethod
     def _from_columns(cls, columns: Columns) -> Log:
         arguments: dict[str, Any] = dict(columns.values)
         arguments |= {f"{role.removesuffix('s')}_names": names for role, names in columns.names.items()}
         try:
-            return cls(
+            log = cls(
                 **arguments,
                 time=columns.time,
                 units=columns.units,
@@ -183,6 +191,30 @@ class Log:
             )
         except ValueError as error:
             raise InputError(str(error)) from None
+        log._held, log._lost = columns.held, tuple(columns.lost.items())
+        return log
+
+    def _holding(self, names: Sequence[str]) -> Log:
+        """The log in which those of its signals that are named keep their last value."""
+        names = [name for name in self._state_names + self._input_names if name in names and name not in self._held]
+        if not names:
+            return self
+        kind, own = "outputs" if self._has_outputs else "states", len(self._own_names)
+        inputs = np.pad(self._inputs, ((0, len(self._states) - len(self._inputs)), (0, 0)), constant_values=np.nan)
+        values = {kind: self._states[:, :own], "measured": self._states[:, own:], "inputs": inputs}
+        roles = {kind: self._own_names, "measured": self._measured_names, "inputs": self._input_names}
+        columns = Columns(
+            name=self._name,
+            values={role: values[role] for role, listed in roles.items() if listed},
+            names={role: list(listed) for role, listed in roles.items() if listed},
+            time=self._time,
+            units=self._units,
+            rows=self._rows,
+            notes=list(self._notes),
+            lost=dict(self._lost),
+            held=self._held,
+        )
+        return self._from_columns(holding(columns, names))
 
     @classmethod
     def from_frame(

@@ -16,7 +16,7 @@ from setarith._numerics._kernel import Array
 from ._limits import LimitRows, box_text, limit_rows
 from ._log import Log
 from ._readers._files import InputError
-from ._sources import PlantSources, given_logs, read_sources
+from ._sources import PlantSources, given_logs, listed_names, read_sources
 from ._stretches import RowChoice, Split, Stretch, split
 from ._validation import DEFAULT_HORIZON, MAX_HORIZON, MAX_INPUTS, MAX_PLAN, MAX_ROWS, MAX_STATES, validated
 
@@ -37,6 +37,8 @@ class Problem:
         Experiments on the plant. Give these, ``model`` or the equations; logs may stand with either of those.
     outputs, measured : sequences of str
         Pick these roles among the logs' columns. By default the columns keep the roles that the logs give them.
+    hold : sequence of str
+        Signals that were logged on change. Each keeps its last value where the log has NaN, but not past a bad sample.
     rows, skip_rows, input_shift
         The range ``(first, last)`` to use, rows and ranges to leave out, and how many rows late the input is logged.
     every, max_every, order, delay, method, cross_check
@@ -81,6 +83,7 @@ class Problem:
     data: Log | Sequence[Log] = ()
     outputs: Any = None
     measured: Any = None
+    hold: Any = ()
     rows: Any = None
     skip_rows: Any = ()
     input_shift: int = 0
@@ -150,6 +153,7 @@ class Problem:
     def __post_init__(self, output: Any, _has_default_horizon: bool) -> None:
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         given["data"] = given_logs(self.data)
+        given["hold"] = listed_names(self.hold, "hold") or ()
         if output is not None:
             given["operating_output"] = output
         if _has_default_horizon and given["max_horizon"] == DEFAULT_HORIZON:

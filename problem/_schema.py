@@ -75,6 +75,7 @@ class DataTable(FileTable):
     measured: Annotated[list[_Column], BeforeValidator(_listed)] | None = _key(_COLUMNS)
     inputs: _Columns = _key(_COLUMNS, ...)
     time: _Column | None = _key("a column name, or a column number from 1")
+    hold: Annotated[list[_Column], BeforeValidator(_listed)] | None = _key(_COLUMNS)
     every: int | None = _key(_WHOLE)
     max_every: int | None = _key(_WHOLE)
     order: int | list[int] | None = _key("a whole number, or [stages for each output, stages for each input]")
@@ -171,7 +172,7 @@ TABLES: dict[str, type[FileTable]] = {
     "initial": _Initial,
 }
 # Keys that list names, each of which is then looked up or parsed. No plant within the limits on size needs more.
-_NAMING = ("states", "outputs", "measured", "inputs", "tracked", "derivatives", "next", "parameters")
+_NAMING = ("states", "outputs", "measured", "inputs", "hold", "tracked", "derivatives", "next", "parameters")
 _MOST_NAMES = 1_000
 _RENAMED = {
     ("disturbance", "bound"): "disturbance",

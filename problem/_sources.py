@@ -55,7 +55,7 @@ class PlantSources:
 
 def read_sources(fields: Mapping[str, Any]) -> PlantSources:
     """The plant that the fields of a `Problem` describe. Raises ValueError or TypeError if they disagree."""
-    logs = given_logs(fields["data"])
+    logs = _holding(given_logs(fields["data"]), fields["hold"])
     model, equations = _model(fields["model"]), _equations(fields)
     outputs, measured = (listed_names(fields[role], role) for role in ("outputs", "measured"))
     if not logs and (outputs is not None or measured):
@@ -93,6 +93,15 @@ def given_logs(data: Any) -> tuple[Log, ...]:
     if not all(isinstance(log, Log) for log in logs):
         raise TypeError("data must be a Log or a list of them: use Log(states, inputs), Log.read or Log.from_frame")
     return logs
+
+
+def _holding(logs: tuple[Log, ...], hold: tuple[str, ...]) -> tuple[Log, ...]:
+    if hold and not logs:
+        raise ValueError("hold names columns of a log, but there is no data")
+    signals = list(dict.fromkeys(name for log in logs for name in log.state_names + log.input_names))
+    if absent := [name for name in hold if name not in signals]:
+        raise ValueError(f"hold names {absent[0]!r}, but {logs[0].name} has only the columns {signals}")
+    return tuple(log._holding(hold) for log in logs)
 
 
 def check_alike(logs: Sequence[Log]) -> None:

@@ -5,7 +5,7 @@ import numbers
 import zipfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,8 @@ from ._binary._packed import is_archive, measure_archive, reading, unpacked
 from ._binary._parquet import read_parquet
 from ._binary._workbook import read_workbook
 from ._files import InputError, quoted, read_log_bytes, require_total_cells
-from ._table import Table
+from ._quality import with_qualities
+from ._table import Request, Table
 from ._tags import by_tag
 from ._text_table import read_text_table
 
@@ -53,6 +54,8 @@ class Columns:
     units: dict[str, str]
     rows: NDArray[np.intp]
     notes: list[str]
+    lost: dict[str, NDArray[np.bool_]] = field(default_factory=dict)  # the rows in which a signal's sample is bad
+    held: tuple[str, ...] = ()  # the signals that keep their last value
 
 
 class _Chosen(NamedTuple):
@@ -61,9 +64,10 @@ class _Chosen(NamedTuple):
     label: str
 
 
-def read_table(path: Path, name: str, expected: Sequence[str] = ()) -> Table:
+def read_table(path: Path, name: str, request: Request) -> Table:
     """The file's columns. Its first bytes decide the format, since extensions are often wrong."""
-    return by_tag(_read_format(unpacked(read_log_bytes(path), name), path, name, expected), expected)
+    table = _read_format(unpacked(read_log_bytes(path), name), path, name, request.names)
+    return by_tag(table, request) or with_qualities(table, request.names)
 
 
 def _read_format(data: bytes, path: Path, name: str, expected: Sequence[str]) -> Table:
@@ -97,17 +101,32 @@ def _read_format(data: bytes, path: Path, name: str, expected: Sequence[str]) ->
 
 
 def read_columns(
-    paths: Sequence[Path], roles: Mapping[str, Sequence[Column]], time: Column | None, name: str | None = None
-) -> Columns:
-    """One experiment. Raises InputError, naming the row and column, for anything that is unclear."""
+    paths: Sequence[Path],
+    roles: Mapping[str, Sequence[Column]],
+    time: Column | None,
+    hold: Sequence[Column] = (),
+    name: str | None = None,
+) -> tuple[Columns, list[str]]:
+    """One experiment, and the names of the signals to ``hold``. Raises InputError, naming the row and column."""
     if not paths:
         raise InputError("no file is given.")
     keys = [key for listed in (*roles.values(), [] if time is None else [time]) for key in listed]
-    for key in keys:
+    for key in (*keys, *hold):
         if isinstance(key, bool) or not (isinstance(key, str) or (isinstance(key, numbers.Integral) and key >= 1)):
             raise InputError(f"{paths[0].name}: {key!r} is no column. Give a name, or a number from 1.")
-    expected = [key for key in keys if isinstance(key, str)]
-    return choose_columns(read_tables(paths, expected, name), roles, time, name)
+    request = Request(*([key for key in listed if isinstance(key, str)] for listed in (keys, roles["inputs"], hold)))
+    tables = read_tables(paths, request, name)
+    columns = choose_columns(tables, roles, time, name)
+    signals = (one for listed in roles.values() for key in listed for one in _signal(tables, key))
+    labels = {(id(one.table), one.column): one.label for one in signals}
+    held = []
+    for key in hold:
+        found = _signal(tables, key) if not isinstance(key, str) or any(table.has(key) for table in tables) else []
+        if not found or any((id(one.table), one.column) not in labels for one in found):
+            listed = ", ".join(map(quoted, labels.values()))
+            raise InputError(f"{columns.name}: hold names {key!r}, which is not among the signals: {listed}.")
+        held += [labels[id(one.table), one.column] for one in found]
+    return columns, list(dict.fromkeys(held))
 
 
 def choose_columns(
@@ -130,6 +149,7 @@ def choose_columns(
     samples = _samples(signals, chosen["inputs"], name)
     _refuse_totals(samples, signals[0].table)
     ends = np.cumsum([len(listed) for listed in chosen.values()])
+    losses = {one.label: one.table.losses(one.column) for one in signals}
     return Columns(
         name=name,
         values=dict(zip(chosen, np.hsplit(samples, ends[:-1]), strict=True)),
@@ -137,18 +157,26 @@ def choose_columns(
         time=_common_time(clocks) if clocks else None,
         units={one.label: unit for one in signals if (unit := one.table.units[one.column])},
         rows=signals[0].table.rows[: len(samples)],
-        notes=[note for table in tables for note in _notes(table, timed=bool(clocks))],
+        notes=[note for table in tables for note in _notes(table, timed=bool(clocks))]
+        + [note for _, notes in losses.values() for note in notes],
+        lost={
+            label: np.isin(np.arange(len(samples)), np.flatnonzero(lost))
+            for label, (lost, _) in losses.items()
+            if lost.any()
+        },
+        held=tuple(one.label for one in signals if one.column in one.table.held),
     )
 
 
-def read_tables(paths: Sequence[Path], expected: Sequence[str] = (), name: str | None = None) -> list[Table]:
+def read_tables(paths: Sequence[Path], request: Request | None = None, name: str | None = None) -> list[Table]:
     """One table, or several that lie side by side."""
+    request = request or Request()
     if len(paths) == 1:
-        return [read_table(paths[0], name or paths[0].name, expected)]
+        return [read_table(paths[0], name or paths[0].name, request)]
     tables: list[Table] = []
     cells = 0
     for path in paths:
-        tables.append(table := read_table(path, path.name, expected))
+        tables.append(table := read_table(path, path.name, request))
         cells += len(table.rows) * len(table.columns)
         require_total_cells(path.name, cells)
     names = Counter(name for table in tables for name in table.header)
@@ -215,7 +243,7 @@ def _clocks(tables: Sequence[Table], key: Column) -> list[_Chosen]:
 
 def _common_time(clocks: Sequence[_Chosen]) -> NDArray[Any]:
     """The longest clock. Files side by side are matched row by row, so their clocks must agree."""
-    times = [clock.table.times(clock.column) for clock in clocks]
+    times = [replace(clock.table, lost={}).times(clock.column) for clock in clocks]  # a bad sample still has its time
     longest = max(range(len(times)), key=lambda i: len(times[i]))
     for clock, time in zip(clocks, times, strict=True):
         reference = times[longest][: len(time)]

@@ -14,12 +14,21 @@ from setarith._numerics._kernel import Array
 
 BREAK = "\0"  # decoded text never holds one
 
-_MISSING = re.compile(
-    r"|[-–—?.]|--+|[+-]?nan(\(\w*\))?|na|n/a|n\.a\.|<na>|nat|null|none|missing"
-    r"|#(n/a|nv|div/0!|value!|wert!|ref!|num!|zahl!|name\?|null!)",
-    re.IGNORECASE,
-)
+_BLANK = r"|[-–—?.]|--+|[+-]?nan(?:\(\w*\))?|na|n/a|n\.a\.|<na>|nat|null|\\N|none|nil|undefined|missing|#n/a|#nv"
+# What a program writes in place of a value that it could not get. _ stands for a space, an underscore or nothing.
+_FAULT = "|".join(
+    (
+        r"#(?:div/0!|value!|wert!|ref!|num!|zahl!|name\?|null!)",  # spreadsheets
+        r"unavailable|unknown|offline|disconnected|stale|invalid|error|err|fault|fail(?:ed|ure)?|time_out|timed_out",
+        r"(?:bad|uncertain)(?:[\w ]{0,40})|not_(?:available|connect(?:ed)?)|no_(?:data|value|result|sample|good_data)",
+        r"i/o_timeout|(?:comm|calc|unit|sensor)_(?:fail(?:ed|ure)?|error|fault)|(?:scan|calc)_off|scan_timeout",  # PI
+        r"shutdown|intf_shut|pt_created|configure|arc_off-line|out_of_serv(?:ice)?|(?:over|under)_(?:range|flow)",
+    )
+).replace("_", "[ _]?")
+_MISSING = re.compile(f"{_BLANK}|{_FAULT}", re.IGNORECASE)
+_FAULT_CELL = re.compile(rf"\0 *+(?![-+\d])({_FAULT}) *(?=\0|\Z)", re.IGNORECASE)
 _TRUTH = {"true": 1.0, "false": 0.0}
+_SWITCH = {"on": 1.0, "off": 0.0}
 _GROUPING = "'’\u00a0\u2009\u202f"
 _LOOKS_NUMERIC = re.compile(rf"[+\-−(]?(\d[\d.,{_GROUPING}]*(?<!,)|[.,]\d+)([ed][+\-−]?\d+)?[)%-]?|[+-]?inf", re.I)
 _SPACED = re.compile(rf"[+-]?\d{{1,3}}([{_GROUPING}]\d{{3}})+(\.\d*)?")
@@ -64,6 +73,24 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell.strip()) is not None
 
 
+def is_fault(cell: str) -> bool:
+    """Whether the cell says that a sample failed, and not merely that there is none."""
+    return _FAULT_CELL.match(BREAK + cell) is not None
+
+
+def fault_cells(column: str) -> dict[int, str]:
+    """The cells for which `is_fault` holds, by their place."""
+    found, index, position = {}, 0, 0
+    for match in _FAULT_CELL.finditer(column):
+        index += column.count(BREAK, position, match.start())
+        found[index], position = match[1].strip(), match.start()
+    return found
+
+
+def is_switch(cell: str) -> bool:
+    return cell.strip().lower() in _SWITCH
+
+
 def looks_numeric(cell: str) -> bool:
     """Whether the cell is meant as a number, readable or not."""
     return _LOOKS_NUMERIC.fullmatch(cell.strip()) is not None or cell.strip().lower() in _TRUTH
@@ -95,8 +122,8 @@ def _number(index: int, cell: str) -> float:
         cell = cell.strip()
         if is_missing(cell):
             return math.nan
-        if cell.lower() in _TRUTH:
-            return _TRUTH[cell.lower()]
+        if (level := _TRUTH.get(cell.lower(), _SWITCH.get(cell.lower()))) is not None:
+            return level
         if not (_SPACED.fullmatch(cell) or _FORTRAN.fullmatch(cell)):
             raise CellError(index, "is not a plain number. Correct it, or empty the cell to mark it missing.") from None
         value = float(re.sub(f"[{_GROUPING}]", "", cell).lower().replace("d", "e"))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,24 @@ from numpy.typing import NDArray
 from setarith._numerics._kernel import Array
 
 from ._files import InputError, fold, nearest, quoted
-from ._numbers import BREAK, CellError, is_missing, looks_numeric, parse_numbers, unpack
+from ._numbers import BREAK, CellError, fault_cells, is_missing, is_switch, looks_numeric, pack, parse_numbers, unpack
 from ._stamps import parse_stamps
 
 _NAMES_SHOWN = 30
+_WORDS_SHOWN = 4
 
 
 def plain_name(name: str) -> str:
     """A name folded, and without the mark that makes a header a comment."""
     return fold(name).lstrip("#%/") or fold(name)
+
+
+class Request(NamedTuple):
+    """What the caller knows of the columns, by their names."""
+
+    names: Sequence[str] = ()
+    inputs: Sequence[str] = ()
+    hold: Sequence[str] | None = ()  # None holds whichever tags seem to need it
 
 
 @dataclass(frozen=True)
@@ -39,8 +48,12 @@ class Table:
     empty_rows: tuple[int, ...] = ()  # skipped between rows of data
     footer_rows: tuple[int, ...] = ()  # skipped below the data, although they hold numbers
     unread: dict[str, str] = field(default_factory=dict)  # what gives no column, with words that complete "it is"
-    cell_rows: dict[int, NDArray[np.intp]] = field(default_factory=dict)  # for columns whose cells lie in other rows
-    cell_column: int = 0  # the column of the file that holds those cells
+    # The file's row and column of each cell, for a column that was gathered from other places.
+    cell_places: dict[int, tuple[NDArray[np.intp], NDArray[np.intp]]] = field(default_factory=dict)
+    lost: dict[int, NDArray[np.bool_]] = field(default_factory=dict)  # samples that were logged, but are bad
+    notes: dict[int, list[str]] = field(default_factory=dict)  # sentences on how a column was read
+    qualities: tuple[int, ...] = ()  # the columns that judge others
+    held: tuple[int, ...] = ()  # the columns that keep their last value
 
     def label(self, index: int) -> str:
         name = self.header[index]
@@ -87,17 +100,34 @@ class Table:
 
     def numbers(self, index: int) -> Array:
         """The column as numbers, NaN where missing."""
-        column = self.columns[index]
+        column, lost = self.columns[index], self.lost.get(index)
         if isinstance(column, str):
-            texts = (other for other in self.columns if isinstance(other, str))
-            return self._parsed(index, lambda: parse_numbers(column, texts))
+            if lost is not None and lost.any():  # a bad sample's cell may hold anything
+                column = pack(["" if bad else cell for cell, bad in zip(unpack(column), lost, strict=False)])
+            text, texts = column, (other for other in self.columns if isinstance(other, str))
+            return self._parsed(index, lambda: parse_numbers(text, texts))
         if column.dtype.kind not in "fiub":
             raise InputError(f"{self.name}: {self.label(index)} holds {column.dtype} values, not real numbers.")
         values = column.astype(np.float64)
+        if lost is not None:
+            values[lost[: len(values)]] = np.nan
         if np.isinf(values).any():
-            row = self.rows[np.isinf(values).argmax()]
-            raise InputError(f"{self._place(row, index)}: the value is not finite. Mark a missing value with NaN.")
+            place = self._place(int(np.isinf(values).argmax()), index)
+            raise InputError(f"{place}: the value is not finite. Mark a missing value with NaN.")
         return self._parsed(index, lambda: values)
+
+    def losses(self, index: int) -> tuple[NDArray[np.bool_], list[str]]:
+        """The rows whose sample is bad by its quality or by a word in its cell, and sentences on the column."""
+        column, notes = self.columns[index], list(self.notes.get(index, ()))
+        lost = self.lost.get(index, np.zeros(len(self.rows), dtype=bool)).copy()
+        if isinstance(column, str) and (faults := fault_cells(column)):
+            lost[list(faults)] = True
+            words = " or ".join(map(quoted, list(dict.fromkeys(faults.values()))[:_WORDS_SHOWN]))
+            notes.append(
+                f"{self.label(index)} is {words} in {len(faults)} of its {len(lost)} rows, "
+                f"first in row {self._cell(min(faults), index)[0]}. Such a sample is missing."
+            )
+        return lost, notes
 
     def is_numeric(self, index: int) -> bool:
         """Whether the column starts mostly with numbers, whatever faults may follow."""
@@ -107,7 +137,7 @@ class Table:
         first = re.search(r"[^\0 ]", column)
         start = 0 if first is None else column.rindex(BREAK, 0, first.start())
         cells = [cell for cell in unpack(column[start : start + 2000])[:100] if not is_missing(cell)]
-        return 2 * sum(map(looks_numeric, cells)) > len(cells)
+        return 2 * sum(looks_numeric(cell) or is_switch(cell) for cell in cells) > len(cells)
 
     def times(self, index: int) -> NDArray[Any]:
         """The column as numbers, seconds, or NumPy's dates or durations."""
@@ -130,13 +160,19 @@ class Table:
             values = parse()
         except CellError as error:
             cell = unpack(str(self.columns[index]))[error.index].strip()
-            row = self.cell_rows.get(index, self.rows)[error.index]
-            raise InputError(f"{self._place(row, index)}: {quoted(cell)} {error}") from None
+            raise InputError(f"{self._place(error.index, index)}: {quoted(cell)} {error}") from None
         if np.isnan(values).all():
-            raise InputError(f"{self.name}: {self.label(index)} has no value in any of its {len(values)} rows.")
+            causes = "".join(f" {note}" for note in self.losses(index)[1])
+            raise InputError(f"{self.name}: {self.label(index)} has no value in any of its {len(values)} rows.{causes}")
         return values
 
-    def _place(self, row: int, index: int) -> str:
+    def _cell(self, line: int, index: int) -> tuple[int, int]:
+        if index not in self.cell_places:
+            return int(self.rows[line]), index
+        rows, columns = self.cell_places[index]
+        return int(rows[line]), int(columns[line])
+
+    def _place(self, line: int, index: int) -> str:
         name = f" ({self.header[index]})" if self.header[index] else ""
-        column = self.cell_column if index in self.cell_rows else index
+        row, column = self._cell(line, index)
         return f"{self.name} row {row}, column {column + 1}{name}"

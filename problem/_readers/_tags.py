@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,79 +14,104 @@ from numpy.typing import NDArray
 from setarith._numerics._kernel import Array
 
 from ._files import InputError, fold, quoted, require_cells
-from ._numbers import pack, unpack
+from ._numbers import is_missing, pack, unpack
+from ._quality import flagged, is_quality_name, read_quality
+from ._series import Series, table_of_series
 from ._stamps import is_stamp
-from ._table import Table
+from ._table import Request, Table
 
-_TAG = re.compile(r"_?(tag|point|signal|variable|var|channel|sensor|metric|item|field|entity|topic|key|)_?(name|id)?")
-_VALUE = re.compile(r"_?(var|tag|num(eric)?_?)?(value|val|wert|valeur|valor|reading|state)")
+_TAG = re.compile(
+    r"_?(tag|point|signal|variable|var|channel|sensor|metric|item|field|entity|topic|key|measurement|node|display|)"
+    r"_?(name|id|path)?"
+)
+_TYPED = r"(int(eger)?|long|float|double|real|bool(ean)?)_?"
+_VALUE = re.compile(rf"_?(var|tag|num(eric)?_?|{_TYPED})?(value|val|wert|valeur|valor|reading|state)")
 _TIME = re.compile(r".*(time|date|stamp|zeit|changed).*|ts?")
-_QUALITY = re.compile(r".*(quality|status|qualität).*")
-_BAD = re.compile(r"bad|uncertain|questionable|invalid|fail|error", re.IGNORECASE)
-_GOOD_CODE = "192"  # in OPC, with lower codes for bad and uncertain values
-_SAME_TIME = 0.25  # of the usual step: samples this close together belong to one row
 _SAMPLE = 20_000  # characters from which a column is judged
+_LONGEST_TAG = 200
 
 
 class _Roles(NamedTuple):
     time: int
     tag: int
-    value: int
+    values: list[int]  # several if there is one for each type of number
+    qualifiers: list[int]  # other columns of text, which may tell apart two signals with one tag
 
 
-def by_tag(table: Table, expected: Sequence[str]) -> Table:
-    """The table with a column for each tag if it has a row for each, and otherwise as it is. No value is made up."""
+def by_tag(table: Table, request: Request) -> Table | None:
+    """The table with a column for each tag, or None unless it has a row for each."""
+    expected = request.names
     if len(expected) > 1 and all(map(table.has, expected)):
-        return table
+        return None
     roles = _roles(table, expected)
     if roles is None:
-        return table
-    spelled = unicodedata.normalize("NFC", str(table.columns[roles.tag]))  # an accent can be stored in two ways
-    tags = np.array([cell.strip()[:200] for cell in unpack(spelled)], dtype=object)
-    time = _seconds(table, roles.time)
-    counts = Counter(tags[~np.isnan(time) & (tags != "")].tolist())
-    if len(counts) < 2 or len(tags) != len(time) or not _is_long(table, roles, tags, time, expected):
-        return table
-    require_cells(table.name, len(counts) * max(counts.values()), len(counts))
+        return None
+    tags, time = _texts(table, roles.tag), _seconds(table, roles.time)
+    if len(tags) != len(time):
+        return None
+    lines = _lines(tags, np.flatnonzero(~np.isnan(time)))
+    if len(lines) < 2 or not _is_long(table, roles, tags, time, expected):
+        return None
+    require_cells(table.name, len(lines) * max(map(len, lines.values())), len(lines))
+    for line in np.flatnonzero(np.isnan(time)).tolist():
+        if fold(tags[line]) in map(fold, request.hold or ()):
+            raise InputError(
+                f"{table.name} row {table.rows[line]}: {quoted(tags[line])} is held, but this sample has no time. "
+                "Add the time, or delete the row."
+            )
+    for index in roles.qualifiers:
+        lines = _told_apart(lines, time, table, index, expected)
 
-    # Tags that are not asked for, or that are rare, must not add rows that the others lack.
-    loose = {fold(name) for name in expected if name not in counts}
-    used = [tag for tag in counts if tag in expected or fold(tag) in loose]
-    used = used or [tag for tag, count in counts.items() if 2 * count >= max(counts.values())]
-    lines = {tag: np.flatnonzero((tags == tag) & ~np.isnan(time)) for tag in used}
-    starts = _row_starts([time[at] for at in lines.values()])
-    places = {tag: np.searchsorted(starts, time[at], side="right") - 1 for tag, at in lines.items()}
-    if 2 * np.count_nonzero(np.bincount(np.concatenate([*map(np.unique, places.values())])) == len(used)) < len(starts):
-        listed = ", ".join(f"{quoted(tag)} {counts[tag]} times" for tag in used[:5])
-        raise InputError(
-            f"{table.name}: there is a row for each tag, but the tags are not logged at the same times ({listed}). "
-            "Export them at one fixed interval."
-        )
+    values, columns = _values(table, roles.values)
+    qualities = [read_quality(table, i) for i, name in enumerate(table.header) if is_quality_name(name)]
+    units = _units(table)
+    series = {}
+    for tag, found in lines.items():
+        at = found[np.argsort(time[found], kind="stable")]
+        bad, notes = flagged(qualities, at, tag, table.rows)
+        good = np.where(bad, "" if values.dtype == object else np.nan, values[at])
+        series[tag] = Series(time[at], good, table.rows[at], columns[at], units[found[0]] if len(units) else "", notes)
+    clock = table.header[roles.time] or "time"
+    return table_of_series(table.name, clock, series, request, dated=not table.is_numeric(roles.time))
 
-    values = _good_values(table, roles.value)
-    columns: list[str | NDArray[Any]] = [starts - starts[0] if not table.is_numeric(roles.time) else starts]
-    cell_rows, rows = {}, np.full(len(starts), table.rows.max())
-    for tag in used:
-        at, place = lines[tag], places[tag]
-        cells = np.full(len(starts), "" if values.dtype == object else np.nan, dtype=values.dtype)
-        cells[place] = values[at]
-        if (clash := (cells[place] != values[at]) & (values[at] == values[at])).any():
-            raise InputError(f"{table.name} row {table.rows[at[clash.argmax()]]}: {tag} has two values at this time.")
-        cell_rows[len(columns)] = np.zeros(len(starts), dtype=np.intp)
-        cell_rows[len(columns)][place] = table.rows[at]
-        np.minimum.at(rows, place, table.rows[at])
-        columns.append(pack(cells.tolist()) if cells.dtype == object else cells)
-    others = {tag: f"a tag with {counts[tag]} values, where the log has {len(starts)} times" for tag in counts}
-    return Table(
-        table.name,
-        columns,
-        [table.header[roles.time] or "time", *used],
-        ["", *(_unit(table, lines[tag][0]) for tag in used)],
-        rows,
-        unread={tag: what for tag, what in others.items() if tag not in used},
-        cell_rows=cell_rows,
-        cell_column=roles.value,
-    )
+
+def _texts(table: Table, index: int) -> NDArray[Any]:
+    spelled = unicodedata.normalize("NFC", str(table.columns[index]))  # an accent can be stored in two ways
+    return np.array([cell.strip()[:_LONGEST_TAG] for cell in unpack(spelled)], dtype=object)
+
+
+def _lines(tags: NDArray[Any], among: NDArray[np.intp]) -> dict[str, NDArray[np.intp]]:
+    lines: dict[str, list[int]] = {}
+    for line, tag in zip(among.tolist(), tags[among].tolist(), strict=True):
+        lines.setdefault(tag, []).append(line)
+    return {tag: np.array(at) for tag, at in lines.items() if tag}
+
+
+def _told_apart(
+    lines: dict[str, NDArray[np.intp]], time: Array, table: Table, qualifier: int, expected: Sequence[str]
+) -> dict[str, NDArray[np.intp]]:
+    """A tag that comes several times at most of its times is called ``oven.temp``, if a column so tells them apart."""
+    asked = set(map(fold, expected))
+    shared = [tag for tag, at in lines.items() if 3 * len(np.unique(time[at])) < 2 * len(at) and fold(tag) not in asked]
+    if not shared or len(prefixes := _texts(table, qualifier)) != len(time):
+        return lines
+    result = dict(lines)
+    for tag in shared:
+        if len(parts := _lines(prefixes, lines[tag])) > 1:
+            del result[tag]
+            result |= {f"{prefix}.{tag}": at for prefix, at in parts.items()}
+    return result
+
+
+def _values(table: Table, indices: list[int]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """Each line's value as text or as a number, and the column that holds it."""
+    first, *others = (table.columns[index] for index in indices)
+    if not others:
+        values = np.array(unpack(first), dtype=object) if isinstance(first, str) else table.numbers(indices[0])
+        return values, np.full(len(values), indices[0])
+    cells = [unpack(column) if isinstance(column, str) else list(map(str, column)) for column in (first, *others)]
+    chosen = np.argmin([[is_missing(cell) for cell in column] for column in cells], axis=0)
+    return np.array(cells, dtype=object)[chosen, np.arange(len(chosen))], np.array(indices)[chosen]
 
 
 def _first_cells(table: Table, index: int) -> list[str]:
@@ -105,18 +129,26 @@ def _roles(table: Table, expected: Sequence[str]) -> _Roles | None:
     stamped = dates + [i for i in indices if i not in numeric and cells[i] and all(map(is_stamp, cells[i][:20]))]
     stamped.sort(key=lambda i: -len(set(cells[i])))
     time = next(iter(stamped + [i for i in numeric if _TIME.fullmatch(names[i])] + numeric), None)
-    values = [i for i in numeric if i != time]
-    values = values if len(values) == 1 else [i for i in indices if i != time and _VALUE.fullmatch(names[i])]
-    if time is None or len(values) != 1:
+    others = [i for i in indices if i != time and not is_quality_name(table.header[i])]
+    values = [i for i in others if _VALUE.fullmatch(names[i])]
+    typed = len(values) > 1 and all(re.match(_TYPED, names[i]) for i in values)
+    if len(values) != 1 and not typed:
+        values = [i for i in others if i in numeric]
+    if time is None or (len(values) != 1 and not typed):
         return None
-    texts = [i for i in indices if cells[i] and i not in (*stamped, time, *values) and not _QUALITY.fullmatch(names[i])]
+    texts = [i for i in others if cells[i] and i not in (*stamped, *values)]
     texts = [i for i in texts if i not in numeric or (names[i] and _TAG.fullmatch(names[i]))]
 
     def merit(i: int) -> tuple[bool, bool, bool]:
-        asked = bool(set(map(fold, cells[i])) & set(map(fold, expected)))
-        return asked, i not in numeric and _TAG.fullmatch(names[i]) is not None, len(set(cells[i])) > 1
+        distinct = set(unpack(str(table.columns[i]))) - {""}
+        asked = bool(set(map(fold, distinct)) & set(map(fold, expected)))
+        is_named = i not in numeric and bool(names[i]) and _TAG.fullmatch(names[i]) is not None
+        return len(distinct) > 1, asked, is_named
 
-    return _Roles(time, max(texts, key=merit), values[0]) if texts else None
+    if not texts:
+        return None
+    tag = max(texts, key=merit)
+    return _Roles(time, tag, values, [i for i in texts if i != tag])
 
 
 def _is_long(table: Table, roles: _Roles, tags: NDArray[Any], time: Array, expected: Sequence[str]) -> bool:
@@ -125,7 +157,7 @@ def _is_long(table: Table, roles: _Roles, tags: NDArray[Any], time: Array, expec
     if 2 * len(distinct) > len(tags):
         return False
     name = fold(table.header[roles.tag])
-    named = bool(name and _TAG.fullmatch(name) and _VALUE.fullmatch(fold(table.header[roles.value])))
+    named = bool(name and _TAG.fullmatch(name) and _VALUE.fullmatch(fold(table.header[roles.values[0]])))
     asked = bool(set(map(fold, distinct)) & set(map(fold, expected)))
     return named or asked or 3 * len(np.unique(time)) < 2 * len(time)
 
@@ -144,34 +176,9 @@ def _seconds(table: Table, index: int) -> Array:
     return table.seconds(index)
 
 
-def _row_starts(times: list[Array]) -> Array:
-    """The earliest time in each row."""
-    steps = np.concatenate([np.diff(np.unique(time)) for time in times])
-    window = _SAME_TIME * np.median(steps) if len(steps) else 0.0
-    starts: list[float] = []
-    for time in np.unique(np.concatenate(times)).tolist():
-        if not starts or time > starts[-1] + window:
-            starts.append(time)
-    return np.array(starts)
-
-
-def _good_values(table: Table, index: int) -> NDArray[Any]:
-    """The values as text or numbers, with those of bad quality missing."""
-    column = table.columns[index]
-    values = np.array(unpack(column), dtype=object) if isinstance(column, str) else table.numbers(index)
-    for name, other in zip(table.header, table.columns, strict=True):
-        if _QUALITY.fullmatch(fold(name)) and isinstance(other, str):
-            marks = [mark.strip() for mark in unpack(other)]
-            coded = _GOOD_CODE in marks
-            bad = {
-                mark for mark in set(marks) if _BAD.search(mark) or (coded and mark.isdecimal() and int(mark[:9]) < 192)
-            }
-            values[[mark in bad for mark in marks]] = "" if values.dtype == object else np.nan
-    return values
-
-
-def _unit(table: Table, line: int) -> str:
-    for name, column in zip(table.header, table.columns, strict=True):
-        if re.fullmatch(r"(eng)?units?|uom|einheit", fold(name)) and isinstance(column, str):
-            return unpack(column)[line].strip()
-    return ""
+def _units(table: Table) -> NDArray[Any]:
+    """Each line's unit, if a column gives it."""
+    for index, (name, column) in enumerate(zip(table.header, table.columns, strict=True)):
+        if re.fullmatch(r"(eng)?units?(abbreviation)?|uom|einheit", fold(name)) and isinstance(column, str):
+            return _texts(table, index)
+    return np.empty(0)

@@ -272,8 +272,8 @@ def test_a_tag_s_missing_or_bad_value_is_never_filled_in(read):
     [
         (tags("{t},{tag},{value}", "time,tag,value", lambda rows: rows[::4]), "not logged at the same times"),
         (BY_TIME + f"{DATES[3]},force,7\n", "row 13: force has two values"),
-        (BY_TIME.replace("0.2485", "I/O Timeout"), r"row 6, column 3 \(velocity\): 'I/O Timeout'"),
-        (BY_TIME.replace("0.0758", "I/O Timeout"), r"row 5, column 3 \(position\): 'I/O Timeout'"),
+        (BY_TIME.replace("0.2485", "about 3"), r"row 6, column 3 \(velocity\): 'about 3'"),
+        (BY_TIME.replace("0.0758", "about 3"), r"row 5, column 3 \(position\): 'about 3'"),
     ],
     ids=range(4),
 )

@@ -229,7 +229,8 @@ def test_no_transition_crosses_a_hole(read, kind):
     kept = [t for t in range(COUNT - 1) if t not in (3, 4)]
     assert found.states.tolist() == DATA[kept, 1:3].tolist()
     assert found.successors.tolist() == DATA[np.add(kept, 1), 1:3].tolist()
-    assert found.notes == ("log.csv: a value is missing in row 6 (level), so the experiment is split there.",)
+    assert found.notes[-1] == "log.csv: a value is missing in row 6 (level), so the experiment is split there."
+    assert len(found.notes) == 1 or (len(found.notes) == 2 and "'#DIV/0!' in 1 of its 12 rows" in found.notes[0])
 
 
 def test_a_labelled_first_row_is_not_a_sample(read):
