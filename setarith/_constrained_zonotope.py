@@ -160,14 +160,18 @@ class ConstrainedZonotope(CubeImage):
         points = self._extreme_point(direction).points
         return Fraction(_exact.dot(direction, points[0])) if points else -math.inf
 
-    def _support_from_floats(self, direction: Sequence[Any]) -> Fraction | None:
+    def _support_from_floats(self, direction: Sequence[Any]) -> _cube_program.Bound | None:
         along = _exact.product(self._form.coordinates.together, np.array(direction, dtype=object))
         bound = _cube_program.upper_bound(self.A, self.b, along[1:])
-        return None if bound is None else Fraction(along[0] + bound)
+        return None if bound is None else bound._replace(value=Fraction(along[0] + bound.value))
+
+    @cached_property
+    def _harmless_residual(self) -> float:
+        return _cube_program.harmless_residual(self.A, self.b)
 
     def _stays_below(self, normal: Sequence[Any], offset: Any) -> bool:
         bound = self._support_from_floats(normal)
-        return (bound is not None and bound <= offset) or super()._stays_below(normal, offset)
+        return (bound is not None and bound.value <= offset) or super()._stays_below(normal, offset)
 
     def _exact_rows(self) -> Iterable[Row]:
         return self._facets
@@ -182,7 +186,8 @@ class ConstrainedZonotope(CubeImage):
         """Upper bound on the largest ``direction @ x``, and ``-inf`` for an empty set. Costs one linear program.
 
         It is the least such double if A is small. Otherwise it is above that by at most about 1e-9 of the
-        width that the set would have without its constraints.
+        width that the set would have without its constraints. A set that is both nearly degenerate and past the
+        limit of the exact program may get a looser bound.
         """
         bound = self._support_from_floats(_inputs.rationals(direction, "direction", self.shape).tolist())
         if bound is None:
@@ -190,7 +195,9 @@ class ConstrainedZonotope(CubeImage):
         with suppress(UndecidedError):  # the bound holds whether or not the set is empty
             if self.is_empty():
                 return -math.inf
-        return round_up(bound)
+            if bound.residual and _cube_program.is_within_limit(self.A) and bound.residual > self._harmless_residual:
+                return super().support(direction)
+        return round_up(bound.value)
 
     def box(self) -> IntervalMatrix:
         """Outer, as tight as `support`: the smallest box around the set. Raises ValueError if the set is empty."""
@@ -270,6 +277,10 @@ class ConstrainedZonotope(CubeImage):
         """
         other = self.from_set(other)
         self._require_shape_of(other, "join")
+        for one, rest in ((other, self), (self, other)):
+            with suppress(UndecidedError):  # the formula holds for an empty set too, but a rounding could fill it
+                if one.is_empty():
+                    return rest
         return self._of(_lifted.convex_hull(self._form, other._form))
 
     def reduce(self, order: float, constraints: int | None = None) -> ConstrainedZonotope:

@@ -3,6 +3,7 @@
 No solver workspace is kept, so threads can share a set.
 """
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,9 +14,12 @@ from setarith._numerics._errors import UndecidedError
 from setarith._numerics._exact_lp import MAX_PIVOTS
 from setarith._numerics._kernel import Array
 
+from . import _queries
+
 SMALL = 120  # entries of A up to which the exact method is quicker than one call of HiGHS
 MAX_WORK = 2_000_000  # rows squared times columns, for the exact method
 _GAP = 1e-9  # how far a bound may lie above the solver's value, as a share of the range of the cost over the cube
+_SINGULAR = 1e-13  # a singular value of rows of size 1 that rounding alone could give
 
 
 class Guess(NamedTuple):
@@ -31,7 +35,7 @@ def guess(A: Array, b: Array, cost: Array) -> Guess | None:
     from scipy.optimize import linprog
 
     unit_cost = _exact.nearest(cost / (np.abs(cost).max(initial=0) or 1))
-    scale = np.maximum(np.abs(A).max(axis=1, initial=0.0), np.abs(b)).clip(2.0**-900)
+    scale = _row_sizes(A, b)
     if not (len(cost) and np.isfinite(scale).all()):
         return None
     tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -42,22 +46,60 @@ def guess(A: Array, b: Array, cost: Array) -> Guess | None:
     return Guess(found.x, multipliers, unit_cost - multipliers @ A)
 
 
-def upper_bound(A: Array, b: Array, cost: Array) -> Fraction | None:
-    """A proved bound next to the optimum, from floats; or None if the exact method is needed or quicker.
+class Bound(NamedTuple):
+    """A proved upper bound, next to the cost of weights that miss the constraints by ``residual``."""
+
+    value: Fraction
+    residual: float  # the length of A y - b, with each row divided by its largest entry
+
+
+def upper_bound(A: Array, b: Array, cost: Array) -> Bound | None:
+    """A bound from floats; or None if the exact method is needed or quicker.
 
     For any multipliers λ, every feasible y has ``cost @ y <= λ @ b + ‖cost - λ A‖₁``.
     """
     if A.size <= SMALL or (found := guess(A, b, cost)) is None:
         return None
-    multipliers = _exact.fractions(found.multipliers) * np.abs(cost).max()
+    multipliers, weights = _exact.fractions(found.multipliers) * np.abs(cost).max(), found.weights.clip(-1, 1)
     bound = Fraction(_exact.product(multipliers, b).item() + np.abs(cost - _exact.product(multipliers, A)).sum())
-    gap = bound - _exact.product(cost, found.weights).item()
-    return bound if gap <= Fraction(_GAP) * np.abs(cost).sum() else None
+    gap = bound - _exact.product(cost, weights).item()
+    return Bound(bound, _residual(A, b, weights)) if gap <= Fraction(_GAP) * np.abs(cost).sum() else None
+
+
+def harmless_residual(A: Array, b: Array) -> float:
+    """An estimate of the residual up to which weights are within `_GAP` of feasible ones. No soundness rests on it.
+
+    In a nearly empty set, weights that miss by one rounding can be far from all feasible ones. But let feasible weights
+    z be a distance s inside the cube, and σ be the least singular value of A. Weights that miss by r can be mended
+    by a step of r/σ, for which a move of r/(σ s) of the way to z makes room (Robinson, 1975).
+    """
+    used = A.any(axis=1)
+    inner = _queries.guess(A, _exact.fractions(b))
+    if inner is None or not 0 < np.count_nonzero(used) <= A.shape[1]:
+        return 0.0
+    least = np.linalg.svd((A / _row_sizes(A, b)[:, None])[used], compute_uv=False)[-1]
+    room = (least - _SINGULAR) * (1 - np.abs(inner[0]).max()) - _residual(A, b, inner[0])
+    return max(_GAP * float(room), 0.0)
+
+
+def _row_sizes(A: Array, b: Array) -> Array:
+    return np.asarray(np.maximum(np.abs(A).max(axis=1, initial=0.0), np.abs(b)).clip(2.0**-900))
+
+
+def _residual(A: Array, b: Array, weights: Array) -> float:
+    """Formed exactly, so that it is zero only for feasible weights."""
+    missed = (_exact.product(A, weights) - _exact.fractions(b)) / _exact.fractions(_row_sizes(A, b))
+    return math.hypot(*_exact.above(np.abs(missed)))
+
+
+def is_within_limit(A: Array) -> bool:
+    """Whether `maximize` takes these constraints."""
+    return len(A) * A.size <= MAX_WORK
 
 
 def maximize(A: Array, b: Array, cost: Array) -> Array | None:
     """Exact: optimal weights as Fractions, or None if there are no feasible ones."""
-    if len(A) * A.size > MAX_WORK:
+    if not is_within_limit(A):
         raise UndecidedError(
             f"an exact answer needs a linear program with {len(A)} constraints on {A.shape[1]} generators, "
             "which is past the limit. Use reduce() first."

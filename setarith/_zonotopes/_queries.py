@@ -68,8 +68,8 @@ def holds(G: Array, point: Array) -> bool:
     start = np.zeros(rest.shape[1])
     if np.all(np.abs(point) <= slack):
         return True
-    if rest.size > _SMALL_TABLE and (guess := _guess(G, point)) is not None:
-        weights, direction = guess
+    if rest.size > _SMALL_TABLE and (found := guess(G, point)) is not None:
+        weights, direction = found
         if _exact.product(direction, point) > reach(G, direction):
             return False
         if fits(G, point[:, None], weights[:, None]):
@@ -87,7 +87,7 @@ def holds(G: Array, point: Array) -> bool:
     return _exact_lp.maps_cube_into(rest, point - slack, point + slack, start)
 
 
-def _guess(G: Array, point: Array) -> tuple[Array, Array] | None:
+def guess(G: Array, point: Array) -> tuple[Array, Array] | None:
     """In floats: the smallest weights that give the point, and the direction that keeps them from being smaller."""
     from scipy.optimize import linprog
 
@@ -200,10 +200,10 @@ def _quick_inclusion(outer: Array, targets: Array) -> bool | None:
         return True
     direction = inverse[np.abs(weights).sum(axis=1).argmax()]
     for _ in range(5):
-        guess = _guess(G, T @ np.sign(direction @ T))
-        if guess is None:
+        found = guess(G, T @ np.sign(direction @ T))
+        if found is None:
             break
-        direction = guess[1]
+        direction = found[1]
         if reach(targets, direction) > reach(outer, direction):
             return False
     return None

@@ -259,3 +259,39 @@ def test_threads_can_share_a_set():
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("A", "b"),
+    [([[1, 1]], [math.nextafter(2, 3)]), ([[0.1, 0.2, 0.3]], [math.nextafter(0.6, 1)]), ([[5e-324]], [1.5e-323])],
+)
+def test_a_set_that_is_empty_by_one_ulp_adds_nothing_to_a_hull(A, b):
+    empty, segment = ConstrainedZonotope([100], np.eye(1, len(A[0])), A, b), Zonotope([0], [[0.5, 0.25, 0.25]])
+    assert sum(map(F, A[0])) < F(b[0])
+    for hull in (segment.convex_hull(empty), empty.convex_hull(segment)):
+        assert hull.box() == IntervalMatrix([0], 1)
+    assert empty.convex_hull(empty).is_empty()
+
+
+@pytest.mark.parametrize(
+    ("A", "b", "largest"),
+    [
+        ([[-1e-12, 1, 0]], [1], 0),  # y₁ = 1 + y₀ / 10¹²
+        ([[0, 1, 1], [2**-50, 1, 1]], [0.5, 0.5], 0),  # nearly the same row twice
+        ([[1, 2**60, 2**60]], [-(2.0**61)], 0),
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_support_of_a_nearly_degenerate_set_is_tight(A, b, largest, sign):
+    padded = np.pad(np.array(A, dtype=float), ((0, 0), (0, 130)))  # large enough for the solver in floats
+    S = ConstrainedZonotope([0], sign * np.eye(1, 133) + 2**-60, padded, b)
+    assert largest <= S.support([sign]) <= largest + 1e-8
+
+
+def test_an_ordinary_large_set_needs_no_exact_program(monkeypatch):
+    random = np.random.default_rng(0)
+    A = random.normal(size=(8, 40))
+    S = ConstrainedZonotope(np.zeros(3), random.normal(size=(3, 40)), A, A @ random.uniform(-0.5, 0.5, 40))
+    hull = S.convex_hull(S + np.ones(3))
+    monkeypatch.setattr(_cube_program, "maximize", None)
+    assert hull.box().upper == pytest.approx(S.box().upper + 1)
