@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ._from_sympy import _constants, _relations
 from ._interval import IntervalMatrix, as_interval
 from ._numerics import _exact
 from ._numerics._kernel import Array
@@ -66,7 +67,11 @@ def to_mpmath(interval: Any) -> Any:
 
 
 def from_mpmath(value: Any) -> IntervalMatrix:
-    """Outer, by rounding: an mpmath interval or number of any precision, or a matrix or nested list of them."""
+    """Outer, by rounding: an mpmath interval or number of any precision, or a matrix or nested list of them.
+
+    The result holds the interval as given. That need not hold what mpmath computed it for: the functions of
+    ``mpmath.iv`` do not always round outward.
+    """
     from mpmath import mp
 
     def ends(entry: Any) -> tuple[Any, Any]:
@@ -78,11 +83,14 @@ def from_mpmath(value: Any) -> IntervalMatrix:
 
 
 def to_sympy(value: Any, symbols: Sequence[Any] | None = None) -> Any:
-    """Exact: an ``Interval`` for each entry, in nested lists; or with ``symbols``, any set's inequalities."""
+    """Exact: an ``Interval`` for each entry, in nested lists; or with ``symbols``, any set's inequalities.
+
+    Raises ValueError for a symbol whose declared assumptions, such as ``positive=True``, fail somewhere on the set.
+    """
     import sympy
 
     def number(exact: Any) -> Any:
-        return sympy.sympify(exact) if isinstance(exact, float) else sympy.Rational(exact.numerator, exact.denominator)
+        return sympy.Float(exact) if isinstance(exact, float) else sympy.Rational(exact.numerator, exact.denominator)
 
     if symbols is None:
         if isinstance(value, ConvexSet) and not isinstance(value, IntervalMatrix):
@@ -91,6 +99,9 @@ def to_sympy(value: Any, symbols: Sequence[Any] | None = None) -> Any:
     region = value if isinstance(value, ConvexSet) else as_interval(value)
     if region.shape != (len(symbols),):
         raise ValueError(f"{len(symbols)} symbols do not fit members of shape {region.shape}")
+    if text := [symbol for symbol in symbols if isinstance(symbol, str)]:
+        raise TypeError(f"symbols holds the text {text[0]!r}: pass SymPy symbols, such as those of sympy.symbols")
+    _relations.require_assumptions(region, symbols)
     rows = region._exact_rows()
     return sympy.And(*(sympy.Le(_exact.dot([number(v) for v in normal], symbols), number(b)) for normal, b in rows))
 
@@ -99,77 +110,18 @@ def from_sympy(value: Any, symbols: Sequence[Any] | None = None) -> IntervalMatr
     """Outer: intervals and real constants, alone or in a matrix or nested list, as an `IntervalMatrix`.
 
     With ``symbols``, linear relations with rational coefficients, in an ``And`` or a list, become a `Polytope`.
-    Open sets are closed.
+    Open sets are closed. A relation may be text, which is parsed and never run. Raises ValueError for any other
+    relation, and for a symbol whose declared assumptions, such as ``positive=True``, fail somewhere on the set.
     """
     import sympy
 
     if symbols is not None:
-        return _polytope_of(value if isinstance(value, list | tuple) else sympy.And.make_args(value), symbols)
+        return _relations.polytope_of(value, symbols)
 
-    def ends(entry: Any) -> tuple[Any, Any]:
-        if isinstance(entry, sympy.Set):
-            return _constant(entry.inf)[0], _constant(entry.sup)[1]
-        return _constant(entry)
+    def is_entry(item: Any) -> bool:
+        return isinstance(item, sympy.Set | sympy.Expr) and not hasattr(item, "tolist")
 
-    return _gather(value, lambda item: isinstance(item, sympy.Set | sympy.Expr) and not hasattr(item, "tolist"), ends)
-
-
-def _constant(expression: Any) -> tuple[Any, Any]:
-    """Numbers below and above a constant. SymPy's own evalf gives no guarantee, so this evaluates in intervals."""
-    import sympy
-
-    if expression in (sympy.oo, -sympy.oo):
-        return float(expression), float(expression)
-    if expression.is_Rational or expression.is_Float:
-        return _exact.fraction(expression), _exact.fraction(expression)
-    box = from_mpmath(_evaluated(expression))
-    return box.lower.item(), box.upper.item()
-
-
-def _evaluated(expression: Any) -> Any:
-    import sympy
-    from mpmath import iv
-
-    if expression.is_Rational or expression.is_Float:
-        exact = _exact.fraction(expression)
-        return iv.mpf(exact.numerator) / exact.denominator
-    if expression in (sympy.pi, sympy.E):
-        return +(iv.pi if expression == sympy.pi else iv.e)
-    if expression.is_Pow and expression.exp.is_Integer:
-        return _evaluated(expression.base) ** int(expression.exp)
-    rules: dict[Any, Callable[..., Any]] = {
-        sympy.Add: lambda *terms: sum(terms),
-        sympy.Mul: lambda *factors: math.prod(factors),
-        sympy.Pow: lambda base, exponent: iv.exp(iv.log(base) * exponent),
-        **{getattr(sympy, name): getattr(iv, name) for name in ("exp", "log", "sin", "cos", "tan")},
-    }
-    if expression.func not in rules or not expression.is_real:
-        raise ValueError(
-            f"cannot enclose {expression}: use real constants of numbers, pi, E, powers, exp, log, sin, cos and tan"
-        )
-    return rules[expression.func](*map(_evaluated, expression.args))
-
-
-def _polytope_of(relations: Sequence[Any], symbols: Sequence[Any]) -> Polytope:
-    import sympy
-
-    rows: list[list[Any]] = []
-    for relation in map(sympy.sympify, relations):
-        if relation in (sympy.true, sympy.false):
-            rows.append([0] * len(symbols) + [0 if relation else -1])
-            continue
-        signs = {"<=": [1], "<": [1], ">=": [-1], ">": [-1], "==": [1, -1]}.get(getattr(relation, "rel_op", ""))
-        if signs is None:
-            raise ValueError(f"{relation} is not an inequality or an equation")
-        # Floats become exact first, as SymPy would round when it collects terms.
-        left, right = (side.xreplace({v: sympy.Rational(v) for v in side.atoms(sympy.Float)}) for side in relation.args)
-        gap = sympy.expand(left - right)
-        row = [*(gap.diff(symbol) for symbol in symbols), -gap.subs(dict.fromkeys(symbols, 0))]
-        if not all(entry.is_Rational for entry in row):
-            raise ValueError(f"{relation} is not linear in {list(symbols)} with rational coefficients")
-        rows.extend([sign * _exact.fraction(entry) for entry in row] for sign in signs)
-    table = np.array(rows, dtype=object).reshape(len(rows), len(symbols) + 1)
-    return Polytope(table[:, :-1], table[:, -1])
+    return _gather(value, is_entry, _constants.bounds)
 
 
 def to_pyinterval(interval: Any) -> Any:
