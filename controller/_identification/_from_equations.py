@@ -42,6 +42,7 @@ def equations_model(problem: Problem) -> Model:
     assert equations is not None
     point, notes = _operating_point(problem, Simulator(equations))
     try:
+        equations._require_assumptions(*limit_box(problem, point))
         found = _enclosure(equations, *(tuple(part.tolist()) for part in (*limit_box(problem, point), point)))
     except UndecidedError as error:
         raise StageFailure(Verdict("undecided", str(error))) from None

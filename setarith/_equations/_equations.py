@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from setarith._numerics import _inputs
+from setarith._numerics._kernel import Array
 
+from ._formulas._assumptions import declared, require_true
 from ._formulas._parser import NAME, parse
-from ._formulas._symbolic import from_sympy, is_sympy, name_of
+from ._formulas._symbolic import from_sympy, is_sympy, name_of, variables_in
 from ._formulas._terms import Term, names_in, subterms
 
 _KEYS = ("sample_time", "inputs", "derivatives", "next", "parameters")
@@ -32,6 +34,8 @@ class Equations:
     derivatives, next
         One of the two: each state's name, in order, with its formula as text or as a SymPy expression.
         Text is parsed and never run. A decimal in it means exactly that decimal.
+        A name may be a SymPy symbol, or a function of time such as ``q(t)``. What it is declared to be, such as
+        positive, must hold over its whole range.
     parameters
         Each parameter's name, with its value or ``[lower, upper]``. A parameter is an unknown constant.
 
@@ -80,6 +84,19 @@ class Equations:
             _formula(formula, names, f"{self._key}.{state}")
             for state, formula in zip(self._state_names, formulas.values(), strict=True)
         )
+        variables = variables_in([*formulas, *inputs, *parameters, *formulas.values()], names)
+        self._declared = [(name_of(variable), facts) for variable in variables if (facts := declared(variable))]
+        self._require_assumptions_on(self._parameters)
+
+    def _require_assumptions(self, lower: Array, upper: Array) -> None:
+        """Raise ValueError if what was declared of a SymPy symbol fails within these limits on states and inputs."""
+        ends = zip(lower.tolist(), upper.tolist(), strict=True)
+        self._require_assumptions_on(dict(zip(self._state_names + self._input_names, ends, strict=True)))
+
+    def _require_assumptions_on(self, ranges: Mapping[str, tuple[float, float]]) -> None:
+        for name, facts in self._declared:
+            if name in ranges:
+                require_true(name, facts, *ranges[name])
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -135,7 +152,7 @@ class Equations:
         return cls(**{key: document[key] for key in _KEYS if key in document})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_json, (self.to_json(),)
+        return self.from_json, (self.to_json(),), {"_declared": self._declared}
 
     def _identity(self) -> tuple[Any, ...]:
         signals = (self._key, self._sample_time, self._state_names, self._input_names)
@@ -170,6 +187,8 @@ def _distinct(groups: Mapping[str, Sequence[Any]]) -> list[str]:
     seen: dict[str, str] = {}
     for key, names in groups.items():
         for name in names:
+            if getattr(name, "is_Derivative", False):
+                raise ValueError(f"{key}: {name} is not a name. Give it one, as a state of its own.")
             if not (isinstance(name, str) and NAME.fullmatch(name)):
                 raise ValueError(f"{key}: {name!r} is not a name. Use letters, digits and _, and start with a letter.")
             if name in seen:

@@ -43,6 +43,7 @@ def require_enclosure(source: Source, point: Array, problem: Problem) -> None:
     # What the whole bound holds beyond the user's own must cover the operating point's offset.
     claimed = Enclosure(prior.center, prior.radius, kernel.add_down(source.bound, -stored.bound))
     try:
+        equations._require_assumptions(*limit_box(problem, point))
         part = unproved_part(claimed, equations, limit_box(problem, point), point)
     except (ValueError, UndecidedError) as error:
         raise Unproved(f"the equations could not be enclosed: {error}") from None

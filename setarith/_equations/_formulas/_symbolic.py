@@ -1,7 +1,7 @@
 """Between terms and SymPy, which is imported only when it is needed and never sees text."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, reduce
 from typing import Any
@@ -14,12 +14,41 @@ _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": oper
 
 def is_sympy(value: Any) -> bool:
     """Whether this is a SymPy object, found without importing SymPy."""
-    return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
+    return any(str(kind.__module__).startswith("sympy.") for kind in type(value).__mro__)  # q(t) has no module
 
 
 def name_of(key: Any) -> Any:
-    """The name of a SymPy symbol. Anything else is returned as it is."""
-    return key.name if is_sympy(key) and getattr(key, "is_Symbol", False) else key
+    """The name of a SymPy symbol, or of a signal such as ``q(t)``. Anything else is returned as it is."""
+    return key.name if is_sympy(key) and (getattr(key, "is_Symbol", False) or _is_signal(key)) else key
+
+
+def _is_signal(part: Any) -> bool:
+    """Whether this is an undefined function of one symbol. ``q(t - 1)`` and ``q(0)`` are other values than ``q(t)``."""
+    from sympy.core.function import AppliedUndef
+
+    if not isinstance(part, AppliedUndef) or _SYMPY_NAMES.get(part.name, part.name) in FUNCTIONS:
+        return False
+    return len(part.args) == 1 and bool(part.args[0].is_Symbol)
+
+
+def variables_in(values: Iterable[Any], names: Collection[str]) -> list[Any]:
+    """The SymPy symbols and signals with these names, in keys and formulas. Signals must share one time."""
+    expressions = list(filter(is_sympy, values))
+    if not expressions:
+        return []
+    import sympy
+
+    parts = {part for expression in expressions for part in expression.atoms(sympy.Symbol, sympy.Function)}
+    variables = sorted((part for part in parts if name_of(part) in names), key=str)
+    signals = [part for part in variables if not part.is_Symbol]
+    for signal in signals:
+        if signal.args[0].name in names:
+            raise ValueError(
+                f"{signal} must be a function of time, but {signal.args[0]} is a state, input or parameter"
+            )
+        if signal.args != signals[0].args:
+            raise ValueError(f"{signals[0]} and {signal} are functions of different symbols: use one for the time")
+    return variables
 
 
 def from_sympy(expression: Any, place: str, known: Mapping[Any, Term] | None = None) -> Term:
@@ -33,7 +62,7 @@ def from_sympy(expression: Any, place: str, known: Mapping[Any, Term] | None = N
         return _chain("*", [convert(factor) for factor in factors]) if factors else number(1)
 
     def convert(part: Any) -> Term:
-        if part.is_Symbol:
+        if part.is_Symbol or _is_signal(part):
             return (known or {}).get(part) or Term("name", text=part.name)
         if part is sympy.pi:
             return Term("pi", text="pi")
@@ -59,6 +88,8 @@ def from_sympy(expression: Any, place: str, known: Mapping[Any, Term] | None = N
             return _chain("/", [top, *(power(factor.base, -factor.exp) for factor in filter(_is_divisor, factors))])
         if part.is_Pow:
             return power(part.base, part.exp)
+        if part.is_Derivative:
+            raise ValueError(f"{place}: {part} cannot stand in a formula. Give it a name, as a state of its own.")
         if hasattr(part, "operation"):
             return Term(part.operation, (convert(part.args[0]),))
         function = _SYMPY_NAMES.get(type(part).__name__, type(part).__name__)
