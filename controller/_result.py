@@ -10,6 +10,7 @@ from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
 from setarith.controller._runtime._holdable import HoldableRange, holdable_range
 from setarith.controller._runtime._steady import tracked_signals
+from setarith.problem._model_outputs import limits_caveat
 from setarith.problem._problem import Problem
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
@@ -68,8 +69,12 @@ class Result:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was found in the log: gaps, jitter, and how an estimated bound holds on a part that was held out."""
-        return (self.problem.log_notes if self._model is None else self._model.notes) + self._remarks
+        """What was found in the log: gaps, jitter, and how an estimated bound holds on a part that was held out.
+
+        For a model whose outputs are not its states, the first note says that the limits are on the states.
+        """
+        found = (self.problem.log_notes if self._model is None else self._model.notes) + self._remarks
+        return found if (caveat := limits_caveat(self.problem)) is None else (caveat, *found)
 
     @property
     def holdable_share(self) -> float | None:
@@ -98,6 +103,8 @@ class Result:
     def _card(self) -> Card:
         design = None if self.certificate is None else self.certificate.design
         facts = {} if design is None else design_facts(design, self.holdable_share, self.set_point_range)
+        if (caveat := limits_caveat(self.problem)) is not None:
+            facts = {"caution": caveat} | facts
         lists = {"choices": self.choices, "advice": self.advice, "assumptions": self.assumptions}
         return result_card(self.verdict, self.reason, self.claims, facts=facts, checks=self.checks, **lists)
 

@@ -13,6 +13,7 @@ from setarith._numerics import _inputs
 from setarith._numerics._kernel import Array
 from setarith._system import half_widths
 
+from ._model_outputs import output_advice
 from ._sources import PlantSources, listed_names
 from ._stretches import RowRange, rows_within
 
@@ -42,9 +43,6 @@ _STATES_ONLY = {
     **dict.fromkeys(("gain", "terminal_H", "terminal_b", "initial_state", "initial_min", "initial_max"), _NO_STATE),
 }
 _OUTPUTS_ONLY = {
-    "output_min": "give state_min",
-    "output_max": "give state_max",
-    "operating_output": "give operating_state",
     "order": "states need no memory",
     "delay": "give input_delay, or list the columns as outputs",
 }
@@ -69,7 +67,7 @@ def validated(given: Mapping[str, Any], plant: PlantSources) -> Fields:
 
 def _kind(fields: Fields, plant: PlantSources) -> None:
     """Refuse what belongs to a problem of the other kind, unless it says nothing."""
-    kind, foreign = ("outputs", _STATES_ONLY) if plant.has_outputs else ("states", _OUTPUTS_ONLY)
+    kind, foreign = ("outputs", _STATES_ONLY) if plant.has_outputs else ("states", output_advice(plant) | _OUTPUTS_ONLY)
     idle = {"state_min": -np.inf, "state_max": np.inf, "output_min": -np.inf, "output_max": np.inf}
     idle["measurement_noise"] = 0.0
     for name, advice in foreign.items():

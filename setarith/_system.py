@@ -16,6 +16,7 @@ from ._numerics import _kernel as kernel
 from ._numerics._kernel import Array
 from ._numerics._subdivision import Bounds
 from ._set import ConvexSet
+from ._state_space import OutputMap, output_map, require_sampled_state_space
 
 
 class UncertainSystem:
@@ -46,6 +47,7 @@ class UncertainSystem:
     """
 
     _disturbance_set: ConvexSet | None = None
+    _output_map: OutputMap | None = None  # of the state-space system that it was made from
 
     def __init__(self, A: Any, B: Any = None, disturbance: Any = 0.0) -> None:
         self._A = square_matrix(A, "A")
@@ -71,19 +73,16 @@ class UncertainSystem:
         """The plants around a discrete-time state-space system of python-control or SciPy.
 
         Each radius is one number, or a matrix with the shape of A or B. Raises TypeError for a transfer function,
-        and ValueError for a system in continuous time.
+        and ValueError for a system in continuous time. All sets and limits are of the states, whatever C and D are.
 
         >>> from scipy.signal import StateSpace
         >>> UncertainSystem.from_control(StateSpace(0.5, 1.0, 1.0, 0.0, dt=0.1), A_radius=0.125).A.upper.tolist()
         [[0.625]]
         """
-        if not (hasattr(system, "A") and hasattr(system, "B")):
-            raise TypeError(
-                f"a state-space system is needed, not a {type(system).__name__}: convert it with control.ss"
-            )
-        if not getattr(system, "dt", None):
-            raise ValueError("the system is not in discrete time: sample it first, or call setarith.discretize")
-        return cls(IntervalMatrix(system.A, A_radius), IntervalMatrix(system.B, B_radius), disturbance)
+        require_sampled_state_space(system)
+        result = cls(IntervalMatrix(system.A, A_radius), IntervalMatrix(system.B, B_radius), disturbance)
+        result._output_map = output_map(system)
+        return result
 
     @classmethod
     def from_equations(
@@ -123,6 +122,7 @@ class UncertainSystem:
         ------
         ValueError
             For bad equations or limits, and for a singularity within the limits. The message points at the term.
+            Also for a SymPy symbol whose declared assumptions, such as ``positive=True``, fail within the limits.
         UndecidedError
             If the flow from the limits cannot be enclosed over one step.
 
@@ -143,7 +143,9 @@ class UncertainSystem:
             np.zeros(size) if given is None else _inputs.doubles(given, name, (size,))
             for given, name, size in ((operating_state, "operating_state", n), (operating_input, "operating_input", m))
         ]
-        found = enclose(equations, Bounds(np.concatenate(lower), np.concatenate(upper)), np.concatenate(point))
+        box = Bounds(np.concatenate(lower), np.concatenate(upper))
+        equations._require_assumptions(*box)
+        found = enclose(equations, box, np.concatenate(point))
         return cls(found.slopes[:, :n], found.slopes[:, n:], kernel.add_up(bound, found.offset))
 
     @property

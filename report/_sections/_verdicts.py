@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from setarith.controller._result import Result
+from setarith.problem._model_outputs import limits_caveat
 from setarith.report._html import (
     badge,
     bullets,
@@ -45,6 +46,8 @@ def banners(result: Result) -> Iterator[str]:
     verdict, problem = result.verdict, result.problem
     cause = "" if result.reason is None else f" The cause: {sentence(result.reason)}"
     yield tag("p", tag("strong", f"{verdict.capitalize()}. "), _HEADLINES[verdict], cause, kind=f"banner {verdict}")
+    if (caveat := limits_caveat(problem)) is not None:
+        yield tag("p", tag("strong", "Caution. "), caveat, kind="banner estimated")
     if isinstance(problem.disturbance, str):
         yield tag(
             "p",
