@@ -15,7 +15,7 @@ INPUTS = {"input_min": [-1], "input_max": [1]}
 
 def test_functions_of_time_are_signals():
     given = Equations(sample_time=0.1, inputs=[force(t)], derivatives={q(t): v(t), v(t): force(t) * sympy.cos(q(t))})
-    assert given == Equations(sample_time=0.1, inputs=["force"], derivatives={"q": "v", "v": "force * cos(q)"})
+    assert given == Equations(sample_time=0.1, inputs=["force"], derivatives={"q": "v", "v": "cos(q) * force"})
 
 
 @pytest.mark.parametrize(
