@@ -388,3 +388,13 @@ def test_a_scheduler_that_cannot_be_used_is_a_clear_error(monkeypatch):
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(ImportError, match=r"setarith\[dask\]"):
             parallel_map(abs, [1], scheduler=address)
+
+
+def test_a_cluster_of_one_thread_is_used():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    size = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
+    with distributed.LocalCluster(dashboard_address=None, **size, **options) as cluster:
+        address = cluster.scheduler_address
+        found = parallel_map(lambda task: (task, distributed.get_worker().address), range(3), scheduler=address)
+        assert found == [(task, *cluster.scheduler.workers) for task in range(3)]

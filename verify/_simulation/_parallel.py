@@ -38,27 +38,26 @@ def parallel_map(
     with contextlib.ExitStack() as stack:
         pending: Iterator[Result] = map(function, tasks)
         if scheduler is not None:
-            stack.enter_context(_cluster(scheduler))
-        if scheduler is not None or jobs != 1:
+            pending = _on_workers(stack.enter_context(_cluster(scheduler)), function, tasks)
+        elif jobs != 1:
             from joblib import Parallel, delayed
 
             # Without max_nbytes=None, large arrays would arrive read-only.
-            pool = Parallel(jobs if scheduler is None else -1, return_as="generator", max_nbytes=None)
-            calls = (delayed(function)(task) for task in tasks) if scheduler is None else _sealed(function, tasks)
-            pending = stack.enter_context(contextlib.closing(pool(calls)))
+            pool = Parallel(jobs, return_as="generator", max_nbytes=None)
+            pending = stack.enter_context(contextlib.closing(pool(delayed(function)(task) for task in tasks)))
         for result in pending:
             results.append(result)
             report(len(results), len(tasks))
     return results
 
 
-def _sealed(function: Callable[[Task], Result], tasks: list[Task]) -> Iterator[Any]:
-    """Calls that carry their work as bytes, so that a module which a worker lacks is an error of that one task.
+def _on_workers(client: Any, function: Callable[[Task], Result], tasks: list[Task]) -> Iterator[Result]:
+    """The results in order. This goes past joblib, which does the work itself if the cluster has only one thread.
 
-    If Dask itself fails to unpickle a task, the worker shuts down and the caller waits for ever.
+    The work travels as bytes, so that a module which a worker lacks is an error of that one task. If Dask itself fails
+    to unpickle a task, the worker shuts down and the caller waits for ever.
     """
     from cloudpickle import dumps  # type: ignore[import-untyped, import-not-found, unused-ignore]
-    from joblib import delayed
 
     def run(work: bytes) -> Any:  # local, so that it is sent by value even to a worker without setarith
         try:
@@ -67,14 +66,13 @@ def _sealed(function: Callable[[Task], Result], tasks: list[Task]) -> Iterator[A
             raise ImportError(f"a Dask worker cannot load its task ({error}): install that on every worker") from None
         return function(task)
 
-    return (delayed(run)(dumps((function, task))) for task in tasks)
+    futures = [client.submit(run, dumps((function, task)), pure=False) for task in tasks]
+    return (future.result() for future in futures)
 
 
 @contextlib.contextmanager
-def _cluster(address: str) -> Iterator[None]:
-    """Sends joblib's work to an existing cluster, which is left running."""
-    from joblib import parallel_config
-
+def _cluster(address: str) -> Iterator[Any]:
+    """A client of an existing cluster. Closing it cancels its tasks, and leaves the cluster running."""
     if not isinstance(address, str) or not address.strip():
         raise ValueError(f'scheduler must be an address such as "tcp://host:8786", not {address!r}')
     try:
@@ -92,5 +90,4 @@ def _cluster(address: str) -> Iterator[None]:
             client.wait_for_workers(1, timeout=CONNECTION_SECONDS)
         except TimeoutError:
             raise ConnectionError(f"the cluster at {address} has no worker: run `dask worker {address}`") from None
-        with parallel_config(backend="dask", client=client):
-            yield
+        yield client
