@@ -10,14 +10,17 @@ from ._folder import ResultFolder, require_usable
 from ._output import Outcome, progress, section
 
 if TYPE_CHECKING:
+    from setarith.problem import Problem
     from setarith.verify import Certificate
 
 
 def certify(options: Namespace) -> Outcome:
     """Identify the plant, design a controller and prove it."""
-    out = ResultFolder(options.out)
-    out.set_aside()  # before anything can fail or take time, so that no earlier result looks current
+    out = ResultFolder(options.out, force=options.force)
     require_usable(options.out)
+    out.require_ours()
+    with out.superseding(), progress("Reading the problem"):
+        problem = _problem(options.problem, out.certificate)
 
     from setarith import controller
     from setarith.problem._readers._files import InputError
@@ -25,17 +28,28 @@ def certify(options: Namespace) -> Outcome:
 
     from ._summary import summary
 
-    with progress("Reading the problem") as tell:
-        problem = controller.Problem.load(options.problem)
+    with progress("Certifying") as tell:
         try:
             result = controller.certify(problem, progress=tell)
         except InputError as error:  # such as a formula that is singular within the limits
             raise InputError(f"{options.problem}: {error}") from None
         tell("Writing the report")
-        page = render(result, options.problem.name, options.problem)
-    outcome = summary(result, out.certificate, out.report)
+        page = render(result, options.problem.name, out.path_to(options.problem))
+    outcome = summary(result, options.problem, out.certificate, out.report)
     out.publish(page, None if result.certificate is None else result.certificate._text)
     return outcome
+
+
+def _problem(path: Path, earlier: Path) -> Problem:
+    from setarith.problem import Problem
+    from setarith.problem._readers._files import InputError
+
+    try:
+        return Problem.load(path)
+    except InputError as error:
+        if not earlier.exists():
+            raise
+        raise InputError(f"{error}\n{earlier} is from an earlier run, and is left as it is.") from None
 
 
 def _load(path: Path) -> Certificate | Outcome:
@@ -105,7 +119,7 @@ def export(options: Namespace) -> Outcome:
         tell("Writing the tables")
         digest, precision = file_hash(options.certificate), certificate.design.precision
         try:
-            files = [str(path) for path in write_c(certificate, digest, options.out, options.name)]
+            files = list(map(str, write_c(certificate, digest, options.out, options.name, force=options.force)))
         except ExportError as error:
             return Outcome(1, [f"NOT EXPORTED: {error}"], {"verdict": "undecided", "reason": str(error)})
     lines = [f"PROVED for C in {precision} precision: {', '.join(certificate.claims)}.", *(f"Wrote {f}" for f in files)]
@@ -119,7 +133,7 @@ def init(options: Namespace) -> Outcome:
     from setarith.problem._init import remarks
     from setarith.report._hints import command
 
-    files = write(options.log, options.out)
+    files = write(options.log, options.out, force=options.force)
     found = remarks(files[0]) if options.log else []
     step = "Check its guesses and fill in your limits, then run" if options.log else "Next"
     lines = [*(f"Wrote {path}" for path in files), *section("Please check:", found), *[""] * bool(found)]
@@ -135,7 +149,7 @@ def study(options: Namespace) -> Outcome:
 
     settings = {name: getattr(options, name) for name in ("seed", "datasets", "excitation", "jobs", "scheduler")}
     with progress("Task") as tell:
-        text = run_study(options.name, options.out, progress=tell, **settings)
+        text = run_study(options.name, options.out, progress=tell, force=options.force, **settings)
     return Outcome(0, [text], {"study": options.name, "out": str(options.out), "summary": text})
 
 

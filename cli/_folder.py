@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import errno
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from setarith._numerics._atomic import locked, require_writable, staged
+from setarith._numerics._atomic import locked, rename_together, require_replaceable, require_writable, staged
+from setarith._numerics._signatures import is_certificate, is_report
 
 
 def require_usable(folder: Path) -> None:
@@ -23,8 +26,36 @@ def _outdated(path: Path) -> Path:
 class ResultFolder:
     """Where ``certify`` writes. Of several runs at once, the last to finish leaves its files."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, force: bool = False) -> None:
         self.folder, self.certificate, self.report = folder, folder / "certificate.json", folder / "report.html"
+        self._force = force
+
+    def require_ours(self) -> None:
+        """Raise FileExistsError if a run would move or replace someone else's file."""
+        for path, is_ours in ((self.certificate, is_certificate), (self.report, is_report)):
+            require_replaceable([path, _outdated(path)], is_ours, force=self._force)
+
+    def path_to(self, file: Path) -> Path:
+        """The path that finds a file from within this folder."""
+        if file.is_absolute():
+            return file
+        place = file.parent.resolve() / file.name
+        try:
+            return Path(os.path.relpath(place, self.folder.resolve()))
+        except ValueError:  # on another drive
+            return place
+
+    @contextmanager
+    def superseding(self) -> Iterator[None]:
+        """Around the reading of a problem. Earlier files are then set aside, unless it could not be read."""
+        try:
+            yield
+        except ValueError:
+            raise
+        except BaseException:  # such as Ctrl-C
+            self.set_aside()
+            raise
+        self.set_aside()
 
     def set_aside(self) -> None:
         """Mark the files of an earlier run as outdated."""
@@ -33,6 +64,7 @@ class ResultFolder:
                 self._set_aside()
 
     def _set_aside(self) -> None:
+        self.require_ours()
         if self.certificate.exists():
             self.certificate.replace(_outdated(self.certificate))
             _outdated(self.report).unlink(missing_ok=True)
@@ -49,7 +81,6 @@ class ResultFolder:
             written = {path: stack.enter_context(staged(path, text)) for path, text in texts.items()}
             with locked(self.folder):
                 self._set_aside()  # what another run has written meanwhile
-                for path, temporary in written.items():
-                    temporary.replace(path)
+                rename_together(written)
                 for path in () if certificate is None else written:
                     _outdated(path).unlink(missing_ok=True)

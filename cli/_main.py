@@ -1,6 +1,6 @@
 """The command line: arguments in, and an exit status out. Each command is a function in `_commands`.
 
-Nothing loads NumPy before a command has begun, so that Ctrl-C is answered, and old results set aside, from the start.
+Nothing loads NumPy before a command has begun, so that Ctrl-C is answered from the start.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from . import _commands
 from ._output import Outcome, require_streams, show
 
 _STATUSES = "Exit status: 0 all proved; 1 refuted, undecided or no design found; 2 something cannot be read or written."
+_WRITERS = _commands.certify, _commands.export, _commands.init, _commands.study
 
 
 class _UsageError(Exception):
@@ -65,6 +66,8 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, epilog=_STATUSES)
         sub.set_defaults(run=run)
         sub.add_argument("--json", action="store_true", help="print one JSON object instead of text")
+        if run in _WRITERS:
+            sub.add_argument("--force", action="store_true", help="replace your own files if they are in the way")
         if jobs is not None:
             sub.add_argument("--seed", type=_whole(0), default=0, help="default: 0")
             sub.add_argument(

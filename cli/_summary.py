@@ -18,7 +18,7 @@ from ._output import Outcome, plain, section
 _LONGEST_WITNESS, _LONGEST_SUGGESTION = 240, 4_000  # characters
 
 
-def summary(result: Result, certificate: Path, report: Path) -> Outcome:
+def summary(result: Result, problem: Path, certificate: Path, report: Path) -> Outcome:
     proved = result.certificate is not None
     witnesses = {name: claim.witness for name, claim in result.claims.items() if claim.witness is not None}
     lines = [
@@ -53,7 +53,8 @@ def summary(result: Result, certificate: Path, report: Path) -> Outcome:
         "checks": result.checks,
     }
     if result.certificate is not None:
-        lines += [f"Certificate: {certificate}", command("Recheck it:  setarith check", certificate)]
+        lines.append(f"Certificate: {certificate}")
+        lines.append(command("Recheck it:  setarith check", certificate, "--problem", problem))
         data |= {"certificate": str(certificate), "settling_steps": result.certificate.settling_steps}
     else:
         data |= {"reason": result.reason, "stage": result.stage, "witnesses": witnesses}

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import write_atomically
+from setarith._numerics._atomic import require_replaceable, write_atomically
+from setarith._numerics._signatures import is_report
 from setarith.controller._result import Result
 from setarith.controller._runtime._controller import Controller
 
@@ -39,6 +40,7 @@ def write_report(
     *,
     title: str | None = None,
     problem_file: str | os.PathLike[str] | None = None,
+    force: bool = False,
 ) -> None:
     """Write the page that ``setarith certify`` writes: the verdicts, their assumptions, and figures.
 
@@ -50,18 +52,20 @@ def write_report(
     result : Result
         What `certify` returned.
     path : path
-        The file to write, in a folder that exists. It is replaced whole, or not at all.
+        The file to write, in a folder that exists. An earlier report is replaced whole, or not at all.
     title : str, optional
         The page's heading. By default the name of the problem file or of the logs.
     problem_file : path, optional
         The file that the problem came from, for the page's command that ties the certificate to it.
+    force : bool
+        Replace the file even if it is no report of setarith.
 
     Raises
     ------
     TypeError
         If ``result`` is no `Result`.
     OSError
-        If the file cannot be written.
+        If the file cannot be written. It is a FileExistsError if another file is in the way.
 
     Examples
     --------
@@ -76,6 +80,7 @@ def write_report(
     """
     if not isinstance(result, Result):
         raise TypeError(f"write_report takes the Result of certify, not a {type(result).__name__}")
+    require_replaceable([path], is_report, force=force)
     source = None if problem_file is None else Path(problem_file)
     logs = ", ".join(dict.fromkeys(log.name for log in result.problem.logs))
     default = source.name if source is not None else logs or f"Control of {', '.join(result.problem.state_names)}"

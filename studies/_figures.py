@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _INK, _GREY, _RED, _BLUE, _GREEN, _PURPLE = "#1c2430", "#8a93a0", "#c0392b", "#1f64a8", "#1b8a5a", "#7b3fa0"
+_WIDTH, _DPI = 10.5, 110  # inches, and dots per inch: `is_figure` knows every release's figures by them
 _METHODS = {
     "limit": ("Limit for any controller", _INK),
     "set-membership": ("Set-membership", _GREEN),
@@ -48,13 +50,20 @@ def _figure(height: float) -> Iterator[Figure]:
     from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE]):
-        yield Figure((10.5, height), layout="constrained")
+        yield Figure((_WIDTH, height), layout="constrained")
 
 
 def _png(figure: Figure) -> bytes:
     data = io.BytesIO()
-    figure.savefig(data, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(data, format="png", dpi=_DPI, metadata={"Software": None})
     return data.getvalue()
+
+
+def is_figure(content: bytes) -> bool:
+    """Whether this is a PNG of exactly the studies' width and resolution, which names no program as its maker."""
+    width, dots_per_metre = struct.pack(">I", round(_WIDTH * _DPI)), struct.pack(">I", round(_DPI / 0.0254))
+    is_as_wide = content.startswith(b"\x89PNG") and content[16:20] == width
+    return is_as_wide and content[37:45] == b"pHYs" + dots_per_metre
 
 
 def _detail(name: Name) -> str:

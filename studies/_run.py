@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from setarith._numerics._atomic import write_atomically
+from setarith._numerics._atomic import require_replaceable, write_together
 from setarith.problem._readers._files import InputError, require_folder
 from setarith.verify._simulation._parallel import Progress, parallel_map
 
@@ -47,6 +48,7 @@ def run_study(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> str:
     """Repeat one of the paper's experiments on its double integrator. docs/results.md describes them.
 
@@ -64,6 +66,8 @@ def run_study(
         The number of processes, or the address of a Dask scheduler. The results depend on neither.
     progress
         Called with the number of tasks that are done, and of all.
+    force
+        Replace files of those names even if no study wrote them.
 
     Returns
     -------
@@ -73,6 +77,8 @@ def run_study(
     ------
     ValueError
         For an unknown study or a bad setting, before any work is done.
+    FileExistsError
+        If such a file is in the way, also before any work.
 
     Examples
     --------
@@ -90,16 +96,21 @@ def run_study(
         raise InputError(f"--excitation must be from {_EXCITATIONS[0]:g} to {_EXCITATIONS[1]:g}, not {excitation}.")
     folder = Path(out)
     require_folder(folder)
+    results, summary, picture = files = folder / "results.csv", folder / "summary.csv", folder / f"{name}.png"
+    require_replaceable(files, _is_ours, force=force)
     folder.mkdir(parents=True, exist_ok=True)
     study, usual = studies[name]
     workers = partial(parallel_map, jobs=jobs, scheduler=scheduler, progress=progress)
     found = study(_Settings(seed, datasets or usual, excitation, workers))
-    results, summary, picture = folder / "results.csv", folder / "summary.csv", folder / f"{name}.png"
-    write_atomically(results, as_csv(found.results))
-    write_atomically(summary, as_csv(found.summary))
-    write_atomically(picture, found.picture)
+    require_replaceable(files, _is_ours, force=force)  # again, as a study may take many minutes
+    write_together(folder, {results: as_csv(found.results), summary: as_csv(found.summary), picture: found.picture})
     title, wrote = f"{found.title} Excitation: ±{excitation:g}.", f"Wrote {results}, {summary} and {picture}"
     return "\n".join([title, "", *as_lines(found.summary), "", _RECONSTRUCTION, wrote])
+
+
+def _is_ours(content: bytes) -> bool:
+    """A study's figure, or a table with the first headings of one of theirs."""
+    return figures.is_figure(content) or re.match(rb"method,tube,(scale|runs?),", content) is not None
 
 
 def _sweep(settings: _Settings, scales: Sequence[float]) -> dict[float, list[areas.Domains]]:

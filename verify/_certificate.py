@@ -7,7 +7,8 @@ import os
 from functools import cached_property
 from typing import Any
 
-from setarith._numerics._atomic import write_atomically
+from setarith._numerics._atomic import require_replaceable, write_atomically
+from setarith._numerics._signatures import is_certificate
 
 from . import checker
 from ._design import Design
@@ -56,8 +57,9 @@ class Certificate:
         except checker.CertificateError as error:
             raise type(error)(f"{os.fspath(path)}: {error}") from None
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the file atomically."""
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the file atomically. Without ``force``, a file there that is no certificate raises FileExistsError."""
+        require_replaceable([path], is_certificate, force=force)
         write_atomically(path, self._text)
 
     def to_json(self) -> dict[str, Any]:

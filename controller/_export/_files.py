@@ -5,13 +5,12 @@ from __future__ import annotations
 import hashlib
 import os
 import re
-from contextlib import ExitStack
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import locked, staged
+from setarith._numerics._atomic import require_replaceable, write_together
 from setarith.controller._runtime._tracking._tables import TrackingTables, tracking_tables
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
@@ -19,6 +18,7 @@ from setarith.verify._design import Design
 from ._c_text import WIDTH, Constant, Section, Table, declare, define, tables_hash
 from ._description import description, places
 from ._rounding import proved_rounding
+from ._seal import is_unedited_export, sealed
 from ._tables._search import default_iterations, solver_section, tracking_section
 from ._tables._signals import actuator_section, memory_section
 from ._tables._start import InitialPlans, admissible_section
@@ -38,7 +38,9 @@ class NamingError(ValueError):
     """A name cannot be that of C files and the prefix of their identifiers."""
 
 
-def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.PathLike[str], name: str) -> list[Path]:
+def export_c(
+    certificate: Certificate | str | os.PathLike[str], out: str | os.PathLike[str], name: str, *, force: bool = False
+) -> list[Path]:
     """Write a certified controller as C99, in the precision that its certificate proves.
 
     The code allocates nothing, rechecks each plan with sound bounds on its own rounding, and falls back on the last
@@ -49,9 +51,11 @@ def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.Pa
     certificate : Certificate or path
         A file is checked first.
     out : path
-        The folder to write to. It is made if need be, and files of the same names are replaced.
+        The folder to write to. It is made if need be. An earlier export is replaced: all its files, or none.
     name : str
         The files' name, and the prefix of every name in them: a C identifier of at most 32 characters.
+    force : bool
+        Replace files of the same names even if setarith did not write them, or they have been edited.
 
     Returns
     -------
@@ -63,6 +67,8 @@ def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.Pa
     ValueError
         If the name will not do, or if the certificate's allowances do not cover the C code's rounding. Nothing is
         written then. It is a `CertificateError` if the file does not pass the exact check.
+    FileExistsError
+        If such a file is in the way. Nothing is written then.
 
     Examples
     --------
@@ -76,11 +82,13 @@ def export_c(certificate: Certificate | str | os.PathLike[str], out: str | os.Pa
     ['oven.h', 'oven.c', 'oven_example.c']
     """
     require_prefix(name)
-    if isinstance(certificate, Certificate):  # the hash is that of the file that `Certificate.save` writes
-        return write_c(certificate, hashlib.sha256(certificate._text.encode()).hexdigest(), Path(out), name)
-    if not isinstance(certificate, str | os.PathLike):
+    if isinstance(certificate, Certificate):
+        digest = hashlib.sha256(certificate._text.encode()).hexdigest()  # of the file that `Certificate.save` writes
+    elif isinstance(certificate, str | os.PathLike):
+        certificate, digest = Certificate.load(certificate), file_hash(certificate)
+    else:
         raise TypeError(f"export_c needs a Certificate or the path of one, not {certificate!r:.60}")
-    return write_c(Certificate.load(certificate), file_hash(certificate), Path(out), name)
+    return write_c(certificate, digest, Path(out), name, force=force)
 
 
 def file_hash(path: str | os.PathLike[str]) -> str:
@@ -88,15 +96,11 @@ def file_hash(path: str | os.PathLike[str]) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
-def write_c(certificate: Certificate, digest: str, out: Path, name: str) -> list[Path]:
-    """Write all three files in full, and only then give them their names. Raises `ExportError` and `OSError`."""
-    texts = {out / file: text for file, text in c_files(certificate, name, digest).items()}
-    out.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
-        written = {path: stack.enter_context(staged(path, text)) for path, text in texts.items()}
-        with locked(out):
-            for path, temporary in written.items():
-                temporary.replace(path)
+def write_c(certificate: Certificate, digest: str, out: Path, name: str, *, force: bool = False) -> list[Path]:
+    """Write all three files, or none. Raises `ExportError` and `OSError`."""
+    texts = {out / file: sealed(text) for file, text in c_files(certificate, name, digest).items()}
+    require_replaceable(texts, is_unedited_export, force=force)
+    write_together(out, texts)
     return list(texts)
 
 

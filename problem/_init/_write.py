@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import write_atomically
+from setarith._numerics._atomic import write_together
 from setarith._numerics._kernel import Array
 from setarith.problem._log import Log
 from setarith.problem._log_defects import late_input, spike_rows, startup_rows
@@ -82,11 +82,11 @@ input_max = {input_max}
 """
 
 
-def init(log: Path | Sequence[Path] | None, out: Path) -> list[Path]:
+def init(log: Path | Sequence[Path] | None, out: Path, *, force: bool = False) -> list[Path]:
     """Write a problem file, and without a log the example's log beside it. Returns the files, the problem first.
 
     Several logs hold one experiment side by side. ``out`` is the problem file if it ends in .toml, and otherwise its
-    folder. Nothing is ever overwritten.
+    folder. A problem file is there to be edited, so only ``force`` replaces one. No other log is ever replaced.
     """
     problem = out if out.suffix.lower() == ".toml" else out / "problem.toml"
     if not log:
@@ -95,16 +95,19 @@ def init(log: Path | Sequence[Path] | None, out: Path) -> list[Path]:
         texts = {path: (example / source).read_text(encoding="utf-8") for path, source in sources.items()}
     else:
         texts = {problem: _problem_text([log] if isinstance(log, Path) else list(log), problem.parent)}
-    for path in texts:
-        if os.path.lexists(path):
-            raise InputError(f"{path} exists already, and is left as it is. Remove it, or write to another place.")
+    for path, text in texts.items():
+        if os.path.lexists(path) and not (force and (path == problem or _holds(path, text))):
+            way_out = "replace it with --force" if path == problem else "move it"
+            raise InputError(f"{path} exists already, and is left as it is. Write to another place, or {way_out}.")
     try:
-        problem.parent.mkdir(parents=True, exist_ok=True)
-        for path, text in reversed(texts.items()):  # the problem file last, so that it never lacks its log
-            write_atomically(path, text)
+        write_together(problem.parent, texts)
     except OSError as error:
-        raise InputError(f"{error.filename}: it cannot be written: {error.strerror}.") from None
+        raise InputError(f"{error.filename}: it cannot be written: {str(error.strerror).rstrip('.')}.") from None
     return list(texts)
+
+
+def _holds(path: Path, text: str) -> bool:
+    return path.is_file() and path.stat().st_size == len(text.encode()) and path.read_bytes() == text.encode()
 
 
 def remarks(problem: Path) -> list[str]:

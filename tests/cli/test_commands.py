@@ -87,15 +87,13 @@ def test_a_refusal_gives_its_cause_and_no_certificate(run, quick, tmp_path, requ
     assert (tmp_path / "report.html").read_text() == verdict
 
 
-@pytest.mark.parametrize("fault", ["unreadable", "interrupted"])
-def test_a_run_that_breaks_off_sets_the_old_files_aside_whole(run, tmp_path, monkeypatch, fault):
+def test_a_run_that_breaks_off_sets_the_old_files_aside_whole(run, tmp_path, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(controller, "certify", interrupt)
     shutil.copy(FORMAT_1 / "certificate.json", tmp_path)
-    problem = PROBLEMS / ("absent.toml" if fault == "unreadable" else "one_sided.toml")
-    assert run("certify", problem, "--out", tmp_path)[0] == (2 if fault == "unreadable" else 130)
+    assert run("certify", PROBLEMS / "one_sided.toml", "--out", tmp_path)[0] == 130
     (left,) = tmp_path.iterdir()
     assert left.name == "certificate.json.outdated"
     assert left.read_bytes() == (FORMAT_1 / "certificate.json").read_bytes()

@@ -21,6 +21,11 @@ OLD = PROBLEMS / "format_1" / "certificate.json"
 GOOD, BAD = PROBLEMS / "one_sided.toml", PROBLEMS / "refuse" / "bound_too_small.toml"
 
 
+def page(words):
+    """Stands in for a report, whose figures take time."""
+    return f"<!DOCTYPE html><body><main><header><p>Report of setarith {words}"
+
+
 def contents(folder):
     return {path.name: path.read_text() for path in folder.iterdir()}
 
@@ -38,12 +43,12 @@ def test_a_failure_that_ends_after_a_success_takes_its_certificate_away(tmp_path
         return real(problem, diagnose=False)
 
     real = controller.certify
-    monkeypatch.setattr("setarith.report._page.render", lambda result, *_: result.verdict)
+    monkeypatch.setattr("setarith.report._page.render", lambda result, *_: page(result.verdict))
     monkeypatch.setattr(controller, "certify", overtaken)
     assert main(["certify", str(BAD), "--out", str(tmp_path)]) == 1
     found = contents(tmp_path)
     assert found.pop("certificate.json.outdated").startswith('{"format"')
-    assert found == {"report.html": "refuted", "report.html.outdated": "proved"}
+    assert found == {"report.html": page("refuted"), "report.html.outdated": page("proved")}
 
 
 def test_runs_that_race_never_leave_a_mixed_pair(tmp_path):
@@ -59,7 +64,7 @@ def test_runs_that_race_never_leave_a_mixed_pair(tmp_path):
                     if pair[0].exists() and len({path.read_text() for path in pair}) > 1:
                         mixed.append(pair)
 
-    out = ResultFolder(tmp_path)
+    out = ResultFolder(tmp_path, force=True)
     threads = [threading.Thread(target=publish, args=(name,)) for name in "abc"]
     for thread in threads:
         thread.start()
