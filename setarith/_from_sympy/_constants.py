@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 from setarith._interval import IntervalMatrix
@@ -66,9 +66,9 @@ def _enclosed(constant: Any) -> _Wide:
         sympy.Pow: _real_power,
         sympy.exp: _exp,
         sympy.log: _log,
-        sympy.sin: lambda angle: _moderated(angle.in_units().sin()),
-        sympy.cos: lambda angle: _moderated(angle.in_units().cos()),
-        sympy.tan: lambda angle: _moderated(angle.in_units().tan()),
+        sympy.sin: partial(_of_angle, IntervalMatrix.sin),
+        sympy.cos: partial(_of_angle, IntervalMatrix.cos),
+        sympy.tan: partial(_of_angle, IntervalMatrix.tan),
     }
     if constant.func not in rules or not constant.is_real:
         raise ValueError(
@@ -119,6 +119,10 @@ def _exp(x: _Wide) -> _Wide:
     halvings = box.upper.item() / math.log(2)  # a guess: any shift is sound
     shift = round(halvings) if _MODERATE < abs(halvings) < math.inf else 0
     return _moderated((box - shift * IntervalMatrix(2).log()).exp(), shift)
+
+
+def _of_angle(function: Callable[[IntervalMatrix], IntervalMatrix], angle: _Wide) -> _Wide:
+    return _moderated(function(angle.in_units()))
 
 
 def _log(x: _Wide) -> _Wide:
