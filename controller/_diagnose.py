@@ -29,7 +29,7 @@ from ._withheld import STAGE as CROSS_CHECK
 # The whole job on a changed problem, with its model if the change leaves that as it is.
 Run = Callable[[Problem, Model | None], Result]
 
-_MODEL_FIELDS = {"every", "method", "disturbance", "outputs", "input_delay"}
+_MODEL_FIELDS = {"every", "method", "disturbance", "outputs", "input_delay", "operating_state"}
 _STILL = 0.25  # a log that moves a signal by less than this share of its range could well move it more
 _SHORT_LOG = 50  # steps for each entry of a row of the model
 
@@ -49,7 +49,11 @@ def with_diagnosis(result: Result, progress: Progress, run: Run) -> Result:
 
     causes, facts = [], []
     if result.stage == INITIAL_STATES:
-        kinds = [remedies.longer_horizon(problem), remedies.own_gain(problem), remedies.nearer_start(problem, model)]
+        kinds = [
+            remedies.longer_horizon(problem, model),
+            remedies.own_gain(problem),
+            remedies.nearer_start(problem, model),
+        ]
         found = proved(*kinds)
         facts = [] if found else ["Start nearer to the operating point, or widen the limits."]
     elif problem.has_outputs or gain is None:  # each try is a whole search, so the first that helps is enough
@@ -63,7 +67,7 @@ def with_diagnosis(result: Result, progress: Progress, run: Run) -> Result:
         kinds = [remedies.other_method(problem), remedies.other_steps(problem)]
         kinds += [] if hidden is None else [remedies.as_outputs(problem)]
         kinds += [remedies.narrower_limits(problem, model), remedies.wider_limits(problem, model, failed.usage)]
-        found = direct + proved(*kinds)
+        found = direct + proved(*kinds, remedies.deeper_point(problem, model))
         causes = [remedy.text for remedy in direct] + ([] if hidden is None else [hidden]) + list(failed.obstacles())
         facts = list(failed.room())
     advice = dict.fromkeys([*result.advice, *causes, *(remedy.text for remedy in found), *facts])

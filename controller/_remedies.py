@@ -11,14 +11,17 @@ from setarith._dynamics._terminal_set import FEW_STATES
 from setarith._equations._structure import Structure
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import listed
+from setarith.controller._identification._depth import Equilibria
 from setarith.controller._identification._model import Model
-from setarith.problem._problem import MAX_HORIZON, MAX_PLAN, Problem
+from setarith.problem._problem import Problem
+from setarith.problem._size import longest_horizon
 
 from ._design._limits import Limits
 from ._design._terminal import terminal_set
 
 _STRIDES = (2, 5, 10, 20, 30, 50, 100, 200, 500)
 _MOST_WIDENING = 3.0  # limits that must be wider than this belong to another plant
+_SHALLOW = 0.5  # of the greatest depth within the limits: an operating point with less could well be moved
 
 
 class Remedy(NamedTuple):
@@ -127,6 +130,19 @@ def wider_limits(problem: Problem, model: Model, usage: dict[str, float]) -> Ite
             yield Remedy(changes, f"All is proved with wider limits, if the plant allows them: {_settings(changes)}.")
 
 
+def deeper_point(problem: Problem, model: Model) -> Iterator[Remedy]:
+    """With no operating point a plant is held at the origin, which may be close to a limit."""
+    n, m = len(problem.state_names), len(problem.input_names)
+    if model.origin.any() or problem.operating_signals is not None or problem.operating_input is not None:
+        return
+    rows, origin = model.intervals.center, np.zeros(n + m)
+    affine = np.column_stack([rows[:, :n], rows[:, -m:], np.zeros(n)])
+    found = Equilibria(problem, affine, origin, np.ones(n + m, dtype=bool)).deeper_than(origin, _SHALLOW)
+    if found is not None:
+        changes = {"operating_state": found[:n]}
+        yield Remedy(changes, f"The origin is close to a limit. All is proved with {_settings(changes)}.")
+
+
 def narrower_limits(problem: Problem, model: Model) -> Iterator[Remedy]:
     """Equations are enclosed over all of their limits, so nearer limits on a nonlinear term narrow the model."""
     if problem.equations is None:
@@ -201,9 +217,9 @@ def nearby_sets(problem: Problem, limits: Limits) -> Iterator[Remedy]:
     )
 
 
-def longer_horizon(problem: Problem) -> Iterator[Remedy]:
+def longer_horizon(problem: Problem, model: Model) -> Iterator[Remedy]:
     """Longer plans reach the terminal set from further away."""
-    horizon = min(3 * problem.max_horizon, MAX_HORIZON, MAX_PLAN // len(problem.state_names + problem.input_names))
+    horizon = min(3 * problem.max_horizon, longest_horizon(model.layout.n, len(problem.input_names)))
     if horizon > problem.max_horizon and len(problem.state_names) <= FEW_STATES:
         yield Remedy({"max_horizon": horizon}, f"All is proved with max_horizon = {horizon}.")
 

@@ -10,15 +10,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from setarith._equations import Equations
 from setarith._numerics._kernel import Array
+from setarith._off_centre import OffCentre
 
+from ._disturbance import is_balanced, off_centre
 from ._limits import LimitRows, box_text, limit_rows
 from ._log import Log
 from ._readers._files import InputError
+from ._size import MAX_HORIZON, MAX_PLAN, MAX_STATES
 from ._sources import PlantSources, given_logs, listed_names, read_sources
 from ._stretches import RowChoice, Split, Stretch, split
-from ._validation import DEFAULT_HORIZON, MAX_HORIZON, MAX_INPUTS, MAX_PLAN, MAX_ROWS, MAX_STATES, validated
+from ._validation import MAX_INPUTS, MAX_ROWS, validated
 
 __all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
 
@@ -48,6 +53,8 @@ class Problem:
         The plant's equations: a formula for each state, and a number or ``(lower, upper)`` for each parameter.
     disturbance : number, (n,) array or "estimate"
         The bound per step. If absent it is the model's own, or 0 for equations.
+    bound_min, bound_max : numbers or (n,) arrays
+        In its place, the ends of a range that need not be centred on 0. ``disturbance`` is then their largest size.
     margin, measurement_noise
         The factor on an estimated bound, and a bound on the error of each state's sensor.
     operating_state, operating_output : (n,) arrays
@@ -102,6 +109,8 @@ class Problem:
     parameters: Any = None
 
     disturbance: Any = None
+    bound_min: Any = None
+    bound_max: Any = None
     margin: float = 1.2
     measurement_noise: Any = 0.0
 
@@ -144,24 +153,33 @@ class Problem:
     initial_min: Any = None
     initial_max: Any = None
 
-    _has_default_horizon: InitVar[bool] = False  # through which a copy learns that it was not given
+    _derived: InitVar[Any] = None  # through which a copy learns which values were not given, and derives them anew
 
     if TYPE_CHECKING:
         _plant: PlantSources = dataclasses.field(init=False)
         _row_time: float | None = dataclasses.field(init=False)
 
-    def __post_init__(self, output: Any, _has_default_horizon: bool) -> None:
+    def __post_init__(self, output: Any, _derived: dict[str, Any] | None) -> None:
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         given["data"] = given_logs(self.data)
         given["hold"] = listed_names(self.hold, "hold") or ()
         if output is not None:
             given["operating_output"] = output
-        if _has_default_horizon and given["max_horizon"] == DEFAULT_HORIZON:
-            given["max_horizon"] = None
+        for name, value in (_derived or {}).items():
+            if np.array_equal(given[name], value):
+                given[name] = None
+            elif name == "disturbance" and given[name] is not None:  # a new bound takes the place of the range
+                given |= {"bound_min": None, "bound_max": None}
         plant = read_sources(given)
         fields = validated(given, plant)
         vars(self).update(fields, _plant=plant, _row_time=plant.row_time(fields["every"]))
-        vars(self)["_has_default_horizon"] = given["max_horizon"] is None
+        derived = ["max_horizon"] + ["disturbance"] * (fields["bound_min"] is not None)
+        vars(self)["_derived"] = {name: fields[name] for name in derived if given[name] is None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled only whether the horizon was a default."""
+        derived = {"max_horizon": state["max_horizon"]} if state.get("_has_default_horizon") else {}
+        vars(self).update({"_derived": derived} | state)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Problem:
@@ -224,7 +242,32 @@ class Problem:
     @property
     def gives_horizon(self) -> bool:
         """Whether ``max_horizon`` is the user's own, and not a default."""
-        return not vars(self)["_has_default_horizon"]
+        return "max_horizon" not in vars(self)["_derived"]
+
+    @cached_property
+    def _off_centre(self) -> OffCentre | None:
+        """The disturbance's range, unless ``±disturbance`` says as much."""
+        return off_centre({name: getattr(self, name) for name in ("model", "disturbance", "bound_min", "bound_max")})
+
+    @property
+    def _centred_bound(self) -> Any:
+        """``disturbance``, but measured from the middle of its range."""
+        return self.disturbance if self._off_centre is None else self._off_centre.radius
+
+    @property
+    def _kept_input(self) -> Array | None:
+        """``operating_input``, unless it must change to hold the given state against the middle of the range."""
+        moves = self._off_centre is not None and self.operating_signals is not None and self.terminal_H is None
+        return None if moves else self.operating_input
+
+    @property
+    def _model_origin(self) -> Array:
+        """The (x, u) from which ``model`` is measured: 0, or a point that is given in full and so is an equilibrium."""
+        if self.operating_state is None or self.operating_input is None:
+            return np.zeros(len(self.state_names + self.input_names))
+        point = np.concatenate([self.operating_state, self.operating_input])
+        as_written = self._off_centre is not None and is_balanced(self.model, self._off_centre, point)
+        return np.zeros(len(point)) if as_written else point
 
     @property
     def operating_signals(self) -> Array | None:
@@ -287,5 +330,9 @@ class Problem:
             if isinstance(self.disturbance, str)
             else "within " + ", ".join(f"{bound:g}" for bound in self.disturbance),
         }
+        if self._off_centre is not None:
+            roles["disturbance"] = ", ".join(
+                f"{low:g} to {high:g}" for low, high in zip(*self._off_centre, strict=True)
+            )
         parts = "; ".join(f"{role} {text}" for role, text in roles.items() if text)
         return f"<Problem from {' and '.join(sources)}: {parts}>"

@@ -58,6 +58,7 @@ _RADII = "one number, or a list of equally long rows of numbers, all finite and 
 _SIZES = "a list with a finite number for each state, none negative"
 _WHOLE = "a whole number, such as 10"
 _NUMBER = "a finite number"
+_EACH_STATE = "one finite number, or a list with one for each state"
 _EACH_INPUT = "one number, or a list with one for each input"
 _FORMULAS = 'a table that gives each state a formula in quotes, such as angle = "rate"'
 
@@ -107,7 +108,9 @@ class ModelTable(FileTable):
 
 
 class _Disturbance(FileTable):
-    bound: _Size | list[_Size] | Literal["estimate"] = _key(f'{_SIZES}, or "estimate"', ...)
+    bound: _Size | list[_Size] | Literal["estimate"] | None = _key(f'{_SIZES}, or "estimate"')
+    bound_min: _Finite | list[_Finite] | None = _key(_EACH_STATE)
+    bound_max: _Finite | list[_Finite] | None = _key(_EACH_STATE)
     margin: _Finite | None = _key(_NUMBER)
     measurement_noise: _Size | list[_Size] | None = _key(_SIZES)
 
@@ -205,7 +208,8 @@ def validate_table(path: Path, name: str, content: Any) -> FileTable:
     # One key at a time, since a list of all the errors in a large matrix would take long to build.
     table = schema.model_construct()
     for key, field in schema.model_fields.items():
-        if key not in content and field.is_required():
+        is_required = field.is_required() or (key == "bound" and not content.keys() & {"bound_min", "bound_max"})
+        if key not in content and is_required:
             raise InputError(f"{path}: [{name}] {key} is missing. It must be {field.description}.")
         if key in _NAMING and isinstance(names := content.get(key), list | dict) and len(names) > _MOST_NAMES:
             raise InputError(f"{path}: [{name}] {key} has {len(names):,} names, past the limit of {_MOST_NAMES:,}.")

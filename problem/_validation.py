@@ -1,4 +1,4 @@
-"""The fields of a `Problem`, checked and put in one form. Checking the result again changes nothing."""
+"""The fields of a `Problem`, checked and put in one form."""
 
 from __future__ import annotations
 
@@ -13,15 +13,13 @@ from setarith._numerics import _inputs
 from setarith._numerics._kernel import Array
 from setarith._system import half_widths
 
+from ._disturbance import range_fields
 from ._model_outputs import output_advice
+from ._size import MAX_HORIZON, MAX_STATES, checked_horizon
 from ._sources import PlantSources, listed_names
 from ._stretches import RowRange, rows_within
 
-MAX_STATES = 40
 MAX_INPUTS = 20
-MAX_HORIZON = 100
-DEFAULT_HORIZON = 10  # with states
-MAX_PLAN = 1_000  # horizon times (states + inputs); memory grows with its cube
 MAX_ROWS = 5_000  # of the terminal set, and of each kind of limit
 MAX_ORDER = 20  # stages of memory for one signal
 MAX_DELAY = 100  # steps of dead time, and of computing delay
@@ -61,6 +59,7 @@ def validated(given: Mapping[str, Any], plant: PlantSources) -> Fields:
     fields["measured"] = plant.measured_names or (None if fields["measured"] is None else ())
     for check in (_kind, _options, _memory, _row_choice, _disturbance, _arrays, _limits, _actuators, _tracking):
         check(fields, plant)
+    fields["max_horizon"] = checked_horizon(fields, plant)
     _check_combinations(fields, plant)
     return fields
 
@@ -77,7 +76,7 @@ def _kind(fields: Fields, plant: PlantSources) -> None:
 
 
 def _options(fields: Fields, plant: PlantSources) -> None:
-    defaults = {"method": "set-membership", "every": 1, "max_horizon": DEFAULT_HORIZON}
+    defaults = {"method": "set-membership", "every": 1}
     for name, default in ({"method": "correlated"} if plant.has_outputs else defaults).items():
         if fields[name] is None:
             fields[name] = default
@@ -134,6 +133,7 @@ def _row_choice(fields: Fields, plant: PlantSources) -> None:
 
 
 def _disturbance(fields: Fields, plant: PlantSources) -> None:
+    fields |= range_fields(fields, len(plant.state_names))
     n, bound = len(plant.state_names), fields["disturbance"]
     noise = 0.0 if fields["measurement_noise"] is None else _doubles(fields, "measurement_noise")
     fields["measurement_noise"] = half_widths(noise, "measurement_noise", n)
@@ -238,9 +238,6 @@ def _tracking(fields: Fields, plant: PlantSources) -> None:
 
 
 def _check_combinations(fields: Fields, plant: PlantSources) -> None:
-    horizon, most = fields["max_horizon"], MAX_PLAN // len(plant.state_names + plant.measured_names + plant.input_names)
-    if horizon is not None and horizon > most:
-        raise ValueError(f"max_horizon is {horizon}, past the limit of {most} for a plant of this size")
     if fields["method"] == "correlated" and (plant.model is not None or plant.equations is not None):
         raise ValueError('method "correlated" starts from a log alone: remove it, or the model or equations')
     if fields["terminal_H"] is not None:

@@ -55,6 +55,8 @@ def valid_text(kind):
         return json.dumps(certified(scalar(input_delay=2)))
     if kind == "relay":
         return json.dumps(certified(scalar(input_resolution=1.0)))
+    if kind == "one-sided":
+        return json.dumps(certified(scalar(bound_min=-0.2, bound_max=0)))
     if kind not in FRESH:
         return (FIXTURES / ("format_2" if kind in FORMAT_2 else "") / kind / "certificate.json").read_text("utf-8")
     document = certified(problem_of(kind))

@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith._off_centre import OffCentre
+
+_RANGE_KEYS = "min", "max", "origin"
 
 
 class Ball(NamedTuple):
@@ -80,6 +83,8 @@ class Source:
     offset: Ball | None = None
     inverse_axes: Array | None = None  # about the inverse of W, which shows that W has one
     equations: EquationsSource | None = None
+    off_centre: OffCentre | None = None  # the user's range of w, for a given model or equations
+    model_origin: Array | None = None  # with that range: the (x, u) from which a given model is measured
 
     @classmethod
     def from_json(cls, entries: dict[str, Any]) -> Source:
@@ -90,6 +95,8 @@ class Source:
             return None if ends is None else Ball(*(np.array(ends[part], dtype=np.float64) for part in Ball._fields))
 
         log, inverse, equations = entries["log"], entries["inverse_axes"], entries["equations"]
+        ends = entries.get("range") or {}
+        given = {key: np.array(ends[key], dtype=np.float64) for key in _RANGE_KEYS if ends.get(key) is not None}
         bound, columns = np.array(entries["bound"], dtype=np.float64), tuple(entries["columns"])
         return cls(
             bound=bound,
@@ -100,14 +107,18 @@ class Source:
             offset=ball("offset"),
             inverse_axes=None if inverse is None else np.array(inverse, dtype=np.float64),
             equations=None if equations is None else EquationsSource.from_json(equations),
+            off_centre=OffCentre(given["min"], given["max"]) if given else None,
+            model_origin=given.get("origin"),
         )
 
     def to_json(self) -> dict[str, Any]:
         def ball(ends: Ball | None) -> dict[str, Any] | None:
             return None if ends is None else {"center": ends.center.tolist(), "radius": ends.radius.tolist()}
 
+        parts = [None if part is None else part.tolist() for part in (*(self.off_centre or ()), self.model_origin)]
         return {
             "bound": self.bound.tolist(),
+            "range": None if self.off_centre is None else dict(zip(_RANGE_KEYS, parts, strict=True)),
             "columns": list(self.columns),
             "prior": ball(self.prior),
             "log": None if self.log is None else asdict(self.log),

@@ -147,10 +147,11 @@ def _from_format_1(certificate: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(certificate: dict[str, Any]) -> dict[str, Any]:
-    """Its plans stay within the input's limits."""
+    """Its plans stay within the input's limits, and its disturbance is centred on zero."""
     with exactly("the design", Unreadable):
         design = certificate["design"] | {"input_overrun": [0.0] * len(certificate["design"]["input_resolution"])}
-    return dict(certificate, design=design)
+    with exactly("the source"):
+        return dict(certificate, design=design, source=certificate["source"] | {"range": None})
 
 
 class Box:
@@ -236,6 +237,25 @@ class ModelChecker(Box):
             own, same_step = read(equations["bound"], self.modelled), equations["sample_time"] == self.sample_time
             require(least([own, plus(bound, own, -1)]) >= 0 and same_step, "the equations' bound and step are covered")
         require(_margin(source) is None or read(_margin(source)) > 1, "an estimated bound has a margin")
+        if source["range"] is not None:
+            self._range_is_covered(source, bound)
+
+    def _range_is_covered(self, source: dict[str, Any], bound: Vector) -> None:
+        """The bound holds each w of the range, together with any plant's drift from the operating point."""
+        q, ends = self.modelled, source["range"]
+        lowest, highest = read(ends["min"], q), read(ends["max"], q)
+        is_given = source["log"] is None and _margin(source) is None
+        require(is_given and least([plus(highest, lowest, -1)]) >= 0, "a range of disturbances is given, and not empty")
+        if source["equations"] is not None:  # their drift under the range's middle is part of their enclosure
+            spare = plus([2 * x for x in read(source["equations"]["bound"], q)], plus(highest, lowest, -1), -1)
+            require(min(spare) >= 0, "the equations' bound covers half of the range")
+            return
+        point = plus([self.origin[k] for k in source["columns"]], read(ends["origin"], None), -1)
+        for i in range(q):
+            center, radius = map(list, zip(*self._prior(source, i), strict=True))
+            drift = dot(center, point) - point[i]
+            needed = max(drift + highest[i], -drift - lowest[i]) + dot(radius, size(point))
+            require(bound[i] >= needed, f"bound[{i}] covers the range of disturbances and the drift")
 
     def model(self, source: dict[str, Any], evidence: list[Any]) -> None:
         """Every plant that explains the samples, and lies in the prior, is in the model."""
@@ -609,8 +629,11 @@ def assumptions(design: dict[str, Any], source: dict[str, Any]) -> list[str]:
 
 def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator[str]:
     log, bounds = source["log"], _rounded_down((source["equations"] or source)["bound"])
+    ends = source.get("range") or {}
+    lowest, highest, origin = (", ".join(map(repr, ends.get(key) or ())) for key in ("min", "max", "origin"))
     if source["equations"] is not None:
-        yield f"The plant obeys the equations, and then a disturbance of at most ({bounds}) is added at every step."
+        extent = f"between ({lowest}) and ({highest})" if ends else f"of at most ({bounds})"
+        yield f"The plant obeys the equations, and then a disturbance {extent} is added at every step."
         yield "Each parameter is an unknown constant within its interval. The limits are kept at the steps only."
         if _margin(source) is not None:
             yield f"That bound is ESTIMATED, not known: it is {_margin(source):g} times one that explains a log."
@@ -625,11 +648,14 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
         names = [*design["state_names"], *design["input_names"]]
         if unused := [repr(name) for k, name in enumerate(names) if k not in source["columns"]]:
             yield f"That function has no direct term in {', '.join(unused)}."
+    elif ends:
+        about = f" about (x, u) = ({origin})" if any(ends["origin"]) else ""
+        yield f"The plant is x+ = A x + B u + w{about}, with w between ({lowest}) and ({highest}) at every step."
     else:
         yield f"The plant is x+ = A x + B u + w about the operating point, with |w| <= ({bounds}) at every step."
     if source["offset"] is not None:
         yield "The operating point misses an equilibrium by a constant offset, which is bounded from the log."
-    elif log is None and any(design["operating_state"] + design["operating_input"]):
+    elif log is None and not ends and any(design["operating_state"] + design["operating_input"]):
         yield "That bound covers the operating point's offset from an equilibrium."
     if log is not None:
         same = "function" if design["outputs"] else "A and B"

@@ -14,6 +14,8 @@ from ._layout import Layout, Structure
 from ._model import Model
 from ._operating_point import completed_point
 
+_ROUNDING = 1e-12  # of the state: an offset so small is not worth a note
+
 
 def enclosed_model(
     problem: Problem,
@@ -25,28 +27,47 @@ def enclosed_model(
 ) -> Model:
     """The model whose [A B] is ``intervals``, about the operating state and input in ``point``."""
     layout = Layout(problem, Structure())
-    source = Source(bound, layout.columns, prior=intervals, equations=equations)
+    origin = problem._model_origin if problem._off_centre is not None and equations is None else None
+    source = Source(
+        bound, layout.columns, prior=intervals, equations=equations, off_centre=problem._off_centre, model_origin=origin
+    )
     return Model(problem, layout, intervals, layout.at_rest(*point), source, ModelEvidence(), notes=notes)
 
 
 def given_model(problem: Problem) -> Model:
     """The model of a ``[model]`` table."""
-    prior = problem.model.model
-    point = completed_point(problem, np.column_stack([prior.center, np.zeros(len(prior))]), None)
-    bound, notes = _bound_with_offset(problem, *point), []
-    if (bound > problem.disturbance * (1 + 1e-6)).any():
-        notes.append(
-            f"Half of the operating point was fitted to the model. The offset that this may leave raised the bound "
-            f"from {listed(problem.disturbance)} to {listed(bound)}. Give both halves if the point is an equilibrium."
-        )
-    return enclosed_model(problem, Ball(prior.center, prior.radius), bound, point, tuple(notes))
+    prior, origin, n = problem.model.model, problem._model_origin, len(problem.state_names)
+    middle = np.zeros(n) if problem._off_centre is None else problem._off_centre.middle
+    constant = middle + origin[:n] - prior.center @ origin
+    point = completed_point(problem, np.column_stack([prior.center, constant]), None)
+    bound = _bound_with_offset(problem, np.concatenate(point))
+    return enclosed_model(problem, Ball(prior.center, prior.radius), bound, point, _notes(problem, *point, bound))
 
 
-def _bound_with_offset(problem: Problem, state: Array, held: Array) -> Array:
+def _bound_with_offset(problem: Problem, point: Array) -> Array:
     """A point that was fitted to the model is no equilibrium of most of its members."""
-    if (problem.operating_state is None) == (problem.operating_input is None):
-        return np.asarray(problem.disturbance)
-    box, point = problem.model.model, _exact.fractions(np.concatenate([state, held]))
-    drift = np.abs(_exact.fractions(box.center) @ point - point[: len(state)])
-    spread = _exact.fractions(box.radius) @ np.abs(point)
-    return _exact.above(_exact.fractions(problem.disturbance) + drift + spread)
+    lower, upper = map(_exact.fractions, problem._off_centre or (-problem.disturbance, problem.disturbance))
+    box, deviation = problem.model.model, _exact.fractions(point) - _exact.fractions(problem._model_origin)
+    drift = _exact.fractions(box.center) @ deviation - deviation[: len(lower)]
+    return _exact.above(np.maximum(drift + upper, -drift - lower) + _exact.fractions(box.radius) @ np.abs(deviation))
+
+
+def _notes(problem: Problem, state: Array, held: Array, bound: Array) -> tuple[str, ...]:
+    notes, own = [], problem._centred_bound
+    point = f"the state {listed(state, 6)}, with the input {listed(held, 6)}"
+    if problem._off_centre is not None:
+        middle = listed(problem._off_centre.middle)
+        notes.append(f"The disturbance is centred on {middle}. The plant is held against that at {point}.")
+    elif problem.operating_state is None and problem.operating_input is None and (state.any() or held.any()):
+        notes.append(
+            "No operating point is given, and the origin is not strictly inside the limits. "
+            f"So the plant is held at the equilibrium that is deepest within them: {point}."
+        )
+    if (bound > own * (1 + 1e-6) + _ROUNDING * np.abs(state)).any():
+        is_half = (problem.operating_state is None) != (problem.operating_input is None)
+        notes.append(
+            f"{'Half of the' if is_half else 'The'} operating point was fitted to the model. The offset that this may "
+            f"leave raised the bound from {listed(own)} to {listed(bound)}. "
+            "Give both halves if the point is an equilibrium."
+        )
+    return tuple(notes)

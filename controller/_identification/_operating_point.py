@@ -2,26 +2,41 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.problem._problem import Problem
 
+from ._depth import NEAR_A_LIMIT, Equilibria, leaves_room, may_stay
 from ._layout import Layout
 
 _DRIFT = 0.02  # of the fit's typical residual: so much drift costs as much as moving the point by a half range
+_HELD = 0.1  # of the disturbance bound: a state that drifts by less counts as held
+_IN_PLACE_OF_ZERO = 0.5  # of the greatest depth: a point that replaces the origin should not be much shallower
+
+
+def given_point(problem: Problem) -> tuple[Array, Array]:
+    """The states or outputs and the inputs side by side, with 0 where they are ours to choose, and where that is."""
+    n, m = len(problem.state_names), len(problem.input_names)
+    point, free = np.zeros(n + m), np.ones(n + m, dtype=bool)
+    for part, given in ((slice(n), problem.operating_signals), (slice(n, None), problem._kept_input)):
+        if given is not None:
+            point[part], free[part] = given, False
+    return point, free
 
 
 def fitted_point(problem: Problem, layout: Layout, samples: Array) -> Array:
     """The operating point as (x, u), for a log's samples. Measured signals stand in the middle of their range."""
     q, signals = layout.modelled, layout.signals
     measured, roots = problem.measured_min / 2 + problem.measured_max / 2, layout.roots[list(layout.columns)]
-    given = problem.operating_signals, problem.operating_input
-    if not problem.has_outputs and (given[0] is None) == (given[1] is None):
-        state, held = (np.zeros(q), np.zeros(len(problem.input_names))) if given[0] is None else given
-        return layout.at_rest(np.concatenate([state, measured]), held)
+    point, free = given_point(problem)
+    rests_at_zero = free.all() and not problem.has_outputs and problem._off_centre is None
+    if (
+        not free.any()
+        or (free.all() and problem.terminal_H is not None)
+        or (rests_at_zero and may_stay(problem, point))
+    ):
+        return layout.at_rest(np.concatenate([point[:q], measured]), point[q:])
     affine = affine_fit(samples, q)
     # At rest each regressor equals its root, so the fit is a map on (modelled, inputs) with a constant.
     on_roots = affine[:, :-1] @ np.eye(signals + len(problem.input_names))[roots]
@@ -46,24 +61,43 @@ def affine_fit(samples: Array, n: int) -> Array:
 
 
 def completed_point(problem: Problem, affine: Array, seen: Array | None) -> tuple[Array, Array]:
-    """The given state and input; a missing one makes the pair an equilibrium of [A B f], as nearly as any.
+    """The given state and input; what is missing makes the pair an equilibrium of [A B f], as nearly as any.
 
     ``seen`` holds the log's rows of (state, input), near whose mean the missing half is sought.
     """
-    n, p = len(affine), affine.shape[1] - 1
-    given: tuple[Any, Any] = problem.operating_signals, problem.operating_input
-    if (given[0] is None) == (given[1] is None):
-        return (np.zeros(n), np.zeros(p - n)) if given[0] is None else given
-    point, spread = np.zeros(p), np.ones(p)
+    (point, free), n, p = given_point(problem), len(affine), affine.shape[1] - 1
+    if not free.any() or (free.all() and problem.terminal_H is not None):
+        return point[:n], point[n:]
+    start, spread = point.copy(), np.ones(p)
     if seen is not None:
-        point, spread = seen.mean(axis=0), seen.std(axis=0)
+        start[free], spread = seen.mean(axis=0)[free], seen.std(axis=0)
         spread[spread == 0] = 1.0
-    known, missing = (slice(n), slice(n, p)) if given[1] is None else (slice(n, p), slice(n))
-    point[known] = given[0] if given[1] is None else given[1]
     drift = (affine[:, :p] - np.eye(n, p)) / spread[:n, None]
-    step = np.linalg.lstsq((drift * spread)[:, missing], -drift @ point - affine[:, p] / spread[:n])[0]
-    point[missing] += step * spread[missing]
-    return point[:n], point[n:]
+    miss = -drift @ start - affine[:, p] / spread[:n]
+
+    def fitted(moved: Array) -> Array:
+        return np.asarray(start + np.eye(p)[:, moved] @ np.linalg.lstsq((drift * spread)[:, moved], miss)[0] * spread)
+
+    found = fitted(free)
+    if free.all() and may_stay(problem, point):
+        # A disturbance that is off centre has moved the point. The state stays at 0 if the inputs can hold it there.
+        start[:n], miss = 0.0, miss + drift[:, :n] @ start[:n]
+        at_zero = fitted(np.arange(p) >= n)
+        left = np.abs(affine @ np.append(at_zero, 1.0))
+        found = at_zero if (left <= _HELD * problem._centred_bound + 1e-12 * np.abs(affine[:, p])).all() else found
+    found = _clear_of_limits(problem, affine, found, free)
+    if free.all() and not leaves_room(problem, found):
+        return point[:n], point[n:]  # no point will do, and a message about the origin is the plainest
+    return found[:n], found[n:]
+
+
+def _clear_of_limits(problem: Problem, affine: Array, point: Array, free: Array) -> Array:
+    """The point, or if it is on or near a limit, the equilibrium that is deepest within them all."""
+    if may_stay(problem, point) or problem.terminal_H is not None:
+        return point
+    share = _IN_PLACE_OF_ZERO if free.all() and not problem.has_outputs else NEAR_A_LIMIT
+    deeper = Equilibria(problem, affine, point, free).deeper_than(point, share)
+    return point if deeper is None else deeper
 
 
 def _central_equilibrium(problem: Problem, affine: Array, seen: Array, scatter: Array) -> tuple[Array, Array]:
@@ -78,13 +112,14 @@ def _central_equilibrium(problem: Problem, affine: Array, seen: Array, scatter: 
     lowest, highest = np.where(far & (near[0] < near[1]), near, [lowest, highest])
     usable = np.isfinite(lowest) & np.isfinite(highest)
     lowest, highest = np.where(usable, [lowest, highest], [near[0] - reach / 10, near[1] + reach / 10])
-    point, half, free = lowest / 2 + highest / 2, highest / 2 - lowest / 2, np.ones(p, dtype=bool)
-    for part, given in ((slice(q), problem.operating_signals), (slice(q, p), problem.operating_input)):
-        if given is not None:
-            point[part], free[part] = given, False
+    given, free = given_point(problem)
+    point, half = np.where(free, lowest / 2 + highest / 2, given), highest / 2 - lowest / 2
     small = _DRIFT * np.maximum(scatter, 1e-12 * half[:q])
     drift = (affine[:, :p] - np.eye(q, p)) / small[:, None]
     rows = np.vstack([(drift * half)[:, free], np.eye(free.sum())])
     wanted = np.concatenate([-drift @ point - affine[:, p] / small, np.zeros(free.sum())])
     point[free] += half[free] * np.linalg.lstsq(rows, wanted)[0]
+    # A search asks for hundreds of these points, and most are plainly far from each limit.
+    if (np.abs(point - lowest / 2 - highest / 2) > (1 - NEAR_A_LIMIT) * half).any() or problem.input_H is not None:
+        point = _clear_of_limits(problem, affine, point, free)
     return point[:q], point[q:]

@@ -49,7 +49,7 @@ class InitialRefutation(Verdict):
 def gives_whole_design(problem: Problem) -> bool:
     """Whether the user gave all that the plans depend on, so that none of it is ours."""
     both_or_none = (problem.operating_signals is None) == (problem.operating_input is None)
-    has_model = problem.model is not None and not problem.logs and both_or_none
+    has_model = problem.model is not None and not problem.logs and both_or_none and problem._off_centre is None
     keeps_input_limits = not problem.input_resolution.any()  # on a grid, our plans overrun them
     return has_model and problem.terminal_H is not None and problem.gives_horizon and keeps_input_limits
 

@@ -40,7 +40,7 @@ class AdmittedPlants:
         self.problem, self._held_only = problem, assumed.held_only
         self.n, self.m = len(problem.state_names), len(problem.input_names)
         self.exist = problem.equations is None and not problem.has_outputs
-        halves = problem.operating_signals, problem.operating_input
+        halves = problem.operating_signals, problem._kept_input
         self.point = assumed.point.copy()
         for part, given in zip((slice(self.n), slice(-self.m, None)), halves, strict=True):
             self.point[part] = self.point[part] if given is None else given
@@ -48,8 +48,12 @@ class AdmittedPlants:
         self.bound: Array = assumed.bound if estimated else problem.disturbance
         if problem.model is not None and not estimated and np.array_equal(self.bound, problem.model.disturbance):
             self.bound = problem.model._given_disturbance  # a box around a set of disturbances is an enclosure too
-        self.has_offset = bool(problem.logs) and not estimated and bool(given_halves or self.point.any())
-        self.drifts = not problem.logs and given_halves == 1
+        self._middle, ends = np.zeros(self.n), problem._off_centre
+        if ends is not None and problem.bound_min is not None:
+            self._middle, self.bound = ends.middle, ends.inner_radius
+        is_moved = bool(given_halves or self.point.any() or ends)
+        self.has_offset = bool(problem.logs) and not estimated and is_moved
+        self.drifts = not problem.logs and (given_halves == 1 or ends is not None or (not given_halves and is_moved))
 
     @cached_property
     def samples(self) -> Array:
@@ -77,8 +81,11 @@ class AdmittedPlants:
             lower, upper = map(_exact.fractions, model._given_bounds())
             if not ((lower <= plant) & (plant <= upper)).all():
                 return None
-        bound, point = _exact.fractions(self.bound), _exact.fractions(self.point)
-        least = most = plant @ point - point[: self.n] if self.drifts else 0 * bound
+        bound = _exact.fractions(self.bound)
+        least = most = 0 * bound
+        if self.drifts:
+            point = _exact.fractions(self.point) - _exact.fractions(self.problem._model_origin)
+            least = most = plant @ point - point[: self.n] + _exact.fractions(self._middle)
         if self.problem.logs:
             # The offsets that leave each residual within the bound.
             lowest, highest = self._residual_range(plant)

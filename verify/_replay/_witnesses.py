@@ -68,9 +68,9 @@ def _contradicts_the_model(problem: Problem, transitions: Array) -> bool:
     regressors, successors = np.hsplit(_exact.fractions(transitions), [-n])
     # About any point but zero a plant has an offset, and so does not depend on which point that is.
     moved = problem.operating_signals is not None or problem.operating_input is not None
-    if moved or (problem.measured_min != -problem.measured_max).any():
+    if moved or problem._off_centre is not None or (problem.measured_min != -problem.measured_max).any():
         regressors = np.column_stack([regressors, np.ones(len(regressors), dtype=int)])
-    for i, bound in enumerate(_exact.fractions(problem.disturbance)):
+    for i, bound in enumerate(_exact.fractions(problem._centred_bound)):
         # A row θ of the plant: ±(θ regressors - successor) <= bound, and within the model's ends if there is one.
         H, b = [regressors, -regressors], [successors[:, i] + bound, bound - successors[:, i]]
         if problem.model is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.problem._problem import Problem
+from setarith.problem._size import DEFAULT_HORIZON
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
@@ -44,7 +45,12 @@ def _require_signals(design: Design, problem: Problem) -> None:
 def _require_options(design: Design, problem: Problem) -> None:
     for name in ("tube", "gamma", "precision", "input_delay", "input_resolution"):
         require_same(getattr(design, name), getattr(problem, name), name)
-    for name in ("max_horizon", "weight", "terminal_H", "terminal_b", "operating_input"):
+    # Earlier releases had one default horizon, whatever the delay.
+    horizons = [problem.max_horizon] if problem.gives_horizon else [problem.max_horizon, DEFAULT_HORIZON]
+    require_agreement(problem.max_horizon is None or design.max_horizon in horizons, "max_horizon")
+    if problem._kept_input is not None:
+        require_same(design.operating_input, problem._kept_input, "operating_input")
+    for name in ("weight", "terminal_H", "terminal_b"):
         if getattr(problem, name) is not None:
             require_same(getattr(design, name), getattr(problem, name), name)
     if problem.operating_signals is not None:

@@ -14,6 +14,7 @@ STRAY_AXES = {  # the model of "two steps late" on its two regressors, with an a
     "source.inverse_axes": [[1, 0], [0, 1]],
     "source.prior": None,
 }
+WIDE_RANGE = {"min": [-1.0], "max": [0.0], "origin": None}
 FAILURES = [
     ("no radius is negative", "model", {"design.radius.0.0": -1e-300}),
     ("measurement noise is not negative", "log", {"design.measurement_noise.0": -1e-3}),
@@ -82,6 +83,11 @@ FAILURES = [
     ("overruns by at most half a step", "relay", {"design.input_overrun": [0.5000001]}),
     ("input limit 1 is tightened enough", "relay", {"design.input_overrun": [0.4999999]}),
     ("input limit 1 is tightened enough", "relay", {"format": 2}),
+    ("is given, and not empty", "one-sided", {"source.range.min": [0.1]}),
+    ("covers the range of disturbances", "one-sided", {"source.range.min": [-0.21]}),
+    ("covers the range of disturbances", "one-sided", {"source.range.max": [0.01]}),
+    ("covers the range of disturbances", "one-sided", {"source.range.origin": [0.0, 0.01]}),
+    ("covers half of the range", "equations", {"format": 3, "design.input_overrun": [0], "source.range": WIDE_RANGE}),
     ("state 2 stays in its range", "outputs", {"design.state_range.1": scaled(0.9)}),
     ("range of single precision", "measured", {"design.input_range": [2.0**50]}),
     ("drift of state 2", "outputs", {"design.state_allowance.1": 1e-14}),
