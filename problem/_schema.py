@@ -229,6 +229,12 @@ def _unknown(table: str | None, key: str, *, is_table: bool) -> str:
     if table is None:
         tables, close = ", ".join(f"[{name}]" for name in TABLES), nearest(key, TABLES)
         return f"there is no table [{key}]. " + (f"Did you mean [{close}]?" if close else f"The tables are {tables}.")
+    if table == "model" and key in ("C", "D"):  # to list the keys would invite the user to drop it
+        return (
+            f"[model] has no key {key}: its limits are on the states, not on outputs. If D is zero, limit y = C x "
+            "under [constraints] instead. Give the rows of C and then of -C as state_H, and the upper limits and "
+            "then the negated lower ones as state_b."
+        )
     keys = TABLES[table].model_fields
     advice = [f"Did you mean {close}?"] if (close := nearest(key, keys)) else []
     advice += [f"{key} belongs under {homes}."] if homes else []

@@ -8,7 +8,7 @@ from ._numerics._kernel import Array
 
 # Whoever is told to use a state-space system must also learn that its states are not its outputs.
 HOW_TO_LIMIT_OUTPUTS = (
-    "to keep outputs y = C x from low to high, give Problem "
+    "to keep outputs y = C x from low to high, give the limits "
     "state_H=np.vstack([C, -C]) and state_b=np.hstack([high, np.negative(low)])"
 )
 

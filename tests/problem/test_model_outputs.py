@@ -63,7 +63,7 @@ def test_the_advice_on_the_time_base_works(make, choice, pole):
 
 def test_every_form_of_the_verdict_says_that_the_limits_are_on_states(tmp_path):
     result = certify(Problem(model=control.ss(LAG), state_min=[-25], state_max=[25], **INPUTS))
-    outcome = summary(result, Path("certificate.json"), Path("report.html"))
+    outcome = summary(result, Path("problem.toml"), Path("certificate.json"), Path("report.html"))
     write_report(result, tmp_path / "report.html")
     top = (tmp_path / "report.html").read_text("utf-8").partition("At a glance</h2>")[0]
     for text in (str(result), result._repr_html_(), "\n".join(outcome.lines), outcome.data["notes"][0], top):
@@ -85,3 +85,14 @@ def test_the_caution_is_given_whenever_the_outputs_are_not_the_states(model, is_
     problem = replace(Problem(model=model, state_min=[-25], **INPUTS), state_max=[25])
     assert (CAUTION in str(certify(problem))) == is_cautioned
     assert "state_H" in (message := error_of(model=model, output_max=[25])) or "through D" in message
+
+
+def test_a_file_is_told_how_to_keep_its_outputs(tmp_path):
+    path, model = tmp_path / "problem.toml", "[model]\nA = [[0.5]]\nB = [[1.0]]\n"
+    for mistake in ("C = [[4.0]]", "[constraints]\noutput_min = [-20.0]"):
+        path.write_text(model + mistake)
+        with pytest.raises(ValueError, match=r"state_H.*state_b") as caught:
+            Problem.load(path)
+        assert "state_min" not in str(caught.value)
+    path.write_text(model + "[constraints]\nstate_H = [[4.0], [-4.0]]\nstate_b = [25.0, 20.0]")
+    assert certify(Problem.load(path)).verdict == "proved"
