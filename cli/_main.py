@@ -142,8 +142,9 @@ def _explained(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory: use a shorter log or horizon"
     from setarith.problem._readers._files import InputError
+    from setarith.verify import CertificateError
 
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | CertificateError):
         return str(error)
     # A fault of ours must not look like a verdict.
     return f"internal error, so nothing is decided ({type(error).__name__}: {error})"

@@ -30,6 +30,32 @@ ZERO, HALF = Decimal(0), Decimal("0.5")
 ROUNDING = {"double": (Decimal(2.0**-52), Decimal(2.0**-1022)), "single": (Decimal(2.0**-23), Decimal(2.0**-118))}
 SPARE = Decimal(1 - 2.0**-32)  # a stored plan leaves room for the controller's own test of it, which rounds outward
 
+# What the keys at each place hold, so that a wrong type can be named. No claim rests on this: all is tested when read.
+LAYOUT = {
+    "": {"a table": "design source evidence initial?", "a list": "claims"},
+    "design": {
+        "a list": "center radius process_disturbance measurement_noise disturbance gain terminal_H terminal_b "
+        "operating_state operating_input state_limits_H state_limits_b input_limits_H input_limits_b state_H state_b "
+        "input_H input_b planning_disturbance state_range input_range state_allowance input_allowance weight "
+        "state_names input_names axes? axis_radius? joint_limits_H joint_limits_b joint_H joint_b measured_min "
+        "measured_max memory input_resolution input_overrun",
+        "a number": "gamma max_horizon warm_up every sample_time? input_delay",
+        "text": "tube precision",
+        "true or false": "outputs",
+    },
+    "initial": {"a list": "lower upper", "a number": "settling_steps"},
+    "source": {"a table": "log? prior? offset? equations? range?", "a list": "bound columns samples inverse_axes?"},
+    "source.log": {"a list": "plant", "a number": "every margin?", "true or false": "held_only cross_check?"},
+    "source.prior": {"a list": "center radius"},
+    "source.offset": {"a list": "center radius"},
+    "source.range": {"a list": "min max origin?"},
+    "source.equations": {"a list": "bound", "a number": "sample_time? margin?"},
+    "evidence": {"a table": "terminal", "a list": "model"},
+    "evidence.terminal": {"a list": "extent extent_leaves invariance limits"},
+}
+TYPES = {dict: "a table", list: "a list", int: "a number", float: "a number", str: "text", bool: "true or false"}
+WAY_OUT = "Restore the file, or certify again"
+
 Vector = list[Decimal]
 Matrix = list[Vector]
 
@@ -60,14 +86,41 @@ def exactly(part: str, error: type[ValueError] = Unproved) -> Iterator[None]:
     except CertificateError:
         raise
     except (LookupError, TypeError, ValueError, ArithmeticError, RecursionError) as cause:
-        raise error(f"{part} is incomplete or malformed ({type(cause).__name__}: {cause})") from None
+        raise error(f"{part} is incomplete or malformed: {_in_words(cause)}. {WAY_OUT}") from None
+
+
+def _in_words(cause: Exception) -> str:
+    if isinstance(cause, KeyError) and isinstance(cause.args[0], str):
+        return f"the key {cause} is missing"
+    if isinstance(cause, RecursionError):
+        return "it is nested too deeply"
+    if isinstance(cause, ValueError) and "to unpack" not in str(cause) and "zip()" not in str(cause):  # Python's own
+        return str(cause)
+    return "an entry has the wrong type, length or size"
+
+
+def require_layout(table: dict[str, Any], place: str = "") -> None:
+    """Name the first key whose value has the wrong type. One that is listed with a ? may be null."""
+    for kind, keys in LAYOUT.get(place, {}).items():
+        for key, optional, _ in (word.partition("?") for word in keys.split()):
+            if key not in table or (optional and table[key] is None):
+                continue
+            name = f"{place}.{key}".lstrip(".")
+            if not any(isinstance(table[key], cls) and words == kind for cls, words in TYPES.items()):
+                error = Unreadable if name.startswith(("design", "source.offset")) else Unproved
+                found = TYPES.get(type(table[key]), "null" if table[key] is None else "another kind of value")
+                raise error(f"{name} must be {kind}, not {found}. {WAY_OUT}")
+            if kind == "a table":
+                require_layout(table[key], name)
 
 
 def read(value: Any, *shape: int | None, double: bool = True) -> Any:
     """Nested lists of a shape (None is any length) as decimals. Only evidence may hold integers beyond doubles."""
     if shape:
         if not isinstance(value, list) or shape[0] not in (None, len(value)):
-            raise ValueError(f"a list of length {shape[0] or 'any'} is needed, not {value!r:.40}")
+            raise ValueError(
+                f"a list{'' if shape[0] is None else f' of length {shape[0]}'} is needed, not {value!r:.40}"
+            )
         return [read(entry, *shape[1:], double=double) for entry in value]
     if type(value) not in (int, float) or not Decimal(value).is_finite() or (double and float(value) != value):
         raise ValueError(f"{value!r:.40} is not a finite double")
@@ -78,6 +131,12 @@ def whole(value: Any, least: int, most: int) -> int:
     if type(value) is not int or not least <= value <= most:
         raise ValueError(f"{value!r:.40} is not a whole number from {least} to {most}")
     return value
+
+
+def named(design: dict[str, Any], key: str, choices: dict[str, Any]) -> Any:
+    if design[key] not in choices:
+        raise ValueError(f"{key} must be {' or '.join(map(repr, choices))}, not {design[key]!r:.40}")
+    return choices[design[key]]
 
 
 def one_of(value: Any, *choices: bool | None) -> bool:
@@ -123,6 +182,7 @@ def upgraded(certificate: Any) -> dict[str, Any]:
     version = certificate.get("format") if isinstance(certificate, dict) else None
     if type(version) is not int or not 1 <= version <= FORMAT:
         raise Unreadable(f"its format is {version!r:.40}, but this checker reads certificates of format 1 to {FORMAT}")
+    require_layout(certificate)
     for upgrade in (_from_format_1, _from_format_2)[version - 1 :]:
         certificate = upgrade(certificate)
     return dict(certificate)
@@ -171,8 +231,8 @@ class Box:
                 hull = (times(row, [size(axis) for axis in W]) for row in self.Delta)
                 spare = (plus(row, needed, -1) for row, needed in zip(self.radius, hull, strict=True))
                 require(least(spare) >= 0, "the radius encloses the correlated uncertainty")
-            else:
-                one_of(design.get("axis_radius"), None)
+            elif design.get("axis_radius") is not None:
+                raise ValueError("it has an axis_radius, but no axes")
         require(least(self.radius + self.Delta) >= 0, "no radius is negative")
 
 
@@ -411,7 +471,7 @@ class Checker(ModelChecker, LoopChecker):
             if [type(part) is list and list(map(type, part)) for part in names] != [[str] * n, [str] * m]:
                 raise ValueError("it needs a name for each state and input")
             self.weight, self.gamma = read(design["weight"], m, m), read(design["gamma"])
-            self.boxed = {"zonotope": False, "interval": True}[design["tube"]]
+            self.boxed = named(design, "tube", {"zonotope": False, "interval": True})
             self.max_horizon = whole(design["max_horizon"], 1, min(100, MAX_PLAN // (n + m)))
             for kind, length in (("state", n), ("input", m), ("joint", n + m)):
                 self.rows |= {name: read_rows(design, name, length) for name in (kind, f"{kind}_limits")}
@@ -420,7 +480,8 @@ class Checker(ModelChecker, LoopChecker):
             self.range = read(design["state_range"], n) + read(design["input_range"], m)
             self.allowance = read(design["state_allowance"], n) + read(design["input_allowance"], m)
             self.resolution, self.overrun = read(design["input_resolution"], m), read(design["input_overrun"], m)
-            self.single, (self.epsilon, self.tiny) = design["precision"] == "single", ROUNDING[design["precision"]]
+            self.single = design["precision"] == "single"
+            self.epsilon, self.tiny = named(design, "precision", ROUNDING)
         require(least([self.disturbance, self.range, self.resolution, self.overrun]) >= 0, "no bound is negative")
 
     def admissibility(self, evidence: dict[str, Any]) -> None:
@@ -581,8 +642,9 @@ def _is_positive_definite(matrix: Matrix) -> bool:
 def check(certificate: Any) -> list[str]:
     """The claims that the certificate proves. Raises `Unreadable` or `Unproved`."""
     certificate = upgraded(certificate)
-    checker = Checker(certificate.get("design"))
-    with exactly("the evidence"):
+    with exactly("the certificate", Unreadable):
+        checker = Checker(certificate["design"])
+    with exactly("the certificate"):
         source, evidence = certificate["source"], certificate["evidence"]
         checker.model(source, evidence["model"])
         if source["log"] is not None:

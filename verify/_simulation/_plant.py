@@ -8,10 +8,20 @@ from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import EPSILON, Array
 from setarith.verify._design import Design
 from setarith.verify._source import EquationsSource
+from setarith.verify.checker import Unreadable, exactly
 
 from ._tube import ROUNDING
 
 _INTEGRATION = 1e-9  # the share of a step's movement that may be the integrator's error
+
+
+def _read(source: EquationsSource, design: Design) -> Equations:
+    """The checker never reads the formulas, so it passes a certificate in which they are damaged."""
+    with exactly("the certificate's source.equations", Unreadable):
+        equations = Equations.from_json(source.formulas)
+        if (len(equations.state_names), len(equations.input_names)) != (design.modelled, len(design.gain)):
+            raise ValueError("its states and inputs are not those of the design")
+    return equations
 
 
 class SampledPlant:
@@ -19,7 +29,7 @@ class SampledPlant:
 
     def __init__(self, design: Design, equations: EquationsSource | None = None) -> None:
         self.design = design
-        self.flow = None if equations is None else Simulator(Equations.from_json(equations.formulas))
+        self.flow = None if equations is None else Simulator(_read(equations, design))
         self.origin = np.concatenate([design.operating_state, design.operating_input])
         # The equations' own bound leaves out the operating point's offset, which their flow makes by itself.
         self.bound = design.process_disturbance[: design.signals] if equations is None else equations.bound
