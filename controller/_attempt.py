@@ -23,7 +23,7 @@ from ._design._initial import InitialSearch, initial_box, some_corners
 from ._design._limits import Limits
 from ._design._members import assumed
 from ._design._refutation import GainJudge
-from ._design._scaling import RANGE_RULES
+from ._design._scaling import range_rules
 from ._design._terminal import terminal_set
 from ._failure import StageFailure
 from ._identification._identify import identify
@@ -45,7 +45,7 @@ def attempt(problem: Problem, progress: Progress, model: Model | None = None, ex
         return without_model(problem, failure)
     tried: list[Limits] = []
     failures: list[Result] = []
-    for rule in RANGE_RULES[problem.precision][: None if explain else 1]:
+    for rule in range_rules(problem.precision, own_gain=problem.gain is None, thorough=explain):
         try:
             limits = Limits(problem, model, rule)
             if any(limits.is_like(other) for other in tried):

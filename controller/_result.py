@@ -8,7 +8,7 @@ from typing import Any
 
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
-from setarith.controller._runtime._holdable import HoldableRange, holdable_range
+from setarith.controller._runtime._holdable import HoldableRange, binding_ranges, holdable_range
 from setarith.controller._runtime._steady import tracked_signals
 from setarith.problem._model_outputs import limits_caveat
 from setarith.problem._problem import Problem
@@ -72,8 +72,10 @@ class Result:
         """What was found in the log: gaps, jitter, and how an estimated bound holds on a part that was held out.
 
         For a model whose outputs are not its states, the first note says that the limits are on the states.
+        The last ones say where the controller's working range, and no limit, ends a signal's travel.
         """
         found = (self.problem.log_notes if self._model is None else self._model.notes) + self._remarks
+        found += self._range_notes
         return found if (caveat := limits_caveat(self.problem)) is None else (caveat, *found)
 
     @property
@@ -94,6 +96,10 @@ class Result:
         design = None if self.certificate is None else self.certificate.design
         return None if design is None else holdable_range(design, tracked_signals(design))
 
+    @property
+    def _range_notes(self) -> tuple[str, ...]:
+        return () if self.certificate is None else tuple(binding_ranges(self.certificate.design, self._holdable))
+
     def controller(self) -> Controller:
         """A new controller for the certified design."""
         if self.certificate is None:
@@ -105,6 +111,8 @@ class Result:
         facts = {} if design is None else design_facts(design, self.holdable_share, self.set_point_range)
         if (caveat := limits_caveat(self.problem)) is not None:
             facts = {"caution": caveat} | facts
+        if notes := self._range_notes:
+            facts["working range"] = " ".join(notes)
         lists = {"choices": self.choices, "advice": self.advice, "assumptions": self.assumptions}
         return result_card(self.verdict, self.reason, self.claims, facts=facts, checks=self.checks, **lists)
 

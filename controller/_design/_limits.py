@@ -109,7 +109,7 @@ class Limits:
         n, measured = layout.n, slice(layout.modelled, layout.signals)
         roots = np.array([*range(layout.signals), *range(n, len(model.origin))])[layout.roots]
         distances = np.hstack([self._states.distances(), self._inputs.distances()])
-        found = working_range(model.center, model.disturbance, distances[:, roots], self._needed(), rule)
+        found = working_range(model, distances[:, roots], self._needed(), rule)
         scale, ends = found.scale.copy(), found.ends
         scale[measured] = model.disturbance[measured]
         scale = scale[roots]

@@ -11,9 +11,11 @@ from scipy.linalg import block_diag
 
 from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
+from setarith.verify._display import span
 
+from ._admissible import axis_bounds, is_axis_row
 from ._relaxation import Relaxation, SolverError
-from ._steady import half_ranges, steady_map
+from ._steady import drifting, half_ranges, steady_map
 from ._tube import Tube
 
 _PULL = 3e3  # the price of the way left, beside that of a correction as large as the input's half range
@@ -26,11 +28,13 @@ class HoldableRange:
 
     ``share`` is the least fraction of the way to a limit that can be held: along each tracked signal alone, and along
     all together, both ways. A way that meets none of the user's limits does not count, and with no other the share is
-    None. ``ranges`` gives each signal's lowest and highest set point while the others stay put.
+    None. ``ranges`` gives each signal's lowest and highest set point while the others stay put. ``unlimited``
+    names the signals that the working range stops before any limit of the user's does.
     """
 
     share: float | None
     ranges: dict[str, tuple[float, float]]
+    unlimited: tuple[str, ...] = ()
 
 
 def ways(steady: Array, sizes: Array, H: Array, room: Array) -> Array:
@@ -57,7 +61,29 @@ def holdable_range(design: Design, tracked: Sequence[int]) -> HoldableRange | No
     highest, lowest = np.split(origin + shares[:, None] * ends, 2)
     ranges = {design.state_names[k]: (float(lowest[i, k]), float(highest[i, k])) for i, k in enumerate(tracked)}
     limited = (ends @ H.T / room).max(axis=1, initial=0.0) > 1 - _MARGIN
-    return HoldableRange(float(shares[limited].min()) if limited.any() else None, ranges)
+    stopped = ~limited.reshape(2, -1).all(axis=0)
+    unlimited = tuple(design.state_names[k] for i, k in enumerate(tracked) if stopped[i])
+    return HoldableRange(float(shares[limited].min()) if limited.any() else None, ranges, unlimited)
+
+
+def binding_ranges(design: Design, holdable: HoldableRange | None) -> list[str]:
+    """A sentence for each signal that can get to the end of its working range, as no limit stops it first."""
+    origin, extent, sentences = design.operating_state, design.state_range, []
+    lower, upper = axis_bounds(design.state_limits_H, design.state_limits_b)
+    lowest, highest = np.maximum(lower, origin - extent), np.minimum(upper, origin + extent)
+    is_open = np.maximum(lowest - lower, upper - highest) > _MARGIN * extent
+    is_open &= ~design.state_limits_H[~is_axis_row(design.state_limits_H)].any(axis=0)
+    is_single = design.precision == "single"
+    is_position = drifting(design.center, extent, design.modelled)
+    for k, name in enumerate(design.state_names[: design.modelled]):
+        if (is_open[k] and is_position[k]) or (holdable is not None and name in holdable.unlimited):
+            held = "" if holdable is None or name not in holdable.ranges else span(*holdable.ranges[name])
+            sentences.append(
+                f"No limit of yours stops {name} before the controller's working range does, which is from "
+                f"{span(lowest[k], highest[k])}.{held and f' Set points from {held} can be held.'} To go farther, give "
+                f"limits or initial states that reach there{', or use double precision' * is_single}."
+            )
+    return sentences
 
 
 def _held_shares(design: Design, tube: Tube, length: int, ends: Array, input_sizes: Array) -> Array:

@@ -14,6 +14,7 @@ from setarith.verify._design import Design
 from ._admissible import axis_bounds
 
 _LEAST_EFFECT = 5e-3  # of a half range, when another signal moves by its own: less than this cannot be steered
+_MOST_LEAK = 1e-2  # of a size in a step: a state that changes no state by more counts as an integrator
 _FEW_STEPS, _MANY_STEPS = 10, 1000
 _LEAST_SHARE = 1e-4  # of the terminal set: the size of a signal without limits that nothing moves
 
@@ -59,6 +60,16 @@ def _sizes(design: Design, steps: int) -> Array:
     for k, (source, _) in enumerate(design.memory, design.signals):
         sizes[k] = sizes[source]
     return np.asarray(sizes)
+
+
+def drifting(center: Array, sizes: Array, modelled: int) -> Array:
+    """Which states are like a position: each stays where it is left, and acts on no other state.
+
+    Where such a state is then has no bearing on the other limits.
+    """
+    n = len(center)
+    effects = np.abs(center[:, :n] - np.eye(n)) * sizes[:n] / sizes[:n, None]
+    return np.asarray((effects.max(axis=0) <= _MOST_LEAK) & (np.arange(n) < modelled))
 
 
 def equilibria(center: Array, sizes: Array) -> Array:
