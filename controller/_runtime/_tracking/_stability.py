@@ -28,7 +28,10 @@ def stability(design: Design, law: Law) -> Verdict:
         growth = _growth_above(loop, radius)
     gain = math.inf if growth is None else _spectral_radius(growth)
     if growth is not None and fixed_point_above(growth, np.ones(len(growth))) is not None:
-        claim = "while the filter is idle, the loop is stable for every plant of the model, even under switching"
+        claim = (
+            "near the set point, while the filter is idle, the loop is stable for every plant of the model, "
+            "even under switching"
+        )
         return Verdict("proved", f"{claim}: the model's error feeds back with a gain of {gain:.3g}")
     advice = "Raise load_steps or input_weight."
     if (plant := _unstable_plant(design, law, loop)) is not None:

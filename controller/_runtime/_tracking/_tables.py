@@ -17,6 +17,7 @@ from setarith.controller._runtime._steady import cost_sizes, half_ranges, steady
 from setarith.verify._design import Design
 
 from ._law import Law, Tuning, closed_loop, linear_law, steady_load_map
+from ._lead import leads
 from ._nearest import HoldableSetPoints
 from ._stability import growth_estimate, responses
 
@@ -39,6 +40,7 @@ class TrackingTables(Law):
     horizon: int  # of the plans that show that a set point can be held
     lowest: Array  # each set point's range with no load, while the others stay put
     highest: Array
+    lead: Array | float = math.inf  # the error of each tracked signal beyond which the law sees less of it
 
 
 class _Trial(NamedTuple):
@@ -89,6 +91,7 @@ def tracking_tables(
         horizon=length,
         lowest=lowest,
         highest=highest,
+        lead=leads(design, law, places, np.maximum(-lowest, highest)),
     )
 
 
