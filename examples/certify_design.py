@@ -32,5 +32,7 @@ result.certificate.save("certificate.json")
 controller, x = Controller.load("certificate.json"), np.array([4.0, 1.0])
 for t in range(8):
     step = controller.step(x)
+    if not (step.certified and step.explained):
+        raise SystemExit("Alarm: the plant broke the certificate's assumptions.")
     print(f"t = {t}: state {x.round(2)}, force {step.input[0]:+.2f}, horizon {step.horizon}")
     x = A @ x + B @ step.input + rng.choice([-0.02, 0.02], 2)

@@ -33,6 +33,9 @@ def true_rate(_time: float, level: float, pump: float) -> float:
 
 controller, level = result.controller(), 24.0
 for t in range(0, 20, 2):
-    (pump,) = controller.step([level]).input
+    step = controller.step([level])
+    if not (step.certified and step.explained):
+        raise SystemExit("Alarm: the plant broke the certificate's assumptions.")
+    (pump,) = step.input
     print(f"t = {t:2} s: level {level:5.2f}, pump {pump:5.2f}")
     level = solve_ivp(true_rate, (0.0, 2.0), [level], args=(pump,), rtol=1e-9).y[0, -1] + 0.01

@@ -26,8 +26,16 @@ def run(guard):
     return farthest
 
 
+def guarded(state, wanted):
+    """The nearest safe force. It comes with no guarantee if the cart has not moved as the model allows."""
+    step = controller.filter(state, [wanted])
+    if not (step.certified and step.explained):
+        raise SystemExit("Alarm: the plant broke the certificate's assumptions.")
+    return step.input
+
+
 alone = run(lambda _, wanted: np.clip([wanted], -FORCE, FORCE))
-filtered = run(lambda state, wanted: controller.filter(state, [wanted]).input)
+filtered = run(guarded)
 
 print(f"The track ends at {TRACK_END}. The PID alone reaches {alone:.2f}, and behind the filter {filtered:.2f}.")
 assert filtered <= TRACK_END < alone

@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ._design import Design
+from ._warm_up import steps_to_observe
 
 # What a terminal would obey, what UTF-8 or XML cannot hold, and marks that would reorder the text around them.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -80,8 +81,9 @@ def design_facts(
         facts["holdable range"] = "; ".join(f"{name} from {span(*ends)}{unit(name)}" for name, ends in ranges.items())
     if share is not None:
         facts["holdable share"] = f"{share:.0%} of the way from the operating point to a limit"
-    if design.warm_up:
-        facts["start"] = f"observe {_count(design.warm_up, 'step')} before taking over"
+    if steps := steps_to_observe(design):
+        unless = "" if design.warm_up else ", unless the input has rested at the operating point"
+        facts["start"] = f"observe {_count(steps, 'step')} before taking over{unless}"
     facts["actuators"] = "; ".join(_actuators(design))
     precision = ", in single precision" if design.precision == "single" else ""
     facts["plans"] = f"up to {_count(design.max_horizon, 'step')}, with the {design.tube} tube{precision}"

@@ -14,6 +14,7 @@ from setarith._numerics._atomic import require_replaceable, write_together
 from setarith.controller._runtime._tracking._tables import TrackingTables, tracking_tables
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
+from setarith.verify._warm_up import steps_to_observe
 
 from ._c_text import WIDTH, Constant, Section, Table, declare, define, tables_hash
 from ._description import description, places
@@ -126,7 +127,7 @@ def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
     sections = [
         model_section(design, rounding),
         check_section(design, target, rounding),
-        admissible_section(design, target, rounding),
+        admissible_section(certificate, target, rounding),
         initial.section,
         memory_section(design, target),
         actuator_section(design, target, rounding),
@@ -176,7 +177,7 @@ def _sizes(design: Design, tracked: int) -> list[Constant]:
         Constant("INPUTS", len(design.gain), "entries of u"),
         Constant("TRACKED", tracked, "entries of a set point"),
         *timed,
-        Constant("WARM_UP", design.warm_up, "steps to observe before an input is certified"),
+        Constant("WARM_UP", steps_to_observe(design), "steps to observe before an input is certified"),
         Constant("INPUT_DELAY", design.input_delay, "steps from returning an input to applying it"),
         Constant("SINGLE", int(design.precision == "single"), "1 for floats, 0 for doubles"),
         Constant("MODELLED", design.modelled, "entries of y that the model predicts"),
@@ -217,7 +218,7 @@ def _hash_macros(sections: list[Section], target: Target) -> str:
 def _example_tables(design: Design, tracking: TrackingTables | None) -> list[str]:
     """The example starts halfway to the edge of the terminal set, or at rest if it must observe the plant first."""
     origin, n = np.concatenate([design.operating_state, design.operating_input]), len(design.center)
-    direction = design.state_range * (np.arange(n) < design.modelled) * (design.warm_up == 0)
+    direction = design.state_range * (np.arange(n) < design.modelled) * (not design.memory)
     start = origin[:n] + 0.5 * direction / (design.terminal_H @ direction / design.terminal_b).max(initial=1.0)
     tables = [
         Table("example_model", design.center, "The nominal [A B]."),

@@ -4,6 +4,7 @@ import numpy as np
 
 from setarith._numerics import _exact
 from setarith._numerics._kernel import AbsoluteRows, Array
+from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
 
@@ -32,13 +33,29 @@ class ExactRows:
         return bool(np.isfinite(x).all() and (self._H @ _exact.fractions(x) <= self._room).all())
 
 
-class AdmissibleStates:
-    """Exact: the measurements whose true state keeps the limits, and whose deviation is in the working range."""
+def start_limits(subject: Certificate | Design) -> tuple[Array, Array]:
+    """The rows ``H x <= b`` that a whole state must keep before a plan from it means anything.
 
-    def __init__(self, design: Design) -> None:
-        H, origin, extent = design.state_limits_H, design.operating_state, design.state_range
+    They are the state's limits. Equations are enclosed only within the input's limits too, and no plan can change an
+    input that is already on its way, so there each of those must keep them.
+    """
+    design = subject if isinstance(subject, Design) else subject.design
+    (m, n), rows, bounds = design.gain.shape, [design.state_limits_H], [design.state_limits_b]
+    if isinstance(subject, Certificate) and subject._source.equations is not None:
+        for age in range(design.input_delay):
+            rows.append(design.input_limits_H @ np.eye(m, n, design.signals + age * m))
+            bounds.append(design.input_limits_b)
+    return np.vstack(rows), np.concatenate(bounds)
+
+
+class AdmissibleStates:
+    """Exact: the measurements whose true state keeps `start_limits`, and whose deviation is in the working range."""
+
+    def __init__(self, subject: Certificate | Design) -> None:
+        design = subject if isinstance(subject, Design) else subject.design
+        (H, b), origin, extent = start_limits(subject), design.operating_state, design.state_range
         noise = np.abs(_exact.fractions(H)) @ _exact.fractions(design.measurement_noise)
-        room = _exact.fractions(design.state_limits_b) - noise
+        room = _exact.fractions(b) - noise
         lower, upper = axis_bounds(H, _exact.below(room))
         lower = np.maximum(lower, _exact.above(_exact.fractions(origin) - _exact.fractions(extent)))
         upper = np.minimum(upper, _exact.below(_exact.fractions(origin) + _exact.fractions(extent)))

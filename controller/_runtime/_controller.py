@@ -16,6 +16,7 @@ from setarith._numerics._kernel import Array
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
+from ._admissible import AdmissibleStates
 from ._initial_plans import InitialPlans
 from ._policies._filter import Filter
 from ._policies._recovery import Recovery
@@ -24,7 +25,7 @@ from ._relaxation import SolverError
 from ._signals._actuator import Actuator
 from ._signals._memory import Memory
 from ._signals._prediction import Prediction
-from ._signals._reading import deadline_of, read_vector
+from ._signals._reading import deadline_of, not_finite, read_numbers, read_vector
 from ._steady import half_ranges
 from ._step import AssumptionWarning, InfeasibleError, Step
 
@@ -44,8 +45,9 @@ class Controller:
     """A variable-horizon tube controller, and a safety filter for any other. See `load` and `Result.controller`.
 
     It keeps its last plan and its memory, so make one call of `step`, `filter` or `observe` for each sample, in order,
-    and call `reset` before another run. A call that raises leaves both as they were. Threads that share a controller
-    take turns. Every signal and input is in the log's coordinates.
+    and call `reset` before another run. A call that raises records nothing, so follow it with `observe`, or a step with
+    ``recover``, for the same sample. Threads that share a controller take turns. Every signal and input is in the log's
+    coordinates.
 
     Parameters
     ----------
@@ -68,7 +70,8 @@ class Controller:
     def __init__(self, certificate: Certificate | Design) -> None:
         self.design = design = certificate if isinstance(certificate, Design) else certificate.design
         evidence = None if isinstance(certificate, Design) else certificate._initial_evidence()
-        self._regulator = Regulator(design, None if evidence is None else InitialPlans(design, *evidence))
+        initial = None if evidence is None else InitialPlans(design, *evidence)
+        self._regulator = Regulator(design, AdmissibleStates(certificate), initial)
         self._memory, self._prediction, self._actuator = Memory(design), Prediction(design), Actuator(design)
         self._names = design.state_names[: design.signals]
         self._subject = "the outputs" if design.outputs else "the state"
@@ -85,6 +88,8 @@ class Controller:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _lock=threading.RLock())
         self.__dict__.update(pickle.loads(self.__dict__.pop("_busy")))
+        unpickled, self._memory = self._memory, Memory(self.design)
+        self._memory.resume(unpickled)
 
     def __repr__(self) -> str:
         return f"<Controller from {', '.join(self._names)} to {', '.join(self.design.input_names)}>"
@@ -106,7 +111,11 @@ class Controller:
 
     @property
     def ready(self) -> bool:
-        """Whether the memory has seen enough steps to forget how it started. Always True without filters or lags."""
+        """Whether the memory holds only what it has seen, since the start or a lost sample. Always True without one.
+
+        If a delay or a rate limit is the only memory, a first step with no `observe` before it is certified all the
+        same: it assumes that the input has rested at the operating point.
+        """
         return not self._memory.missing
 
     def reset(self) -> None:
@@ -126,13 +135,21 @@ class Controller:
         Parameters
         ----------
         y : array, shape (signals,)
-            The states, or the outputs and then the measured signals.
+            The states, or the outputs and then the measured signals. If one is NaN or infinite, the sample counts as
+            lost, and the memory must fill again before the controller is `ready`.
         u : array, shape (m,)
-            The input of this step.
+            The input of this step. It must be finite.
         """
-        signals, applied = self._read(y), read_vector(u, "the input", self.design.input_names)
+        signals, names = self._sample(y), self.design.input_names
+        applied = read_numbers(u, "the input", names)
         with self._lock:
-            self._memory.record(self._memory.state(signals, applied), applied)
+            if unknown := not_finite(applied, names):
+                self._memory.assumes_rest = False
+                raise self._refusal(f"the input must be finite, but {unknown}")
+            if not_finite(signals, self._names):
+                self._record_lost(self._memory.state(self._memory.held[0], applied), applied)
+            else:
+                self._memory.record(self._memory.state(signals, applied), applied)
             self._stored, self._warned_of_plan = None, False
 
     def feasible(self, y: Any = None, *, x: Any = None) -> bool:
@@ -169,7 +186,8 @@ class Controller:
             After so many seconds it stops at the next solver call, and takes the best checked plan that it has. With
             no stored plan it searches on.
         recover : bool
-            Where there is no plan, return the input that breaks the limits least, with ``certified`` False.
+            Where there is no plan, return the input that breaks the limits least, with ``certified`` False. Where a
+            signal is NaN or infinite, record a lost sample as `observe` does, and hold the last input.
 
         Returns
         -------
@@ -181,15 +199,18 @@ class Controller:
             If there is no plan, or none was found as the solver failed. Neither happens with ``recover``, nor once a
             step has succeeded while the assumptions hold.
         ValueError
-            If a signal is not finite, or the shape is wrong.
+            If the shape is wrong, or without ``recover`` if a signal is not finite. A sample may then have passed
+            unseen, so a memory must fill again before a step is certified.
 
         Warns
         -----
         AssumptionWarning
             If the signals break the certificate's assumptions, and once if the controller is not `ready`.
         """
-        deadline, signals = deadline_of(time_budget), self._read(y, x)
+        deadline, signals = deadline_of(time_budget), self._sample(y, x)
         with self._lock:
+            if lost := not_finite(signals, self._names):
+                return self._hold(lost, recover, asked=False)
             return self._advance(self._memory.state(signals), None, deadline, recover)
 
     def filter(
@@ -219,9 +240,11 @@ class Controller:
         """
         if wanted is None:
             raise TypeError("filter() needs the wanted input")
-        deadline, signals = deadline_of(time_budget), self._read(y, x)
-        wanted = read_vector(wanted, "the wanted input", self.design.input_names)
+        deadline, signals = deadline_of(time_budget), self._sample(y, x)
         with self._lock:
+            if lost := not_finite(signals, self._names):  # what is wanted may well have been computed from it
+                return self._hold(lost, recover, asked=True)
+            wanted = read_vector(wanted, "the wanted input", self.design.input_names)
             return self._advance(self._memory.state(signals), Request(wanted, self._filter), deadline, recover)
 
     def _start_from(self, state: Any) -> None:
@@ -237,9 +260,13 @@ class Controller:
             return self._memory.state(self._read(y))
 
     def _read(self, y: Any, x: Any = None) -> Array:
+        return read_vector(self._sample(y, x), self._subject, self._names)
+
+    def _sample(self, y: Any, x: Any = None) -> Array:
+        """The signals, which need not be finite."""
         if y is not None and x is not None:
             raise TypeError("x is another name for y: give only one of them")
-        return read_vector(x if y is None else y, self._subject, self._names)
+        return read_numbers(x if y is None else y, self._subject, self._names)
 
     @cached_property
     def _filter(self) -> Filter:
@@ -252,9 +279,37 @@ class Controller:
     def _recovery(self) -> Recovery:
         return Recovery(self.design)
 
+    def _refusal(self, message: str) -> ValueError:
+        """The error for a sample that is not recorded. The caller may go on to the next, and leave the memory stale."""
+        if self._memory.is_started:
+            self._memory.distrust()
+            self._warned_of_start = True  # this error is the notice
+            message += f". No input is certified until the memory has seen {self._memory.missing} more steps"
+        return ValueError(message)
+
+    def _record_lost(self, guessed: Array, applied: Array) -> None:
+        self._memory.record(guessed, applied)
+        self._memory.distrust()
+
+    def _hold(self, lost: str, recover: bool, asked: bool) -> Step:
+        """A step without signals, under the lock. There is nothing to act on, so the last input is held."""
+        if not recover:
+            raise self._refusal(f"{self._subject} must be finite, but {lost}")
+        if self._memory.is_started:  # first, in case the warning is raised
+            self._memory.distrust()
+        message = f"The sample is lost, as {lost}. The last input is held, and is not certified."
+        warnings.warn(message, AssumptionWarning, stacklevel=3)
+        signals, last_input = self._memory.held
+        guessed = self._memory.state(signals.copy())
+        applied = self._actuator.nearby(guessed, last_input.copy())
+        self._record_lost(guessed, applied)
+        self._stored, self._warned_of_plan, self._warned_of_start = None, False, True
+        return Step(applied, 0, math.inf, np.zeros((0, len(applied))), False, False, False, asked, guessed)
+
     def _advance(self, measured: Array, request: Request | None, deadline: float, recover: bool) -> Step:
         """One step, under the lock. The plan and the memory change only once nothing can be raised any more."""
-        state, stored, ready = measured - self.design.operating_state, self._stored, not self._memory.missing
+        state, stored = measured - self.design.operating_state, self._stored
+        ready = not self._memory.missing or self._memory.assumes_rest
         if not ready and not self._warned_of_start:
             self._warned_of_start = True
             message = (
@@ -283,13 +338,15 @@ class Controller:
 
         certified = choice is not None and ready and not outside
         if choice is None:
-            wanted, optimal = self._recovery.wanted(state)
+            wanted, optimal = self._recovery.way_back(state, self._filter, deadline)
             applied, plan, cost = self._actuator.nearby(measured, wanted), np.zeros((0, len(wanted))), math.inf
             self._stored = None
         else:
             plan, optimal, cost = choice.plan.corrections, choice.optimal, self._regulator.planner.cost(choice.plan)
             applied = self._actuator.planned(state, plan[0]) if choice.applied is None else choice.applied
             self._stored = Stored(state, choice.plan, choice.steps, certified)
+        if self._memory.assumes_rest:
+            self._memory.missing = 0
         self._memory.record(measured, applied)
         self._warned_of_plan = False
         wanted = applied if request is None else request.wanted
@@ -319,6 +376,7 @@ class Controller:
     def _infeasible(self, measured: Array, broken: str) -> InfeasibleError:
         cause = f"no plan of at most {self.design.max_horizon} steps keeps the limits and ends in the terminal set"
         if measured not in self._regulator.admissible:
-            cause = "it is outside the limits or the working range"
+            subject = "it, or an input on its way," if self.design.input_delay else "it"
+            cause = f"{subject} is outside the limits or the working range"
         shown = f"{measured[: len(self._names)].tolist()}{', with the present memory,' * bool(self.design.memory)}"
         return InfeasibleError(f"the state {shown} is infeasible: {cause}. {broken}".strip())

@@ -4,6 +4,7 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
+from setarith.verify._warm_up import steps_to_observe
 
 
 class Memory:
@@ -14,7 +15,7 @@ class Memory:
         self._signals = design.signals
         self._sources = np.array([stage.source for stage in design.memory], dtype=np.intp)
         self._poles = np.array([stage.pole for stage in design.memory])
-        self.lead_in = max(design.warm_up, 1) if design.memory else 0  # the steps observed before a run
+        self.lead_in = steps_to_observe(design)  # the steps observed before a run
         # For each entry of (x, u), the signal or input that it remembers, numbered as in (signals, inputs).
         self.roots = np.array([*range(n), *range(design.signals, design.signals + p - n)])
         for k, source in enumerate(self._sources, design.signals):

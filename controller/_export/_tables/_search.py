@@ -10,12 +10,15 @@ from setarith.controller._export._target import Target
 from setarith.controller._runtime._constraints import MARGIN
 from setarith.controller._runtime._planner import correction_unit
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
+from setarith.controller._runtime._policies._recovery import far_out
 from setarith.controller._runtime._steady import half_ranges
 from setarith.controller._runtime._tracking._nearest import SAME, SHRINK, tail_scale
 from setarith.controller._runtime._tracking._tables import TrackingTables
 from setarith.verify._design import Design
 
 from ._start import MOST_STEPS
+
+_NO_LEAD = 1e30  # stands for infinity in either precision
 
 
 def default_iterations(design: Design) -> int:
@@ -53,6 +56,7 @@ def solver_section(design: Design, target: Target) -> Section:
             ),
             Constant("FAR", FAR, "a wanted value beyond so many ranges counts as that many"),
             Table("extent", extent, "The working range of (x, u)."),
+            Table("far_out", np.minimum(far_out(design), target.large), "Recovery sets a position aside beyond this."),
             Table("effort_root", np.linalg.inv(unit), "The effort of a correction is |effort_root c|^2."),
             Table("unit", unit, "A correction is unit y, and its effort |y|^2."),
             Table("effort_columns", _on_start(design, unit), "The columns of unit, as changes of (x, c)."),
@@ -88,6 +92,7 @@ def tracking_section(design: Design, tables: TrackingTables) -> Section:
                 "set_point_columns", (for_set_point * tables.set_point_unit).T, "The steady (x, c) for each of those."
             ),
             Table("set_point_box", np.column_stack([tables.lowest, tables.highest]), "What can be held with no load."),
+            Table("lead", np.minimum(tables.lead, _NO_LEAD), "The error beyond which the law sees less of it."),
             *_metric(design, "tracking", tables.metric),
         ],
     )

@@ -18,6 +18,7 @@ def memory_section(design: Design, target: Target) -> Section:
     entries: list[Table | Constant] = [
         Constant("LARGE", target.large, "stands for infinity"),
         Constant("LARGEST_SIGNAL", target.largest_signal, "a reading beyond this is taken for no number"),
+        Constant("ASSUMES_REST", int(not design.warm_up), "whether a first step needs no observed ones before it"),
         Table("origin", origin, "The operating point (x, u)."),
     ]
     if len(design.measured_min):  # rounding is monotone, so a signal in its range is read as one within these

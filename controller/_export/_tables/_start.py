@@ -11,17 +11,19 @@ from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._rounding import Rounding
 from setarith.controller._export._target import ExportError, Target, times
-from setarith.controller._runtime._admissible import is_axis_row
+from setarith.controller._runtime._admissible import is_axis_row, start_limits
+from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
 MOST_STEPS = 2**30  # a count of steps that fits a long, with room for a horizon on top
 
 
-def admissible_section(design: Design, target: Target, rounding: Rounding) -> Section:
-    """Inner: the measurements whose true state keeps the limits, and whose deviation is in the working range."""
-    H, n = design.state_limits_H, len(design.center)
+def admissible_section(certificate: Certificate, target: Target, rounding: Rounding) -> Section:
+    """Inner: the measurements whose true state keeps `start_limits`, and whose deviation is in the working range."""
+    design, (H, b) = certificate.design, start_limits(certificate)
+    n = len(design.center)
     origin, extent = fractions(design.operating_state), fractions(design.state_range)
-    room = fractions(design.state_limits_b) - times(np.abs(H), design.measurement_noise)
+    room = fractions(b) - times(np.abs(H), design.measurement_noise)
     lower, upper, plain = origin - extent, origin + extent, is_axis_row(H)
     for row, bound in zip(H[plain], room[plain], strict=True):
         k = int(np.abs(row).argmax())

@@ -16,9 +16,9 @@ int ctl_ready(const ctl_state *state)
 }
 
 /* After a value that was no number, the memory holds a guess, and must first forget it. */
-static void ctl_distrust_memory(ctl_state *state, long steps)
+static void ctl_distrust_memory(ctl_state *state)
 {
-    if (state->missing < steps) state->missing = steps;
+    state->missing = CTL_WARM_UP;
     state->can_learn = 0;
 }
 
@@ -31,8 +31,7 @@ void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u)
     ctl_whole_state(state, good_signals ? y : state->last_signals, applied + CTL_STATES, applied);
     ctl_remember(state, applied);
     state->horizon = 0;
-    if (!good_signals || !good_input) ctl_distrust_memory(state, CTL_WARM_UP);
-    if (!good_input) ctl_distrust_memory(state, CTL_STAGES);
+    if (!good_signals || !good_input) ctl_distrust_memory(state);
 }
 
 static int ctl_measured_in_range(const ctl_real *y)
@@ -91,7 +90,7 @@ static ctl_status ctl_hold(ctl_state *state, ctl_real *applied)
     ctl_whole_state(state, state->last_signals, ctl_origin + CTL_STATES, applied);
     ctl_harmless_input(state, applied, state->last_input);
     ctl_remember(state, applied);
-    ctl_distrust_memory(state, CTL_WARM_UP);
+    ctl_distrust_memory(state);
     state->horizon = state->explained = state->optimal = 0;
     state->steps_left = 0;
     return CTL_BAD_SIGNAL;
@@ -100,7 +99,8 @@ static ctl_status ctl_hold(ctl_state *state, ctl_real *applied)
 /* One step. `request` is the wanted input or the set point. `applied` gets the whole state and the input. */
 static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, const ctl_real *request, ctl_real *applied)
 {
-    const int ready = ctl_ready(state), in_range = ctl_measured_in_range(y);
+    const int ready = ctl_ready(state) || (CTL_ASSUMES_REST && !state->started);
+    const int in_range = ctl_measured_in_range(y);
     const int asked = mode == CTL_FILTERING ? CTL_INPUTS : mode == CTL_TRACKING ? CTL_TRACKED : 0;
     const int ignored = mode != CTL_REGULATING && (!asked || ctl_has_nan(request, asked));
     ctl_real pair[CTL_PAIR], wanted[CTL_INPUTS];
@@ -127,13 +127,14 @@ static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, co
         if (!state->work.took_given) ctl_planned_input(applied + CTL_STATES, pair);
     } else {
         ctl_real way_back[CTL_INPUTS];
-        ctl_recover(state, pair, way_back);
+        ctl_recover(state, applied, pair, way_back);
         ctl_harmless_input(state, applied, way_back);
     }
     if (mode != CTL_REGULATING) {
         state->changed = 0;
         for (int i = 0; i < CTL_INPUTS; i++) state->changed |= applied[CTL_STATES + i] != wanted[i];
     }
+    if (ready) state->missing = 0;
     ctl_remember(state, applied);
 
     if (!in_range) return CTL_OUT_OF_RANGE;

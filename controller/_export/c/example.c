@@ -52,7 +52,10 @@ int main(void)
         printf("  u");
         for (int i = 0; i < CTL_INPUTS; i++) printf(" %10.4g", (double)u[i]);
         printf("\n");
-        if (status < 0) return 1; /* not certified: raise an alarm, or hand over to a safe shutdown */
+        if (status < 0 || status == CTL_REPLANNED) { /* on a real plant, alert someone or shut down safely */
+            printf("ALARM: %s\n", status < 0 ? "this input is not certified" : "the plant broke the assumptions");
+            return 1;
+        }
         ctl_example_advance(x, u);
     }
     return 0;

@@ -14,7 +14,8 @@ typedef float ctl_real;
 typedef double ctl_real;
 #endif
 
-/* From 0 up the input is certified. Below 0 it is not, but it is still finite and within its limits. */
+/* From 0 up the input is certified. Below 0 it is not, but it is still finite and within its limits.
+ * Raise an alarm for a status below 0, and for CTL_REPLANNED. */
 typedef enum {
     CTL_OK = 0,
     CTL_SUBOPTIMAL = 1,    /* the search was cut short */
@@ -22,7 +23,7 @@ typedef enum {
     CTL_REPLANNED = 3,     /* the signals broke the assumptions. This state has a new plan, but look into the cause */
     CTL_NO_PLAN = -1,      /* the state is outside the limits or has no plan. The input steers toward one that has */
     CTL_GAVE_UP = -2,      /* the same, but the search was cut short, so a plan may exist */
-    CTL_NOT_READY = -3,    /* the memory has not yet seen CTL_WARM_UP steps */
+    CTL_NOT_READY = -3,    /* the memory has not seen CTL_WARM_UP steps since the start or a lost sample */
     CTL_OUT_OF_RANGE = -4, /* a measured signal is outside its declared range */
     CTL_BAD_SIGNAL = -5    /* a signal is NaN, infinite or absurdly large. The last input is held */
 } ctl_status;
@@ -99,10 +100,13 @@ int ctl_self_test(void);
 /* Start with no plan and no memory. Call it before anything else, and for each new run. */
 void ctl_init(ctl_state *state);
 
-/* Record a step during which something else drove the plant with the input u. It drops the plan. */
+/* Record a step during which something else drove the plant with the input u. It drops the plan.
+ * A value that is NaN or infinite makes it a lost sample, after which the memory must fill again. */
 void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u);
 
-/* Whether the memory has seen enough steps for an input to be certified. */
+/* Whether the memory has seen enough steps for an input to be certified. If a delay or a rate limit is the only memory,
+ * a first step with no ctl_observe before it is certified too: it assumes that the input has rested at the
+ * operating point. */
 int ctl_ready(const ctl_state *state);
 
 /* Call one of the next three once in each sample time, with CTL_SIGNALS values in y, and apply the CTL_INPUTS values

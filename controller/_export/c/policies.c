@@ -140,6 +140,21 @@ static int ctl_nearest_set_point(ctl_state *state, const ctl_real *x, ctl_real *
     return !cut_short;
 }
 
+/* The target that the law sees. Beyond the lead, the error counts as the square root of itself times the lead, so
+ * that a saturated loop does not swing. Newton's method falls toward that root from above. */
+static ctl_real ctl_paced(ctl_real target, ctl_real now, ctl_real lead)
+{
+    const ctl_real error = CTL_SIZE(target - now);
+    ctl_real root = error;
+    if (!(error > lead)) return target;
+    for (int k = 0; k < 32; k++) {
+        const ctl_real next = (root + lead * (error / root)) / 2;
+        if (!(next < root)) break;
+        root = next;
+    }
+    return target > now ? now + root : now - root;
+}
+
 /* Learn the load from the last step's error, and find the input that the tracker would like. */
 static int ctl_tracking_input(ctl_state *state, const ctl_real *x, const ctl_real *asked, ctl_real *wanted)
 {
@@ -154,7 +169,10 @@ static int ctl_tracking_input(ctl_state *state, const ctl_real *x, const ctl_rea
         set_point[i] = ctl_clip(asked[i] - ctl_origin[ctl_tracked[i]], -reach, reach);
     }
     complete = ctl_nearest_set_point(state, x, set_point);
-    for (int i = 0; i < CTL_TRACKED; i++) state->set_point[i] = set_point[i] + ctl_origin[ctl_tracked[i]];
+    for (int i = 0; i < CTL_TRACKED; i++) {
+        state->set_point[i] = set_point[i] + ctl_origin[ctl_tracked[i]];
+        set_point[i] = ctl_paced(set_point[i], x[ctl_tracked[i]], ctl_lead[i]);
+    }
     for (int i = 0; i < CTL_INPUTS; i++) {
         wanted[i] = ctl_dot(ctl_origin[CTL_STATES + i], ctl_state_gain[i], x, CTL_STATES);
         wanted[i] = ctl_dot(wanted[i], ctl_load_gain[i], state->load, CTL_MODELLED);
@@ -164,9 +182,9 @@ static int ctl_tracking_input(ctl_state *state, const ctl_real *x, const ctl_rea
 }
 #endif
 
-/* An input for a state without a plan. Nothing here is certified. It scales the state toward the operating point
- * until it has a plan, and adds that plan's first correction to the gain's input for the real state. */
-static void ctl_recover(ctl_state *state, const ctl_real *x, ctl_real *wanted)
+/* Scale the state toward the operating point until it has a plan, and add that plan's first correction to the gain's
+ * input for the real state. */
+static void ctl_steer_back(ctl_state *state, const ctl_real *x, ctl_real *wanted)
 {
     ctl_real columns[CTL_INPUTS + 1][CTL_PAIR], bounded[CTL_STATES], beyond = 1;
     ctl_program program;
@@ -187,5 +205,30 @@ static void ctl_recover(ctl_state *state, const ctl_real *x, ctl_real *wanted)
     for (int i = 0; i < CTL_INPUTS; i++) {
         const ctl_real corrected = ctl_origin[CTL_STATES + i] + state->work.start[CTL_STATES + i];
         wanted[i] = ctl_dot(corrected, ctl_gain[i], bounded, CTL_STATES);
+    }
+}
+
+/* An input for a state without a plan. Nothing here is certified. The plant moves alike wherever a position is, so
+ * with one that is far out the input is filtered as if that were at the operating point, which keeps the other limits.
+ * `applied` holds the whole state, and its input is scratch. */
+static void ctl_recover(ctl_state *state, ctl_real *applied, const ctl_real *x, ctl_real *wanted)
+{
+    const ctl_metric metric = {ctl_filter_root, ctl_filter_columns, 1};
+    ctl_real rest[CTL_PAIR];
+    int aside = 0, complete;
+    ctl_steer_back(state, x, wanted);
+    for (int k = 0; k < CTL_STATES; k++) {
+        const int far_out = CTL_SIZE(x[k]) > ctl_far_out[k];
+        rest[k] = far_out ? 0 : ctl_clip(x[k], -CTL_FAR * ctl_extent[k], CTL_FAR * ctl_extent[k]);
+        aside |= far_out;
+    }
+    if (!aside) return;
+    complete = ctl_keep_near(state, applied, rest, wanted, &metric);
+    if (state->horizon) {
+        ctl_add_input(rest, state->plan);
+        ctl_planned_input(wanted, rest);
+        state->horizon = 0; /* that plan is not for the real state */
+    } else if (complete) {
+        ctl_steer_back(state, rest, wanted); /* the other states come back first */
     }
 }

@@ -8,25 +8,38 @@ Nothing here is certified. The program, in corrections c(j) to the gain and one 
 
 The gain alone acts for as many steps again after the last correction. That makes each plan come back, so that an
 inverse response cannot put the return off for ever.
+
+A position that is far out would make every other limit cheap beside it. But the plant moves alike wherever that
+position is, so the input passes through the safety filter as if it were at the operating point. That keeps the others.
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith._numerics._lp import axis_scale
 from setarith.controller._runtime._plant import Plant
-from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
+from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT, Filter
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
-from setarith.controller._runtime._steady import half_ranges
+from setarith.controller._runtime._steady import drifting, half_ranges
 from setarith.controller._runtime._tube import Tube
 from setarith.verify._design import Design
 
 _MOVES = 10, 30  # the fewest and the most steps with a correction
 _TOLERANCE = 1e-7
+
+
+def far_out(design: Design) -> Array:
+    """The deviation beyond which recovery sets each state aside: inf, but for a position beside other states."""
+    positions = drifting(design.center, design.state_range, design.modelled)
+    if positions[: design.modelled].all():
+        positions[:] = False
+    return np.where(positions, axis_scale(design.terminal_H, design.terminal_b), np.inf)
 
 
 class Recovery:
@@ -53,7 +66,24 @@ class Recovery:
         rows = np.vstack(L)
         self._program = Relaxation(rows, rows[:, :0], rows[:0], np.concatenate(b), n, _TOLERANCE)
 
-    def wanted(self, state: Array) -> tuple[Array, bool]:
+    def way_back(self, state: Array, safety: Filter, deadline: float) -> tuple[Array, bool]:
+        """A finite input for this deviation, and whether it is the optimum."""
+        wanted, optimal = self._least_violation(state)
+        if not (aside := np.abs(state) > self._far_out).any():
+            return wanted, optimal
+        design, reach = self._design, FAR * self._design.state_range
+        near = np.where(aside, 0.0, np.clip(state, -reach, reach))
+        found = safety.search(design.operating_state + near, near, wanted, None, deadline)
+        if found.corrections is not None:
+            planned = design.operating_input + design.gain @ near + found.corrections[0]
+            return planned if found.applied is None else found.applied, optimal and found.complete
+        return self._least_violation(near) if found.complete else (wanted, False)  # the other states come back first
+
+    @cached_property
+    def _far_out(self) -> Array:
+        return far_out(self._design)
+
+    def _least_violation(self, state: Array) -> tuple[Array, bool]:
         """A finite input for this deviation, and whether it is the optimum. If not, it is that of the gain alone."""
         design, reach = self._design, FAR * self._design.state_range
         state, y = np.clip(np.nan_to_num(state), -reach, reach), None

@@ -37,9 +37,9 @@ class Stored(NamedTuple):
 class Regulator:
     """Chooses plans by their cost. ``measured`` is a whole state in the log's coordinates, ``state`` its deviation."""
 
-    def __init__(self, design: Design, initial: InitialPlans | None) -> None:
+    def __init__(self, design: Design, admissible: AdmissibleStates, initial: InitialPlans | None) -> None:
         self._design, self._initial = design, initial
-        self.planner, self.admissible = Planner(design), AdmissibleStates(design)
+        self.planner, self.admissible = Planner(design), admissible
         self.planner.warm_start(design.state_range)
         self._rest = Plan(_inputs.frozen(np.zeros((1, len(design.gain)))), 0.0)
         self._at_rest = Choice(self._rest, True, 1)

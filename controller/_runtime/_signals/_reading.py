@@ -10,6 +10,14 @@ from setarith._numerics._kernel import Array
 
 
 def read_vector(value: Any, subject: str, names: tuple[str, ...]) -> Array:
+    """A new vector with a finite entry for each name. Raises `ValueError`."""
+    vector = read_numbers(value, subject, names)
+    if lost := not_finite(vector, names):
+        raise ValueError(f"{subject} must be finite, but {lost}")
+    return vector
+
+
+def read_numbers(value: Any, subject: str, names: tuple[str, ...]) -> Array:
     """A new vector with an entry for each name. A bare number serves for one entry. Raises `ValueError`."""
     try:
         vector = np.array(value)
@@ -24,11 +32,16 @@ def read_vector(value: Any, subject: str, names: tuple[str, ...]) -> Array:
         if vector.ndim or len(names) > 1:
             raise ValueError(f"{subject} must have shape ({len(names)},), for {', '.join(names)}, not {vector.shape}")
         vector = vector.reshape(1)
+    return vector
+
+
+def not_finite(vector: Array, names: tuple[str, ...]) -> str:
+    """Which entry is NaN or infinite, or "" if none is."""
     if not math.isfinite(sum(vector.tolist())):
         for name, entry in zip(names, vector.tolist(), strict=True):
             if not math.isfinite(entry):
-                raise ValueError(f"{subject} must be finite, but {name} is {entry}")
-    return vector
+                return f"{name} is {entry}"
+    return ""
 
 
 def deadline_of(time_budget: float | None) -> float:

@@ -12,10 +12,11 @@ import numpy as np
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._controller import Controller, Request
 from setarith.controller._runtime._policies._filter import FAR, Filter
-from setarith.controller._runtime._signals._reading import deadline_of, read_vector
+from setarith.controller._runtime._signals._reading import deadline_of, not_finite, read_vector
 from setarith.controller._runtime._step import Step
 from setarith.verify._verdict import Verdict
 
+from ._lead import paced
 from ._nearest import HoldableSetPoints
 from ._stability import stability
 from ._tables import tracking_tables
@@ -25,8 +26,9 @@ class Tracker:
     """Follows set points, and leaves no offset under a constant load. No choice here needs a new certificate.
 
     It estimates the load from the model's one-step error, and asks the controller's filter for the input of an LQR
-    about the steady state that has this load and the set point. The limits are kept as by `Controller.filter`. That the
-    set point is reached from anywhere is not proved. Measured signals act as feed-forward.
+    about the steady state that has this load and the set point. The limits are kept as by `Controller.filter`. Where
+    saturation would make that LQR swing for ever, a far set point pulls less than in proportion. That the set point
+    is reached from anywhere is not proved. Measured signals act as feed-forward.
 
     Each argument defaults to the value in the problem's ``[tracking]`` table. What is given in neither is chosen:
     the briskest tuning that is stable on the whole model, and that does not chase noise.
@@ -109,8 +111,8 @@ class Tracker:
     def stability(self) -> Verdict:
         """Whether the loop, with its load estimate, is stable on every plant of the model while the filter is idle.
 
-        If it is, a constant load leaves no offset. A witness is a plant ``[A B]`` in Fractions. The claim is local, and
-        leaves out rounding to the actuator's grid. The limits are kept whatever the verdict.
+        If it is, a constant load leaves no offset. A witness is a plant ``[A B]`` in Fractions. The claim holds near
+        the set point, and leaves out rounding to the actuator's grid. The limits are kept whatever the verdict.
         """
         return stability(self.controller.design, self._tables)
 
@@ -147,12 +149,16 @@ class Tracker:
             Its ``changed`` says whether the filter altered the LQR's input.
         """
         controller, design, tables = self.controller, self.controller.design, self._tables
-        deadline, signals, goal = deadline_of(time_budget), controller._read(y), self._read(set_point) - self._origin
+        deadline, signals = deadline_of(time_budget), controller._sample(y)
         with controller._lock:
+            if lost := not_finite(signals, controller._names):
+                return controller._hold(lost, recover, asked=True)
+            goal = self._read(set_point) - self._origin
             measured = controller._memory.state(signals)
             state = np.minimum(np.maximum(measured - design.operating_state, -self._reach), self._reach)
             load = self._updated_load(state)
             target = self._target(goal, load, state, deadline)
+            target = paced(target, state[list(tables.tracked)], tables.lead)
             wanted = tables.state_gain.dot(state) + tables.load_gain.dot(load) + tables.set_point_gain.dot(target)
             request = Request(wanted + design.operating_input, self._filter)
             step = controller._advance(measured, request, deadline, recover)

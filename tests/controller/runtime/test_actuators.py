@@ -32,7 +32,7 @@ def certified(source, actuator):
 
 def started(result, x=(0.0, 0.0), u=0.0):
     controller = result.controller()
-    for _ in range(max(result.design.warm_up, 1)):
+    while not controller.ready:
         controller.observe(x, u)
     return controller
 
@@ -118,7 +118,7 @@ def test_the_memory_holds_the_commands_on_their_way_and_starts_at_the_operating_
         controller.observe([0, 0], u)
     assert sorted(controller.step([0, 0]).state[2:]) == [-0.5, 0.25]
     controller.reset()
-    assert controller.ready and not controller.step([0, 0]).state.any()
+    assert not controller.step([0, 0]).state.any()
 
 
 def test_a_call_that_raises_or_only_asks_leaves_the_memory_alone():
