@@ -12,6 +12,7 @@ from setarith.controller._runtime._holdable import HoldableRange, binding_ranges
 from setarith.controller._runtime._steady import tracked_signals
 from setarith.problem._model_outputs import limits_caveat
 from setarith.problem._problem import Problem
+from setarith.problem._size import horizon_notes
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 from setarith.verify._display import Card, design_facts, result_card
@@ -75,6 +76,8 @@ class Result:
         The last ones say where the controller's working range, and no limit, ends a signal's travel.
         """
         found = (self.problem.log_notes if self._model is None else self._model.notes) + self._remarks
+        if self._model is not None and not self.problem.gives_horizon:
+            found += horizon_notes(self._model.layout.n, len(self.problem.input_names), self.problem.input_delay)
         found += self._range_notes
         return found if (caveat := limits_caveat(self.problem)) is None else (caveat, *found)
 

@@ -28,6 +28,17 @@ def longest_horizon(states: int, inputs: int) -> int:
     return min(MAX_HORIZON, MAX_PLAN // (states + inputs))
 
 
+def horizon_notes(states: int, inputs: int, input_delay: int) -> tuple[str, ...]:
+    """A sentence, if the limit on size cuts the default horizon short."""
+    wanted, longest = horizon_with_delay(DEFAULT_HORIZON, input_delay), longest_horizon(states, inputs)
+    if wanted <= longest:
+        return ()
+    return (
+        f"An input_delay of {input_delay} calls for a max_horizon of {wanted}, but the limit for {states} states is "
+        f"{longest}, so fewer set points may be held. With a longer step, the same delay is fewer steps.",
+    )
+
+
 def checked_horizon(fields: Mapping[str, Any], plant: PlantSources) -> int | None:
     """The given horizon or the default, or None if it is searched. Raises ValueError for too large a controller."""
     signals, m = len(plant.state_names + plant.measured_names), len(plant.input_names)

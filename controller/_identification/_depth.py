@@ -33,14 +33,14 @@ class Equilibria:
 
     def __init__(self, problem: Problem, affine: Array, point: Array, free: Array) -> None:
         n, p = len(affine), len(point)
-        self._problem, sizes = problem, _sizes(problem, point)
+        self._problem, sizes = problem, entry_sizes(problem, point)
         drift = (affine[:, :p] - np.eye(n, p)) * sizes / sizes[:n, None]
         miss = (affine @ np.append(point, 1.0) - point[:n]) / sizes[:n]
         moves = np.diag(sizes)[:, free]
-        # The equilibria are ``base + directions @ z``, and those within the limits obey ``rows @ z <= rooms``.
-        self._base = point - moves @ np.linalg.lstsq(drift[:, free], miss, rcond=_SINGULAR)[0]
+        # The equilibria are ``nearest + directions @ z``, and those within the limits obey ``rows @ z <= rooms``.
+        self.nearest = point - moves @ np.linalg.lstsq(drift[:, free], miss, rcond=_SINGULAR)[0]
         self._directions = moves @ null_space(drift[:, free], rcond=_SINGULAR)
-        H, self._rooms = limit_rooms(problem, self._base)
+        H, self._rooms = limit_rooms(problem, self.nearest)
         self._units = np.abs(H) @ sizes
         self._rows = H @ self._directions
         self._rows[np.abs(self._rows) < _SINGULAR * self._units[:, None]] = 0.0
@@ -51,7 +51,7 @@ class Equilibria:
         if not self._rows.any():
             return None
         pushed = _ROOM_FOR_DISTURBANCE * _pushes(self._problem, H)
-        enough = 2 * np.max([np.abs(self._rooms + H @ self._base), pushed, np.abs(H).sum(axis=1)], axis=0)
+        enough = 2 * np.max([np.abs(self._rooms + H @ self.nearest), pushed, np.abs(H).sum(axis=1)], axis=0)
         rows, rooms, most = self._rows / self._units[:, None], self._rooms / self._units, enough.copy()
         for i, row in enumerate(rows):
             if (z := _minimiser(row, rows, rooms)) is not None:
@@ -78,7 +78,7 @@ class Equilibria:
         split = np.vstack([np.hstack([rows, -rows]), -np.eye(2 * count)])
         parts = _minimiser(np.ones(2 * count), split, np.concatenate([rooms - best[-1], np.zeros(2 * count)]))
         z = best[:-1] if parts is None else parts[:count] - parts[count:]
-        return np.asarray(self._base + self._directions @ z)
+        return np.asarray(self.nearest + self._directions @ z)
 
     def deeper_than(self, point: Array, share: float) -> Array | None:
         """The deepest equilibrium, if the point has less than this share of its depth."""
@@ -103,7 +103,7 @@ def _pushes(problem: Problem, H: Array) -> Array:
     return np.asarray((np.abs(H[:, : len(problem.state_names)]) * bound).sum(axis=1))
 
 
-def _sizes(problem: Problem, point: Array) -> Array:
+def entry_sizes(problem: Problem, point: Array) -> Array:
     """For each entry of (x, u), the size of the point or of its nearest limit that is not 0. Without either, 1."""
     ends = np.abs(np.hstack([problem.signal_box, [problem.input_min, problem.input_max]]))
     nearest = np.where((ends > 0) & (ends < _NO_LIMIT), ends, np.inf).min(axis=0)

@@ -32,6 +32,12 @@ def test_a_copy_follows_its_own_delay_and_a_certificate_with_the_old_default_sti
         check_problem(certificate, Problem(**LIFT, input_delay=1, max_horizon=13))
 
 
+def test_a_note_says_when_the_size_limit_caps_the_horizon():
+    model = UncertainSystem([[0.5]], [[0.1]], 0.01)
+    result = certify(Problem(model=model, state_min=[-1], state_max=[1], gain=[[0.0]], input_delay=16))
+    assert result.design.max_horizon == 55 and "calls for a max_horizon of 58" in result.notes[0]
+
+
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
