@@ -18,14 +18,16 @@ from setarith.problem._log import Log
 from setarith.problem._log_defects import late_input, spike_rows, startup_rows
 from setarith.problem._problem_file import toml_value
 from setarith.problem._readers._files import InputError
-from setarith.problem._readers._log_file import Column, choose_columns, read_tables
+from setarith.problem._readers._log_file import Column
 from setarith.problem._readers._table import Table, plain_name
 from setarith.problem._stretches import Stretch, row_time, split
 
-from ._columns import Survey, survey_columns
+from ._columns import Survey
+from ._reading import chosen_log, surveyed
 from ._roles import Roles, find_roles
 
 _UNSURE = "# Unsure: "  # starts each line that states a doubt
+_NOTE = "# Note: "  # and each on how the log was read
 
 _OPENING = """\
 # Every choice in this file is a guess from the log's values and column names. Check each one, above all the
@@ -117,7 +119,7 @@ def remarks(problem: Path) -> list[str]:
     for line in problem.read_text(encoding="utf-8").splitlines():
         if in_doubt and line.startswith("#   "):
             found[-1] += line[3:]
-        elif in_doubt := line.startswith(_UNSURE):
+        elif (in_doubt := line.startswith(_UNSURE)) or line.startswith(_NOTE):
             found.append(line[2:])
         elif unused := re.fullmatch(r"#   (\d+|-)  (.*: not used, as .*)", line):
             found.append(f"{'' if unused[1] == '-' else f'Column {unused[1]}, '}{unused[2]}.")
@@ -128,12 +130,22 @@ def remarks(problem: Path) -> list[str]:
 
 def _problem_text(paths: list[Path], folder: Path) -> str:
     files = [_relative(path, folder) for path in paths]
-    tables, name = read_tables(paths), " + ".join(path.name for path in paths)
-    survey = survey_columns(tables)
+    name = " + ".join(path.name for path in paths)
+    tables, survey = surveyed(paths)
     roles = find_roles(survey, name)
     signals, inputs = ([_key(survey, index) for index in indices] for indices in (roles.outputs, roles.inputs))
     time = None if survey.time is None else _key(survey, survey.time, shared=True)
-    log = Log._from_columns(choose_columns(tables, {"states": signals, "inputs": inputs}, time))
+    log = chosen_log(paths, tables, signals, inputs, time)
+    held = [
+        key
+        for key, label in zip(signals + inputs, log.state_names + log.input_names, strict=True)
+        if label in log._held
+    ]
+    if held:
+        survey.doubts.append(
+            f"{', '.join(log._held)}: not logged in step with the rows, so each value is taken to last until the next. "
+            "That is right for a signal logged on change, and wrong for one that is merely sampled slowly."
+        )
     stretches = split([log]).stretches
     if not stretches:
         raise InputError(f"{name}: no two rows in succession are complete and a usual time step apart.")
@@ -153,7 +165,9 @@ def _problem_text(paths: list[Path], folder: Path) -> str:
     )
     listed = toml_value(files if len(files) == 1 else [files])
     data = f"[data]\nfiles = {listed}  # each item is one experiment; paths are relative to this file"
-    return "\n".join([_OPENING, *_inventory(survey, roles, tables), "", data, settings])
+    data += f"\nhold = {toml_value(held)}  # logged on change: each keeps its last value" * bool(held)
+    notes = [f"{_NOTE}{_printable(note)}" for note in log._notes]
+    return "\n".join([_OPENING, *_inventory(survey, roles, tables), *notes, "", data, settings])
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -171,7 +185,8 @@ def _key(survey: Survey, index: int, *, shared: bool = False) -> Column:
     table, name = survey.sources[index].table, survey.sources[index].name
     rivals = [other for other in survey.sources if other.table is not table and not shared]
     alone = table.header.count(name) == 1 and plain_name(name) not in (plain_name(other.name) for other in rivals)
-    return name if name and alone and not name.isdecimal() else index + 1
+    is_tag = bool(table.cell_places)  # whose number depends on which tags are asked for
+    return name if name and alone and (is_tag or not name.isdecimal()) else index + 1
 
 
 def _inventory(survey: Survey, roles: Roles, tables: Sequence[Table]) -> Iterator[str]:

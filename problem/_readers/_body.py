@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ._files import InputError, require_cells
-from ._layout import HEAD_CELLS, Layout, Row, filled_length, is_comment, is_value, is_word
+from ._layout import HEAD_CELLS, Layout, Row, filled_length, is_comment, is_reading, is_value, is_word
 from ._numbers import pack
 from ._table import Table
 
@@ -96,14 +96,14 @@ def _fitted(row: Row, place: str, layout: Layout, width: int, *, aligned: bool) 
 
 
 def _is_footer(row: Row, numeric: list[int]) -> bool:
-    if not any(map(is_value, row)):
+    if not any(map(is_reading, row)):
         return not filled_length(row) or any(map(is_word, row))
     if any(_TOTAL.fullmatch(cell.strip()) for cell in row[: numeric[-1] + 1]):
         return True
     return any(_STATISTIC.fullmatch(row[i].strip()) for i in numeric if i < len(row)) or (
-        is_word(row[0]) and 2 * filled_length(row) <= len(numeric)
+        is_word(row[0]) and not is_reading(row[0]) and 2 * filled_length(row) <= len(numeric)
     )
 
 
 def _is_label(cell: str) -> bool:
-    return _LABEL.match(pack([cell])) is not None and is_word(cell)
+    return _LABEL.match(pack([cell])) is not None and is_word(cell) and not is_reading(cell)

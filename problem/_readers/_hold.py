@@ -13,6 +13,7 @@ SAME_TIME = 0.25  # of the usual step: samples this close together belong to one
 _MID_STEP = 0.5
 _SHORT_STEPS = 0.1  # the quantile of the times between changes at which a polled signal shows its period
 _MOSTLY = 0.9  # a share of steps that leaves room for a few dropouts and restarts
+_FEWEST_SAMPLES = 3  # fewer make a setting, and not a signal
 
 
 def reach(*, is_input: bool) -> float:
@@ -21,6 +22,11 @@ def reach(*, is_input: bool) -> float:
     A reading must not come from the future. An input acts until the next row, so the value at mid-step stands for it.
     """
     return _MID_STEP if is_input else SAME_TIME
+
+
+def may_be_held(samples: Array) -> bool:
+    """Whether a few samples are worth trying as a signal that was logged on change."""
+    return len(samples) >= _FEWEST_SAMPLES and bool(samples.min() < samples.max())
 
 
 def usual_interval(times: Sequence[Array]) -> float:

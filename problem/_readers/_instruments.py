@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._files import InputError, fold, lines_of, require_cells
+from ._files import CHUNK, InputError, fold, lines_of, quoted, require_cells
 from ._layout import HEAD_ROWS, Row
-from ._numbers import pack
+from ._numbers import looks_numeric, pack
 from ._table import Table
 
 _SKIPPED = "#"  # a comment, which is passed over without a note
@@ -27,6 +27,7 @@ _PAIR = re.compile(
     r"""([^\W\d][^:=,;\t|"'{}]{0,60}?)["']? {0,20}[:=][ \t]{0,20}("[^"]{0,80}"|[^\s,;|}]+(?:,\d+(?=;|\t|$))?)"""
 )
 _WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(?![eE][-+]?$)([A-Za-z%°µΩ][A-Za-z/]{0,7})")
+_TWINCAT_NAMES = re.compile(r"(?m)^Name([\t;,])[^\n]*\n(?=(?:[^\n]*\n){0,3}?(?:SymbolComment|Data-Type)\1)")
 
 
 class Stamped(NamedTuple):
@@ -129,9 +130,11 @@ def _records(text: str, labels: list[str], *, whole_lines: bool) -> Iterator[tup
 
 
 def plain_lines(text: str, name: str) -> str:
-    """The text as a plain table, if it is LabVIEW's, or has each whole line in quotes."""
+    """The text as a plain table, if it is LabVIEW's or TwinCAT's, or has each whole line in quotes."""
     if text.startswith("LabVIEW Measurement"):
         return "\n".join(_labview(text, name))
+    if names := _TWINCAT_NAMES.search(text, 0, CHUNK):
+        return "\n".join(_twincat(text, name, text.count("\n", 0, names.start()), names[1]))
     recent = _recent_lines(text)
     if recent and all(re.fullmatch(r'"(?:[^"]|"")*"[,;]*', line) for line in recent):
         return "\n".join(re.sub(r'^"(.*)"[,;]*$', r"\1", line).replace('""', '"') for line in lines_of(text))
@@ -152,6 +155,34 @@ def with_scope_time(table: Table) -> Table:
         header=[table.header[i] for i in (0, *signals)],
         units=["s", *(table.units[i] for i in signals)],
     )
+
+
+def _twincat(text: str, name: str, start: int, separator: str) -> Iterator[str]:
+    """Scope View gives each channel a pair of columns: above, a setting and its value; below, the time and a sample."""
+    lines: Iterator[str] = itertools.islice(lines_of(text), start, None)
+    settings: dict[str, Row] = {}
+    held = 0
+    for line in lines:
+        cells = [cell.strip() for cell in line.split(separator)]
+        if looks_numeric(cells[0]):
+            lines = itertools.chain([line], lines)
+            break
+        settings.setdefault(cells[0], cells[1::2])
+        held += 1
+    channels = [channel for channel in settings["Name"] if channel]
+    units = ["" if unit == "(None)" else unit for unit in settings.get("Unit", [])] + [""] * len(channels)
+    yield from [_SKIPPED] * (start + held - 2)
+    yield separator.join(f"time{f' of {one}' * bool(i)}{separator}{one}" for i, one in enumerate(channels))
+    yield separator.join(f"[ms]{separator}[{unit}]" for unit in units[: len(channels)])
+    for number, line in enumerate(lines, start + held + 1):
+        times = [cell.strip() for cell in line.split(separator)[::2]]
+        for channel, time in zip(channels, times, strict=False):
+            if time != times[0] and looks_numeric(time) and looks_numeric(times[0]):
+                raise InputError(
+                    f"{name} row {number}: {quoted(channel)} is sampled at other times than {quoted(channels[0])}. "
+                    "Export only channels that have the same sample time."
+                )
+        yield line
 
 
 def _labview(text: str, name: str) -> Iterator[str]:

@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ._numbers import is_missing, looks_numeric
+from ._numbers import is_missing, is_switch, looks_numeric
 from ._stamps import is_stamp
 from ._table import plain_name
+from ._units import is_quantity, is_unit
 
 Row = list[str]
 
@@ -18,19 +19,19 @@ HEAD_ROWS = 1000  # the data must begin well within these
 HEAD_CELLS = 200_000  # the head of a wide table ends sooner
 _BODY_ROWS = 40  # from the end of the head, which show what a row of data looks like
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
+_PERCENT = re.compile(r"% ?(rh|open|vol)?", re.I)  # a unit, although it starts as a comment does
 _SPARE = re.compile(  # names in a header that need no cells below them
     r"(comments?|remarks?|notes?|annotations?|events?|mark(er)?s?|kommentar|bemerkung(en)?|start|increment)?", re.I
 )
-_SYMBOL = (
-    r"([kMGmµμunhcd]?(m|s|g|A|V|W|N|Nm|J|K|Pa|Hz|l|L|mol|bar|rad|Wh|Ah|Ω|[Oo]hm)|°?[CF]|°|℃|%|deg ?[CFK]?|rpm|RPM|psi"
-    r"|min|h|hr|ft|in|lbf?|ppm|pH|pu|-|1|(?i:(milli|kilo|centi)?(sec|second|minute|hour|met(er|re)|lit(er|re)|gram|volt"
-    r"|amp|ampere|watt|newton|pascal|radian|degree|kelvin|celsius|percent|count|unit)s?|per))(\^?-?\d|[²³])?"
-)
-_UNIT = re.compile(rf"[(\[].*[)\]]|{_SYMBOL}([/*·. ]{_SYMBOL})*")
 
 
 def is_value(cell: str) -> bool:
     return looks_numeric(cell) or is_stamp(cell)
+
+
+def is_reading(cell: str) -> bool:
+    """As `is_value`, but also ``on`` and ``21.5 °C``. Above the data, those are more likely names or settings."""
+    return is_value(cell) or is_switch(cell) or is_quantity(cell)
 
 
 def is_word(cell: str) -> bool:
@@ -67,7 +68,7 @@ def head_of(rows: Iterable[Row]) -> list[Row]:
 
 def body_sample(head: list[Row], least: int = 2) -> list[Row]:
     """The last rows that hold at least that many values. Titles and export details come before them."""
-    rows = (row for row in reversed(head) if not is_comment(row) and sum(map(is_value, row)) >= least)
+    rows = (row for row in reversed(head) if not is_comment(row) and sum(map(is_reading, row)) >= least)
     return list(itertools.islice(rows, _BODY_ROWS))
 
 
@@ -97,10 +98,11 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
     if not body:
         return None
     cells, filled = _usual(map(len, body)), _usual(map(filled_length, body))
-    counts = Counter(i for row in body for i, cell in enumerate(row) if is_value(cell))
+    counts = Counter(i for row in body for i, cell in enumerate(row) if is_reading(cell))
     numeric = sorted(i for i, count in counts.items() if 2 * count >= len(body))
+    worded = {i for i in numeric if 2 * sum(i < len(row) and is_value(row[i]) for row in body) < len(body)}
     named = _named_row(head, expected, filled)
-    start = _first_data_row(head, numeric, 0 if named is None else named + 1)
+    start = _first_data_row(head, numeric, worded, 0 if named is None else named + 1)
     if start is None:
         return None
     above = {i: _uncommented(head[i], filled) for i in range(start) if filled_length(head[i])}
@@ -132,7 +134,7 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
 def _uncommented(row: Row, width: int) -> Row:
     """The trimmed cells of a row above the data. A comment may separate its names in a way of its own."""
     cells = [" ".join(cell.split()) for cell in row]
-    if not is_comment(row):
+    if not is_comment(row) or (_PERCENT.fullmatch(cells[0]) and _unit_share(cells) == 1):
         return cells
     cells[0] = _COMMENT.sub("", cells[0], count=1)
     if len(cells) == width and not any(cell.endswith(",") for cell in cells):
@@ -159,9 +161,12 @@ def _named_row(head: list[Row], expected: Sequence[str], width: int) -> int | No
     return max(found, key=lambda i: (found[i], i if found[i] else -i), default=None)
 
 
-def _first_data_row(head: list[Row], numeric: list[int], earliest: int) -> int | None:
+def _first_data_row(head: list[Row], numeric: list[int], worded: set[int], earliest: int) -> int | None:
+    """``worded`` are those of the ``numeric`` columns whose values are words, or come with a unit."""
+
     def tally(row: Row) -> tuple[int, int]:
-        cells = [] if is_comment(row) else [row[i] for i in numeric if i < len(row)]
+        places = [] if is_comment(row) else [i for i in numeric if i < len(row)]
+        cells = ["0" if i in worded and is_reading(row[i]) else row[i] for i in places]
         values, words = sum(map(is_value, cells)), sum(map(is_word, cells))
         return 0 if words and _unit_share(cells) == 1 else values, words  # 1 is also a unit
 
@@ -186,7 +191,7 @@ def _first_data_row(head: list[Row], numeric: list[int], earliest: int) -> int |
 
 def _unit_share(row: Row) -> float:
     cells = [cell.strip() for cell in row if cell.strip()]
-    return sum(_UNIT.fullmatch(cell) is not None for cell in cells) / max(len(cells), 1)
+    return sum(map(is_unit, cells)) / max(len(cells), 1)
 
 
 def _unit(cell: str) -> str:
@@ -197,9 +202,10 @@ def _unit(cell: str) -> str:
 def _likely_header(above: dict[int, Row], numeric: list[int], least: int) -> int | None:
     """Of the last rows above the data, the one with the most distinct names that are not units."""
 
-    def merit(i: int) -> tuple[bool, int, int]:
+    def merit(i: int) -> tuple[bool, int, bool, int]:
         names = {cell for cell in above[i][: numeric[-1] + 1] if re.search(r"\w", cell)}
-        return _unit_share(above[i]) <= 0.5, len(names), i
+        has_unit = any(is_unit(cell) and not (len(cell) == 1 and cell.isalpha()) for cell in above[i])
+        return _unit_share(above[i]) <= 0.5, len(names), not has_unit, i
 
     wide = [i for i in list(above)[-4:] if filled_length(above[i]) >= least and 2 * merit(i)[1] >= len(numeric)]
     return max(wide or [i for i in list(above)[-1:] if filled_length(above[i]) >= least], key=merit, default=None)

@@ -24,6 +24,7 @@ from ._quality import with_qualities
 from ._table import Request, Table
 from ._tags import by_tag
 from ._text_table import read_text_table
+from ._units import with_cell_units
 
 Column = str | int  # a name, or a number from 1
 
@@ -66,11 +67,14 @@ class _Chosen(NamedTuple):
 
 def read_table(path: Path, name: str, request: Request) -> Table:
     """The file's columns. Its first bytes decide the format, since extensions are often wrong."""
-    table = _read_format(unpacked(read_log_bytes(path), name), path, name, request.names)
-    return by_tag(table, request) or with_qualities(table, request.names)
+    table = _read_format(unpacked(read_log_bytes(path), name), path, name, request)
+    if not table.cell_places:  # which a table has that is already gathered from tags
+        tagged = by_tag(table, request)
+        table = replace(tagged, remarks=table.remarks) if tagged else with_qualities(table, request.names)
+    return with_cell_units(table)
 
 
-def _read_format(data: bytes, path: Path, name: str, expected: Sequence[str]) -> Table:
+def _read_format(data: bytes, path: Path, name: str, request: Request) -> Table:
     if not data:
         raise InputError(f"{name}: unpacked, the file is empty.")
     for start, what in _UNREADABLE.items():
@@ -82,7 +86,7 @@ def _read_format(data: bytes, path: Path, name: str, expected: Sequence[str]) ->
         with reading(name, "a workbook or an archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
             measure_archive(archive, name)
             is_workbook = "xl/workbook.xml" in archive.namelist()
-        return (read_workbook if is_workbook else read_npz)(data, name, expected)
+        return (read_workbook if is_workbook else read_npz)(data, name, request.names)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, name)
     if data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
@@ -91,7 +95,7 @@ def _read_format(data: bytes, path: Path, name: str, expected: Sequence[str]) ->
         return read_mat(data, name)
     if ".mat" in path.name.lower() and b"\0\0" in data[:4]:  # format 4 has no signature
         return read_mat(data, name)
-    table = read_text_table(data, name, expected)
+    table = read_text_table(data, name, request)
     if not any(table.header) and len(table.columns) > max(2 * len(table.rows), 20):
         raise InputError(
             f"{name}: there are {len(table.rows)} rows of {len(table.columns)} values. "
@@ -291,6 +295,7 @@ def _refuse_totals(samples: Array, table: Table) -> None:
 
 def _notes(table: Table, *, timed: bool) -> list[str]:
     notes = [f"row {row} is taken for a summary, and left out." for row in table.footer_rows]
+    notes += table.remarks
     if table.empty_rows and not timed:
         more = f" and {len(table.empty_rows) - 1} more are" if len(table.empty_rows) > 1 else " is"
         notes.append(

@@ -32,6 +32,8 @@ _SWITCH = {"on": 1.0, "off": 0.0}
 _GROUPING = "'’\u00a0\u2009\u202f"
 _LOOKS_NUMERIC = re.compile(rf"[+\-−(]?(\d[\d.,{_GROUPING}]*(?<!,)|[.,]\d+)([ed][+\-−]?\d+)?[)%-]?|[+-]?inf", re.I)
 _SPACED = re.compile(rf"[+-]?\d{{1,3}}([{_GROUPING}]\d{{3}})+(\.\d*)?")
+_NUMBER = r"[-+−]?(?:\d[\d.,]*+|[.,]\d++)(?:[eEdD][-+]?\d++)?+"
+QUANTITY = re.compile(rf"\s*+({_NUMBER})\s?((?:[^\W\d_]|[%‰°℃℉])[^\0]{{0,15}}?)\s*")  # a number, and its unit
 _FORTRAN = re.compile(r"[+-]?\d*\.\d*[dD][+-]?\d+")
 
 

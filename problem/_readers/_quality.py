@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,6 +47,7 @@ _UA_NOT_GOOD = 2**30  # OPC UA's top two of 32 bits are 0 for a good value
 _RARE = 0.2  # an unknown mark on a smaller share of a signal's samples is an exception, and so is not trusted
 _MOST_MARKS = 30  # more distinct numbers than this are a signal, such as the quality of a product
 _MARKS_SHOWN = 4
+_HEAD = 2000  # characters or values from which a column is judged
 
 
 class Quality(NamedTuple):
@@ -62,10 +64,10 @@ def is_quality_name(name: str) -> bool:
 
 
 def read_quality(table: Table, index: int) -> Quality:
-    """The marks of a column for which `is_quality_name` holds."""
+    """A column's marks. Unless its name says more, it is read as a status."""
     name, column = table.header[index], table.columns[index]
     cells = unpack(column) if isinstance(column, str) else [str(cell) for cell in column.tolist()]
-    plain = {cell: re.sub(r"(?<=\d)[.,]0+$", "", cell.strip()) for cell in set(cells)}
+    plain = {cell: re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKC", cell).strip()) for cell in set(cells)}
     marks = [plain[cell] for cell in cells]
     counts = Counter(marks)
     parts = _split_name(name)
@@ -73,6 +75,22 @@ def read_quality(table: Table, index: int) -> Quality:
     zero_is_good = _zero_is_good(name, counts)
     verdicts = {mark: _verdict(mark, kind, zero_is_good) for mark in counts}
     return Quality(table.label(index), np.array(marks, dtype=object), verdicts)
+
+
+def tag_qualities(table: Table, others: Sequence[int]) -> list[Quality]:
+    """In a table with a row for each tag, those of the ``others`` columns that give a quality, by name or by marks."""
+    found = []
+    for index in others:
+        name, column = table.header[index], table.columns[index]
+        if is_quality_name(name) or re.fullmatch(r"q|flags?", fold(name)):
+            found.append(read_quality(table, index))
+        elif len(set(unpack(column[:_HEAD]) if isinstance(column, str) else column[:_HEAD])) <= _MOST_MARKS:
+            quality = read_quality(table, index)
+            marks = Counter(quality.marks.tolist())
+            is_mostly_good = 2 * sum(count for mark, count in marks.items() if quality.verdicts[mark]) > marks.total()
+            if is_mostly_good and None not in quality.verdicts.values() and _is_telling(quality):
+                found.append(quality)
+    return found
 
 
 def flagged(
@@ -122,7 +140,7 @@ def with_qualities(table: Table, expected: Sequence[str]) -> Table:
             kind = _kind(table.header[index]) or _Kind.STATUS
             described = signals if bare.count(kind) == 1 else [i for i in signals if i < index][-1:]
         if described and (quality := _wide_quality(table, index, kind)):
-            judges.append(index)
+            judges += [index] * (kind is not _Kind.STATUS or _is_telling(quality))
             for signal in described:
                 found.setdefault(signal, []).append(quality)
     lines = np.arange(len(table.rows))
@@ -144,8 +162,14 @@ def _wide_quality(table: Table, index: int, kind: _Kind) -> Quality | None:
             return None
     if kind is not _Kind.STATUS:
         return quality
-    telling = [mark for mark, good in quality.verdicts.items() if good is not None and mark != "0"]
-    return quality._replace(distrusts_unknown=False) if any(not is_missing(m) or is_fault(m) for m in telling) else None
+    has_own_codes = _split_name(table.header[index]) and sum(_code(m) is not None for m in quality.verdicts) > 1
+    return quality._replace(distrusts_unknown=False) if has_own_codes or _is_telling(quality) else None
+
+
+def _is_telling(quality: Quality) -> bool:
+    """Whether some mark is one that only a quality has."""
+    known = (mark for mark, good in quality.verdicts.items() if good is not None and mark != "0")
+    return any(not is_missing(mark) or is_fault(mark) for mark in known)
 
 
 def _letters(text: str) -> str:
@@ -165,11 +189,9 @@ def _split_name(name: str) -> tuple[str, _Kind] | None:
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name[:200]))
     for count in (3, 2, 1):
         for signal, word in ((words[:-count], words[-count:]), (words[count:], words[:count])):
-            if signal and (
-                kind := _Kind.QUALITY if word in (["Q"], ["q"]) and word == words[1:] else _kind("".join(word))
-            ):
+            if signal and (kind := _kind("".join(word))):
                 return _stem("".join(signal)), kind
-    return None
+    return (_stem("".join(words[:-1])), _Kind.QUALITY) if len(words) > 1 and words[-1] in "Qq" else None
 
 
 def _stem(name: str) -> str:
@@ -190,7 +212,7 @@ def _zero_is_good(name: str, counts: Counter[str]) -> bool | None:
     if any(code in _DA_GOOD or code in _PA_GOOD for code in codes):
         return False
     is_usual = _code(max(counts, key=counts.__getitem__, default="")) == 0
-    is_ua = any(code >= _UA_NOT_GOOD for code in codes) or "0x00000000" in counts
+    is_ua = any(code >= _UA_NOT_GOOD for code in codes) or any(re.fullmatch(r"0x\w{8}", mark) for mark in counts)
     return True if is_ua or (is_usual and "status" in fold(name)) else None
 
 

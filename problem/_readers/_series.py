@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from setarith._numerics._kernel import Array
 
 from ._files import InputError, fold, quoted, require_cells
-from ._hold import SAME_TIME, even_times, first_rows, hold_note, in_force, reach, usual_interval
+from ._hold import SAME_TIME, even_times, first_rows, hold_note, in_force, may_be_held, reach, usual_interval
 from ._numbers import CellError, is_missing, pack, parse_numbers
 from ._table import Request, Table
 
-_FEWEST_CHANGES = 3  # a tag with fewer samples is a setting, and `init` does not offer to hold it
 _LEAST_CHANGES = 10  # so many changes by one unit of resolution come with some repeats, unless those are not logged
 _AS_FREQUENT = 0.9  # of the largest count of samples: such a tag can give the rows just as well
 
@@ -33,13 +32,16 @@ class Series(NamedTuple):
 
 def table_of_series(name: str, clock: str, series: Mapping[str, Series], request: Request, *, dated: bool) -> Table:
     """A column for the time, called ``clock``, and one for each tag. Only a held tag is ever carried forward."""
+    require_cells(name, 0, len(series))
     used = _named(series, request.names)
+    most = max(len(one.time) for one in series.values())
+    frequent = {tag for tag, one in series.items() if 2 * len(one.time) >= most}  # a rare tag must not add rows
     if request.hold is None:
-        used = used or [tag for tag, one in series.items() if _is_frequent(one, series) or _may_be_held(one)]
+        used = used or [tag for tag, one in series.items() if tag in frequent or may_be_held(_numbers(one))]
         held = _needing_hold({tag: series[tag] for tag in used})
     else:
         held = _named(series, request.hold)
-        used = [tag for tag in series if tag in used] or [t for t, one in series.items() if _is_frequent(one, series)]
+        used = [tag for tag in series if tag in (used or frequent)]
     steady = [tag for tag in used if tag not in held]
     times = [series[tag].time for tag in steady or used]
     starts = _row_starts(times) if steady else even_times(times, name)
@@ -92,11 +94,6 @@ def _named(series: Mapping[str, Series], names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(tags))
 
 
-def _is_frequent(one: Series, series: Mapping[str, Series]) -> bool:
-    """A rare tag must not add rows that the others lack."""
-    return all(2 * len(one.time) >= len(other.time) for other in series.values())
-
-
 def _is_lost(values: NDArray[Any]) -> NDArray[np.bool_]:
     if values.dtype != object:
         return np.asarray(np.isnan(values))
@@ -144,10 +141,6 @@ def _numbers(one: Series) -> Array:
     except CellError:
         return np.empty(0)
     return np.asarray(values[~np.isnan(values)])
-
-
-def _may_be_held(one: Series) -> bool:
-    return len(values := _numbers(one)) >= _FEWEST_CHANGES and bool(np.ptp(values) > 0)
 
 
 def _needing_hold(series: Mapping[str, Series]) -> list[str]:

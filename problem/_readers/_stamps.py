@@ -20,6 +20,8 @@ _CLOCK = re.compile(
     r"(?<![\d:])(\d{1,6}):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,](\d+)|:(\d{3}))?(?![\d:])"
     r"(?:\s?([ap])\.?m\b\.?)?(?:\s?(?:z|utc|gmt)\b)?(?:\s?([+-])(\d\d):?(\d\d)?)?"
 )
+# Named zones, as in Java's "Wed Mar 04 10:00:00 CET 2026" and JavaScript's "GMT+0100 (Central European Time)".
+_ZONE = re.compile(r"^ +(?!sat|oct|sept)(?:[a-z]{1,4}t|msk)\b| *\([a-z ]+\)$")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})(?: +[a-z]{2,4}t)?")
 _ORDERS = ("ymd", "dmy", "mdy")
@@ -34,13 +36,13 @@ class _Stamp(NamedTuple):
 
 
 def _parse(cell: str) -> _Stamp | None:
-    text = cell.strip().lower()
+    text = " ".join(cell.lower().split())  # Java and JavaScript put in spaces that do not break
     clock = _CLOCK.search(text)
     if clock is None:
         if duration := _DURATION.fullmatch(text):
             return _Stamp("", float(duration[1]) * _SECONDS[duration[2]], _ELAPSED)
         return _Stamp(text, 0.0, _ELAPSED) if _days(text) else None
-    date = (text[: clock.start()].removesuffix("t") + text[clock.end() :]).strip(" ,_[]")
+    date = (text[: clock.start()].removesuffix("t") + _ZONE.sub("", text[clock.end() :])).strip(" ,_[]")
     if date and not _days(date):
         return None
     first, second, third, decimals, millis, half, sign, zone_hours, zone_minutes = clock.groups()
@@ -77,7 +79,7 @@ def _days(date: str) -> dict[str, int]:
 
 
 def is_stamp(cell: str) -> bool:
-    return len(cell) < 60 and _parse(cell) is not None
+    return len(cell) < 80 and _parse(cell) is not None
 
 
 def parse_stamps(cells: list[str]) -> Array:

@@ -13,7 +13,18 @@ from numpy.typing import NDArray
 from setarith._numerics._kernel import Array
 
 from ._files import InputError, fold, nearest, quoted
-from ._numbers import BREAK, CellError, fault_cells, is_missing, is_switch, looks_numeric, pack, parse_numbers, unpack
+from ._numbers import (
+    BREAK,
+    QUANTITY,
+    CellError,
+    fault_cells,
+    is_missing,
+    is_switch,
+    looks_numeric,
+    pack,
+    parse_numbers,
+    unpack,
+)
 from ._stamps import parse_stamps
 
 _NAMES_SHOWN = 30
@@ -52,6 +63,7 @@ class Table:
     cell_places: dict[int, tuple[NDArray[np.intp], NDArray[np.intp]]] = field(default_factory=dict)
     lost: dict[int, NDArray[np.bool_]] = field(default_factory=dict)  # samples that were logged, but are bad
     notes: dict[int, list[str]] = field(default_factory=dict)  # sentences on how a column was read
+    remarks: tuple[str, ...] = ()  # sentences on how the whole file was read
     qualities: tuple[int, ...] = ()  # the columns that judge others
     held: tuple[int, ...] = ()  # the columns that keep their last value
 
@@ -160,7 +172,10 @@ class Table:
             values = parse()
         except CellError as error:
             cell = unpack(str(self.columns[index]))[error.index].strip()
-            raise InputError(f"{self._place(error.index, index)}: {quoted(cell)} {error}") from None
+            cause, unit, quantity = str(error), self.units[index], QUANTITY.fullmatch(cell)
+            if unit and quantity and quantity[2] != unit:
+                cause = f"has another unit than its column, which is in {quoted(unit)}. Export the plain numbers."
+            raise InputError(f"{self._place(error.index, index)}: {quoted(cell)} {cause}") from None
         if np.isnan(values).all():
             causes = "".join(f" {note}" for note in self.losses(index)[1])
             raise InputError(f"{self.name}: {self.label(index)} has no value in any of its {len(values)} rows.{causes}")

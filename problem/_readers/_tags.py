@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from setarith._numerics._kernel import Array
 
 from ._files import InputError, fold, quoted, require_cells
 from ._numbers import is_missing, pack, unpack
-from ._quality import flagged, is_quality_name, read_quality
+from ._quality import flagged, is_quality_name, tag_qualities
 from ._series import Series, table_of_series
 from ._stamps import is_stamp
 from ._table import Request, Table
@@ -29,6 +30,7 @@ _VALUE = re.compile(rf"_?(var|tag|num(eric)?_?|{_TYPED})?(value|val|wert|valeur|
 _TIME = re.compile(r".*(time|date|stamp|zeit|changed).*|ts?")
 _SAMPLE = 20_000  # characters from which a column is judged
 _LONGEST_TAG = 200
+_LONGEST_SYMBOL = 2  # in tags this short, such as p and P, letter case tells signals apart
 
 
 class _Roles(NamedTuple):
@@ -49,7 +51,7 @@ def by_tag(table: Table, request: Request) -> Table | None:
     tags, time = _texts(table, roles.tag), _seconds(table, roles.time)
     if len(tags) != len(time):
         return None
-    lines = _lines(tags, np.flatnonzero(~np.isnan(time)))
+    lines = _one_spelling(_lines(tags, np.flatnonzero(~np.isnan(time))), time, expected)
     if len(lines) < 2 or not _is_long(table, roles, tags, time, expected):
         return None
     require_cells(table.name, len(lines) * max(map(len, lines.values())), len(lines))
@@ -63,7 +65,9 @@ def by_tag(table: Table, request: Request) -> Table | None:
         lines = _told_apart(lines, time, table, index, expected)
 
     values, columns = _values(table, roles.values)
-    qualities = [read_quality(table, i) for i, name in enumerate(table.header) if is_quality_name(name)]
+    qualities = tag_qualities(
+        table, [i for i in range(len(table.columns)) if i not in (roles.time, roles.tag, *roles.values)]
+    )
     units = _units(table)
     series = {}
     for tag, found in lines.items():
@@ -85,6 +89,23 @@ def _lines(tags: NDArray[Any], among: NDArray[np.intp]) -> dict[str, NDArray[np.
     for line, tag in zip(among.tolist(), tags[among].tolist(), strict=True):
         lines.setdefault(tag, []).append(line)
     return {tag: np.array(at) for tag, at in lines.items() if tag}
+
+
+def _spelling(tag: str) -> str:
+    return fold(tag).rstrip(".")
+
+
+def _one_spelling(
+    lines: dict[str, NDArray[np.intp]], time: Array, expected: Sequence[str]
+) -> dict[str, NDArray[np.intp]]:
+    """A tag's rarer spellings, in another letter case for example, join it unless they share a time with it."""
+    result, usual = dict(lines), dict[str, str]()
+    for tag in sorted(lines, key=lambda tag: -len(lines[tag])):
+        main = usual.setdefault(_spelling(tag), tag)
+        is_slip = 2 * len(lines[tag]) < len(lines[main]) and len(tag) > _LONGEST_SYMBOL and tag not in expected
+        if is_slip and not np.isin(time[lines[tag]], time[lines[main]]).any():
+            result[main] = np.union1d(result[main], result.pop(tag))
+    return result
 
 
 def _told_apart(
@@ -131,6 +152,7 @@ def _roles(table: Table, expected: Sequence[str]) -> _Roles | None:
     time = next(iter(stamped + [i for i in numeric if _TIME.fullmatch(names[i])] + numeric), None)
     others = [i for i in indices if i != time and not is_quality_name(table.header[i])]
     values = [i for i in others if _VALUE.fullmatch(names[i])]
+    values = [i for i in values if i in numeric or not names[i].endswith("state")] or values
     typed = len(values) > 1 and all(re.match(_TYPED, names[i]) for i in values)
     if len(values) != 1 and not typed:
         values = [i for i in others if i in numeric]
@@ -140,10 +162,11 @@ def _roles(table: Table, expected: Sequence[str]) -> _Roles | None:
     texts = [i for i in texts if i not in numeric or (names[i] and _TAG.fullmatch(names[i]))]
 
     def merit(i: int) -> tuple[bool, bool, bool]:
-        distinct = set(unpack(str(table.columns[i]))) - {""}
-        asked = bool(set(map(fold, distinct)) & set(map(fold, expected)))
+        counts = Counter(unpack(str(table.columns[i])))
+        asked = bool(set(map(fold, counts)) & set(map(fold, expected)))
+        recurring = {_spelling(cell) for cell, count in counts.items() if count > 1} - {""}
         is_named = i not in numeric and bool(names[i]) and _TAG.fullmatch(names[i]) is not None
-        return len(distinct) > 1, asked, is_named
+        return len(recurring) > 1 or (asked and len(counts) > 1), asked, is_named
 
     if not texts:
         return None

@@ -13,9 +13,10 @@ from . import _files
 from ._body import build_table
 from ._files import CHUNK, InputError, decode, fold, lines_of, quoted
 from ._instruments import labelled_table, plain_lines, with_scope_time, without_stamps
-from ._layout import HEAD_ROWS, Layout, Row, body_sample, find_layout, head_of, is_value
+from ._layout import HEAD_ROWS, Layout, Row, body_sample, find_layout, head_of, is_reading, is_value
+from ._messages import message_table
 from ._numbers import pack
-from ._table import Table
+from ._table import Request, Table
 
 Splitter = Callable[[Iterator[str]], Iterator[Row]]
 
@@ -76,7 +77,7 @@ def _merit(head: list[Row]) -> float:
     if not body_sample(head[-200:]) and not body_sample(head[:200]):
         return 0.0
     rows = [row for row in head if any(row)][-50:]
-    return sum(len(re.sub(r"\D", "", cell)) for row in rows for cell in row if is_value(cell)) / max(
+    return sum(len(re.sub(r"\D", "", cell)) for row in rows for cell in row if is_reading(cell)) / max(
         sum(len(re.sub(r"\D", "", cell)) for row in rows for cell in row), 1
     )
 
@@ -105,8 +106,9 @@ def _choose(text: str, expected: Sequence[str]) -> tuple[Splitter, str, Layout] 
     return first
 
 
-def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
-    """The table in a text file, whose header is the row with the ``expected`` names if there is one."""
+def read_text_table(data: bytes, name: str, request: Request) -> Table:
+    """The table in a text file, whose header is the row with the requested names if there is one."""
+    expected = request.names
     text = decode(data, name, expected)
     if text.startswith("# Created by Octave"):
         raise InputError(f"{name}: this is Octave's own text format. Save it with `save -v7`, or as CSV.")
@@ -118,6 +120,8 @@ def read_text_table(data: bytes, name: str, expected: Sequence[str]) -> Table:
         raise InputError(
             f"{name}: its {count:,} lines are past the limit of {_files.MAX_LOG_LINES:,}. Keep only those needed."
         )
+    if messages := message_table(text, name, request):
+        return messages
     if (stamped := without_stamps(text)) is None:
         return labelled_table(text, name) or with_scope_time(_split_table(plain_lines(text, name), name, expected))
 
@@ -163,7 +167,9 @@ def _split_table(text: str, name: str, expected: Sequence[str]) -> Table:
     head = [line for line in itertools.islice(lines_of(text), HEAD_ROWS) if line.strip()]
     # Export details above a single column may look like a table of their own, so the longer of the two wins.
     first = [[line.strip('",; ')] for line in head] if choice is None else _head(text, choice[0])
-    counts = Counter(min(sum(map(is_value, row)), 2) for row in first if sum(map(bool, row)) == 1 or body_sample([row]))
+    counts = Counter(
+        min(sum(map(is_reading, row)), 2) for row in first if sum(map(bool, row)) == 1 or body_sample([row])
+    )
     if counts[1] > max(counts[2], len(head[-20:]) / 2) and (table := _one_column(text, name, expected)):
         return table
     if choice is None:

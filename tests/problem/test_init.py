@@ -214,7 +214,7 @@ def test_what_gives_no_column_is_named(tmp_path):
 
 
 def test_numbers_inside_text_raise_a_doubt(tmp_path):
-    text = text_for(tmp_path, y=SIGNALS[0], z=[f"{value:.2f} bar" for value in SIGNALS[2]], u=SIGNALS[1])
+    text = text_for(tmp_path, y=SIGNALS[0], z=[f"about {value:.2f}" for value in SIGNALS[2]], u=SIGNALS[1])
     assert "# Unsure: If column 2 (z) is a signal" in text
 
 

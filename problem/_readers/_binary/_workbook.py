@@ -7,13 +7,14 @@ import itertools
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from setarith.problem._readers._body import build_table
 from setarith.problem._readers._files import CHUNK, InputError, fold, quoted, require_size, require_unpacked_size
 from setarith.problem._readers._layout import Layout, Row, find_layout, head_of
 from setarith.problem._readers._numbers import BREAK
-from setarith.problem._readers._table import Table
+from setarith.problem._readers._table import Request, Table
 from setarith.problem._readers._text_table import read_text_table
 
 from ._packed import reading
@@ -30,7 +31,7 @@ _PART_LIMITS = {
 
 
 def read_workbook(data: bytes, name: str, expected: Sequence[str]) -> Table:
-    """The sheet that has the ``expected`` names, or else the only one with data."""
+    """The sheet that has the ``expected`` names, or else the only one with data. A visible one comes first."""
     from openpyxl import load_workbook
 
     with reading(name, "a workbook"):
@@ -39,20 +40,35 @@ def read_workbook(data: bytes, name: str, expected: Sequence[str]) -> Table:
         book._date_formats = set()  # leaves times as numbers, which openpyxl would round to milliseconds
         tables = _sheets_with_data(book, name, expected, 2)
         if not tables and (text := _pasted_text(book, name)):
-            return read_text_table(text.encode(), name, expected)
+            return read_text_table(text.encode(), name, Request(expected))
         tables = tables or _sheets_with_data(book, name, expected, 1)
         if not tables:
             raise InputError(
                 f"{name}: no sheet holds rows of data. If the cells are formulas, open and save the workbook in a "
                 "spreadsheet, which stores their values."
             )
-        found = [len(set(map(fold, expected)) & set(map(fold, layout.header))) for _, layout in tables]
-        best = [table for table, count in zip(tables, found, strict=True) if count == max(found)]
-        if len(best) > 1 and (max(found) or not expected):
+        merits = [
+            (len(set(map(fold, expected)) & set(map(fold, layout.header))), _is_visible(sheet))
+            for sheet, layout in tables
+        ]
+        found, is_visible = max(merits)
+        best = [table for table, merit in zip(tables, merits, strict=True) if merit == (found, is_visible)]
+        hidden = "" if is_visible else "hidden "
+        if len(best) > 1 and (found or not expected):
             sheets = " and ".join(quoted(sheet.title) for sheet, _ in best)
-            raise InputError(f"{name}: the sheets {sheets} could each be the log. Save each as a file of its own.")
+            raise InputError(
+                f"{name}: the {hidden}sheets {sheets} could each be the log. Save each as a file of its own."
+            )
         sheet, layout = best[0]
-        return build_table(name, _rows(sheet, name), layout, aligned=True)
+        if is_visible:
+            return build_table(name, _rows(sheet, name), layout, aligned=True)
+        place = f"hidden sheet {quoted(sheet.title)}"
+        table = build_table(f"{name} ({place})", _rows(sheet, name), layout, aligned=True)
+        return replace(table, remarks=(f"the log is read from the {place}, since no visible sheet has its columns.",))
+
+
+def _is_visible(sheet: Any) -> bool:
+    return bool(sheet.sheet_state == "visible")
 
 
 def _sheets_with_data(book: Any, name: str, expected: Sequence[str], least: int) -> list[tuple[Any, Layout]]:
@@ -64,7 +80,7 @@ def _sheets_with_data(book: Any, name: str, expected: Sequence[str], least: int)
 
 def _pasted_text(book: Any, name: str) -> str | None:
     """The lines of a text file that Excel opened with the wrong separator, and so left in one column."""
-    for sheet in book.worksheets:
+    for sheet in filter(_is_visible, book.worksheets):
         head = [row for row in head_of(_rows(sheet, name)) if any(row)]
         if head and all(len(row) == 1 for row in head) and re.search(r"\d[,;\t ]+-?\d", head[-1][0]):
             return "\n".join(" ".join(row).replace("\n", " ") for row in _rows(sheet, name))
@@ -115,6 +131,8 @@ def _text(cell: Any, epoch: datetime.datetime) -> str:
 
 @functools.lru_cache(maxsize=256)
 def _is_time_format(number_format: str) -> bool:
+    """A letter after a number's digits is a unit, as in ``0.0 s``. A time has digits only for fractions of a second."""
     from openpyxl.styles.numbers import is_date_format
 
-    return bool(is_date_format(number_format))
+    codes = re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^]]*\]', "", number_format.split(";")[0].lower())
+    return bool(is_date_format(number_format)) and not re.search(r"[0#?]|general", re.sub(r"s\]?[.,]0+", "", codes))
