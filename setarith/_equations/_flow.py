@@ -16,7 +16,7 @@ from setarith._numerics._affine import Affine
 from setarith._numerics._kernel import Array
 
 from ._formulas._evaluation import Evaluation
-from ._formulas._terms import Term
+from ._formulas._terms import Term, number
 from ._structure import Structure
 
 _TUBE_ATTEMPTS = 4
@@ -51,14 +51,19 @@ class Mesh(NamedTuple):
 
 
 def step(
-    structure: Structure, values: Mapping[str, Affine], mesh: Mesh, unbounded: Collection[str] = (), parts: int = 1
+    structure: Structure,
+    values: Mapping[str, Affine],
+    mesh: Mesh,
+    unbounded: Collection[str] = (),
+    parts: int = 1,
+    length: Affine | None = None,
 ) -> Step:
     """Outer: the next state, and its derivative by the state and input, for the values of all names.
 
     The signals in ``unbounded`` may be anywhere; that set must hold every state that they move, and those states'
-    next values mean nothing. With ``parts``, a flow lasts one such part of a step.
+    next values mean nothing. With ``parts``, a flow lasts one such part of a step, times ``length`` if given.
     """
-    return _Stepper(structure, values, unbounded).run(mesh, parts)
+    return _Stepper(structure, values, unbounded, length).run(mesh, parts)
 
 
 def work_of_step(structure: Structure, symbols: int, mesh: Mesh) -> tuple[float, float]:
@@ -71,15 +76,17 @@ def work_of_step(structure: Structure, symbols: int, mesh: Mesh) -> tuple[float,
 
 
 class _Stepper:
-    def __init__(self, structure: Structure, values: Mapping[str, Affine], unbounded: Collection[str]) -> None:
+    def __init__(
+        self, structure: Structure, values: Mapping[str, Affine], unbounded: Collection[str], length: Affine | None
+    ) -> None:
         self._structure, self._unbounded = structure, unbounded
         self._cells = max(len(value.center) for value in values.values())
         symbols = len(values[structure.states[0]].slopes)
-        self._zero = Affine.around(np.zeros(1), 0.0, symbols)
-        self._anything = self._zero.with_radius(np.inf)
+        self._anything = Affine.around(np.zeros(1), np.inf, symbols)
         self._start = Affine.matrix([[values[name]] for name in structure.states], self._cells)
         held = {name: value for name, value in values.items() if name not in structure.states}
         self._held = Evaluation(held | {name: self._anything for name in held if name in unbounded}, symbols)
+        self._length = length
         self._faults: list[Term] = []
         self._failed = np.zeros(self._cells, dtype=bool)
 
@@ -139,17 +146,22 @@ class _Stepper:
 
     def _formulas(self, state: Affine) -> Affine:
         evaluate, rows = self._at(state), zip(self._structure.states, self._structure.formulas, strict=True)
-        column = [[self._zero if name in self._unbounded else evaluate(formula)] for name, formula in rows]
+        terms = [number(0) if name in self._unbounded else formula for name, formula in rows]
+        column = [[value] for value in evaluate.each(terms)]
         self._note_faults(evaluate)
-        return Affine.matrix(column, self._cells)
+        return self._paced(Affine.matrix(column, self._cells))
 
     def _jacobian(self, state: Affine) -> Affine:
         evaluate = self._at(state)
-        for term in self._structure.guarded:  # the derivatives may have lost a singularity that the formulas have
-            evaluate(term)
+        # The derivatives may have lost a singularity that the formulas have.
+        evaluate.each([*self._structure.guarded, *(term for row in self._structure.jacobian for term in row)])
         result = Affine.matrix([[evaluate(term) for term in row] for row in self._structure.jacobian], self._cells)
         self._note_faults(evaluate)
-        return result
+        return self._paced(result)
+
+    def _paced(self, rates: Affine) -> Affine:
+        """A flow that lasts k times as long ends where one does that is k times as fast."""
+        return rates if self._length is None else rates * Affine.matrix([[self._length]], self._cells)
 
     def _note_faults(self, evaluate: Evaluation) -> None:
         for term, cells in (self._held.faults | evaluate.faults).items():

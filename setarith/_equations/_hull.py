@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
-from setarith._numerics._subdivision import Bounds, Subdivision, sample_shares
+from setarith._numerics._subdivision import Bounds, Stop, Subdivision, sample_shares
 
 from ._flow import Mesh
 from ._quantities import Quantity, Resolution, Slope
@@ -19,6 +20,7 @@ _TOLERANCE = 0.02  # on each side of an entry, as a share of its width
 _RESOLUTION_LOSS = 0.025  # the same, for what no splitting of cells can remove
 _SAMPLES = 40
 _FEWEST_CELLS, _FEWEST_CALLS = 800, 16  # that the work must pay for, at the chosen resolution
+_PATIENCE, _LEAST_GAIN = 0.2, 0.03  # splitting ends once this share of the work narrows the widths by less than this
 
 
 class _Trial(NamedTuple):
@@ -45,14 +47,15 @@ class Hull:
 
     def tightest(self) -> Bounds:
         """Outer. Raises `UndecidedError` if some entry stays unbounded."""
-        return self._outer(self._subdivided())
+        return self._outer(self._subdivided(self._stall_test))
 
     def entry_outside(self, target: Bounds) -> tuple[int, int] | None:
         """None proves that the quantity lies within the target. Otherwise, an entry for which that was not shown."""
         is_open = np.isnan(self._quantity.exact)
         goal = Bounds(np.where(is_open, target.lower, -np.inf), np.where(is_open, target.upper, np.inf))
-        # First the very search that made the target. Where rounding sent that another way, more cells close the gap.
-        cells = self._subdivided()
+        # First the very search that made the target. It does not stop at a stall, as a stored target may stem from a
+        # search that went on. Where rounding sent that another way, more cells close the gap.
+        cells = self._subdivided(lambda: lambda found: not _outside(self._outer(found), target).any())
         for finer in (False, True):
             if finer:
                 cells = Subdivision(self._quantity.encloser(self._finer(self._trial.resolution)), self._quantity.box)
@@ -67,16 +70,31 @@ class Hull:
         row, column = np.argwhere(outside)[0].tolist()
         return row, column
 
-    def _subdivided(self) -> Subdivision:
+    def _subdivided(self, new_stop: Callable[[], Stop]) -> Subdivision:
         # The sampled points may have missed a corner that needs a finer resolution.
         for resolution in (self._trial.resolution, self._finer(self._finer(self._trial.resolution), ray=False)):
             cells = Subdivision(self._quantity.encloser(resolution), self._quantity.box)
-            cells.tighten(self._trial.floor, _TOLERANCE, 1.2 * self._trial.overshoot, self._work)
+            cells.tighten(self._trial.floor, _TOLERANCE, 1.2 * self._trial.overshoot, self._work, new_stop())
             if not np.isfinite(cells.outer).all():
-                cells.tighten(self._trial.floor, _TOLERANCE, 1.2 * self._trial.overshoot, self._work / 2)
+                cells.tighten(self._trial.floor, _TOLERANCE, 1.2 * self._trial.overshoot, self._work / 2, new_stop())
             if np.isfinite(cells.outer).all():
                 return cells
         self._give_up()
+
+    def _stall_test(self) -> Stop:
+        """Says when splitting has ceased to pay. With many coordinates it would spend the budget on a few percent."""
+        history: list[tuple[float, Array]] = []
+
+        def has_stalled(cells: Subdivision) -> bool:
+            widths = cells.outer.upper - cells.outer.lower
+            history.append((cells.work, widths))
+            earlier = [then for work, then in history if work <= cells.work - _PATIENCE * self._work]
+            if not earlier or not np.isfinite(earlier[-1]).all():
+                return False
+            scale = widths + self._trial.floor
+            return bool((earlier[-1] / scale).sum() <= (1 + _LEAST_GAIN) * (widths / scale).sum())
+
+        return has_stalled
 
     def _outer(self, cells: Subdivision) -> Bounds:
         exact = self._quantity.exact

@@ -41,6 +41,8 @@ def as_function(term: Term, names: Sequence[str]) -> Callable[[list[float]], flo
     operation, (first, *others) = _OPERATIONS[term.operation], (as_function(part, names) for part in term.operands)
     if not others:
         return lambda values: operation(first(values))
+    if len(others) > 1:
+        return lambda values: operation(first(values), *(other(values) for other in others))
     second = others[0]
     return lambda values: operation(first(values), second(values))
 

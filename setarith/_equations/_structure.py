@@ -15,7 +15,7 @@ from ._equations import Equations
 from ._formulas._evaluation import may_be_singular, whole_number
 from ._formulas._parser import MAX_EXPONENT
 from ._formulas._symbolic import gradient
-from ._formulas._terms import FUNCTIONS, Term, names_in, number, subterms
+from ._formulas._terms import EXTREMES, FUNCTIONS, Term, in_pairs, names_in, number, subterms
 
 _DEEPEST = 250  # of a derivative, so that evaluating it stays within Python's limit on recursion
 
@@ -30,7 +30,9 @@ class Structure:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.states, self.signals = equations.state_names, equations.state_names + equations.input_names
-        self.formulas = [_with_whole_exponents(formula, equations.parameters) for formula in equations.formulas]
+        self.formulas = [
+            _with_whole_exponents(_paired(formula), equations.parameters) for formula in equations.formulas
+        ]
         self.guarded: dict[Term, int] = {}
         for row, formula in enumerate(self.formulas):
             for term in filter(may_be_singular, subterms(formula)):
@@ -97,6 +99,12 @@ def nonlinear_terms(term: Term, signals: Collection[str]) -> list[Term]:
         or (term.operation == "/" and not varying[1])
     )
     return [part for operand in term.operands for part in nonlinear_terms(operand, signals)] if is_linear else [term]
+
+
+def _paired(term: Term) -> Term:
+    """With two operands to each ``min`` and ``max``."""
+    operands = tuple(map(_paired, term.operands))
+    return in_pairs(term.operation, operands) if term.operation in EXTREMES else term._replace(operands=operands)
 
 
 def _with_whole_exponents(term: Term, parameters: Mapping[str, tuple[float, float]]) -> Term:

@@ -22,6 +22,7 @@ from . import _kernel as kernel
 from ._kernel import Array
 
 FLOOR = 2.0**-400  # far above any underflow; its square is still a normal number, so no product slows down
+_LARGE = 10  # rows, from which a product for each cell is faster than a loop along the cells
 
 
 def _rounding(size: Array, roundings: int) -> Array:
@@ -70,6 +71,11 @@ class Affine:
             for j, entry in enumerate(row):
                 center[i, j], slopes[:, i, j], radius[i, j] = entry.center, entry.slopes, entry.radius
         return cls(center, slopes, radius)
+
+    @classmethod
+    def joined(cls, forms: Sequence[Affine]) -> Affine:
+        """Exact: the cells of each form in turn."""
+        return cls(*(np.concatenate(parts, axis=-1) for parts in zip(*(form.parts for form in forms), strict=True)))
 
     @property
     def parts(self) -> tuple[Array, Array, Array]:
@@ -171,7 +177,10 @@ class Affine:
 
 
 def _product(left: Array, right: Array) -> Array:
-    return np.asarray(np.einsum("...ikc,...kjc->...ijc", left, right))
+    if right.shape[-3] < _LARGE:
+        return np.asarray(np.einsum("...ikc,...kjc->...ijc", left, right))
+    left, right = (np.ascontiguousarray(np.moveaxis(factor, -1, -3)) for factor in (left, right))
+    return np.asarray(np.moveaxis(left @ right, -3, -1))
 
 
 def product_above(left: Array, right: Array) -> Array:

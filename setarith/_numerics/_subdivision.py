@@ -12,6 +12,8 @@ from ._kernel import Array
 
 _BATCH = 2**17  # numbers
 
+Stop = Callable[["Subdivision"], bool]
+
 
 class Bounds(NamedTuple):
     """Lower and upper ends. For cells, both have the shape (coordinates, cells)."""
@@ -71,8 +73,7 @@ class Encloser(NamedTuple):
 def in_batches(enclose: Callable[[slice], Affine], cells: int, numbers_per_cell: int) -> Affine:
     """The forms of all cells, from batches whose arrays fit the processor's cache."""
     size = max(1, _BATCH // numbers_per_cell)
-    batches = [enclose(slice(start, start + size)).parts for start in range(0, cells, size)]
-    return Affine(*(np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)))
+    return Affine.joined([enclose(slice(start, start + size)) for start in range(0, cells, size)])
 
 
 def sample_shares(coordinates: int, count: int) -> Array:
@@ -112,20 +113,25 @@ class Subdivision:
         """Proved bounds on the function over the whole box. They are infinite where nothing is proved yet."""
         return self._values.hull()
 
-    def tighten(self, floor: Array, tolerance: float, slack: Array | float, work: float) -> None:
-        """Split until each end is within ``tolerance (width + floor) + slack`` of `inner`, or the work is done."""
+    def tighten(
+        self, floor: Array, tolerance: float, slack: Array | float, work: float, is_enough: Stop | None = None
+    ) -> None:
+        """`refine` until each end is within ``tolerance (width + floor) + slack`` of `inner`."""
 
         def goal() -> Bounds:
             room = tolerance * (np.maximum(self.inner.upper - self.inner.lower, 0.0) + floor) + slack
             return Bounds(self.inner.lower - room, self.inner.upper + room)
 
-        self.refine(goal, floor, work)
+        self.refine(goal, floor, work, is_enough)
 
-    def refine(self, goal: Callable[[], Bounds], floor: Array, work: float) -> None:
-        """Split until `outer` lies within the goal, or this much more work is done."""
+    def refine(self, goal: Callable[[], Bounds], floor: Array, work: float, is_enough: Stop | None = None) -> None:
+        """Split until `outer` lies within the goal, or this much more work is done.
+
+        ``is_enough`` may end that sooner, but changes no split before then.
+        """
         end, cost = self.work + work, self._encloser
         fewest = int(np.clip(2 * cost.work_per_call / cost.work_per_cell, 2, 256))
-        while self.work < end and len(self._box.lower):
+        while self.work < end and len(self._box.lower) and not (is_enough and is_enough(self)):
             lower, upper = (side[..., None] for side in goal())
             scale = np.maximum(self.inner.upper - self.inner.lower, 0.0) + floor + 1e-300
             excess = np.maximum(lower - self._values.lower, self._values.upper - upper) / scale[..., None]

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,6 +77,8 @@ def _arctan(x: IntervalMatrix) -> _Derivatives:
 
 
 _SMOOTH = {"exp": _exp, "sin": _sin, "cos": _cos, "tanh": _tanh, "tanh_slope": _tanh_slope, "arctan": _arctan}
+_ON_POSITIVE = {"sqrt": _sqrt, "log": _log, "inverse": _reciprocal}
+_POOR = 0.5  # an affine form's lower bound gives way to that of plain intervals once it is below this share of it
 
 
 def _linearised(function: Callable[[IntervalMatrix], _Derivatives], x: Affine, lower: Array, upper: Array) -> Affine:
@@ -105,6 +108,54 @@ def _linearised(function: Callable[[IntervalMatrix], _Derivatives], x: Affine, l
     return tangent.where(tangent.radius < whole.radius, whole)
 
 
+def _real_power(base: IntervalMatrix, exponent: IntervalMatrix | float) -> IntervalMatrix:
+    """Outer: the whole line where the base may not be positive."""
+    is_positive = base.lower > 0
+    safe = IntervalMatrix._between(np.where(is_positive, base.lower, 1.0), np.where(is_positive, base.upper, 1.0))
+    power = (safe.log() * exponent).exp()
+    lower, upper = np.where(is_positive, power.lower, -np.inf), np.where(is_positive, power.upper, np.inf)
+    return IntervalMatrix._between(lower, upper)
+
+
+class _Call(NamedTuple):
+    """An elementary function of a term, and the part of the formula that is singular if that is."""
+
+    term: Term
+    blamed: Term
+
+
+def _calls_in(term: Term) -> list[_Call]:
+    """The elementary functions that this term's own operation applies to an operand."""
+    match term.operation, term.operands:
+        case "/", (_, divisor):
+            return [_Call(Term("inverse", (divisor,)), term)]
+        case "**", (base, exponent) if may_be_singular(term):
+            return [_Call(Term("log" if whole_number(exponent) is None else "inverse", (base,)), term)]
+        case "sinh" | "cosh", (x,):
+            return [_Call(Term("exp", (each,)), term) for each in (x, Term("negative", (x,)))]
+    return [_Call(term, term)] if term.operation in _SMOOTH or term.operation in _ON_POSITIVE else []
+
+
+@lru_cache(maxsize=16)
+def _grouped_calls(terms: tuple[Term, ...]) -> list[list[_Call]]:
+    """The calls within these terms, in groups of one function. A group needs the values of earlier ones alone."""
+    levels: dict[Term, int] = {}
+    groups: dict[tuple[int, str], dict[Term, _Call]] = {}
+
+    def level(term: Term) -> int:
+        if term not in levels:
+            calls = _calls_in(term)
+            below = max(map(level, term.operands), default=0)
+            for call in calls:
+                groups.setdefault((level(call.term.operands[0]), call.term.operation), {}).setdefault(call.term, call)
+            levels[term] = below + bool(calls)
+        return levels[term]
+
+    for term in terms:
+        level(term)
+    return [list(groups[key].values()) for key in sorted(groups)]
+
+
 class Evaluation:
     """The values of terms, given those of their names. Each term is worked out once.
 
@@ -114,14 +165,24 @@ class Evaluation:
     def __init__(self, values: Mapping[str, Affine], symbols: int, outer: Evaluation | None = None) -> None:
         self._values, self._symbols, self._outer = values, symbols, outer
         self._known: dict[Term, Affine] = {}
+        self._ranges: dict[Term, IntervalMatrix] = {}
         self.faults: dict[Term, Array] = {}
 
     def given(self, values: Mapping[str, Affine]) -> Evaluation:
         """An evaluation with more names, which shares the terms that mention none of them."""
         return Evaluation(values, self._symbols, self)
 
+    def each(self, terms: Sequence[Term]) -> list[Affine]:
+        """The values of many terms. Each function is called once for all of them, as a call costs hundreds of cells."""
+        for group in _grouped_calls(tuple(terms)):
+            self._apply(group)
+        return [self(term) for term in terms]
+
+    def _is_outer(self, term: Term) -> bool:
+        return self._outer is not None and _names_in(term).isdisjoint(self._values)
+
     def __call__(self, term: Term) -> Affine:
-        if self._outer is not None and _names_in(term).isdisjoint(self._values):
+        if self._outer is not None and self._is_outer(term):
             return self._outer(term)
         if term not in self._known:
             self._known[term] = self._evaluate(term)
@@ -145,12 +206,14 @@ class Evaluation:
             case "*", (x, y):
                 return self(x) * self(y)
             case "/", (x, y):
-                return self(x) * self._inverse(y, term)
+                return self(x) * self._called(term)
             case "**", (x, y):
                 return self._power(x, y, term)
             case "min" | "max", (x, y):
                 gap = self(Term("abs", (Term("-", (x, y)),)))
                 return (self(x) + self(y) + (gap if term.operation == "max" else -gap)).scaled(0.5)
+            case "select", (gap, x, y):
+                return self._selected(self(gap), self(x), self(y))
             case "sinh" | "cosh", (x,):
                 falling = self(Term("exp", (Term("negative", (x,)),)))
                 return (self(Term("exp", (x,))) + (falling if term.operation == "cosh" else -falling)).scaled(0.5)
@@ -160,19 +223,25 @@ class Evaluation:
         return Affine.between(np.array([lower]), np.array([upper]), self._symbols)
 
     def _function(self, term: Term) -> Affine:
+        if _calls_in(term):
+            return self._called(term)
         x = self(term.operands[0])
-        if term.operation in ("sqrt", "log"):
-            return self._on_positive(_sqrt if term.operation == "sqrt" else _log, x, term)
         lower, upper = x.bounds()
         if term.operation == "sign":  # at zero it stands for every slope of abs
             return Affine.between(np.where(lower > 0, 1.0, -1.0), np.where(upper < 0, -1.0, 1.0), self._symbols)
         if term.operation == "abs":
             kinked = Affine.between(np.zeros(lower.shape), np.maximum(-lower, upper), self._symbols)
             return x.where(lower > 0, (-x).where(upper < 0, kinked))
-        if term.operation == "tan":
-            result = _linearised(_tan, x, lower, upper)
-            return self._regular_where(np.isfinite(result.radius), result, term)
-        return _linearised(_SMOOTH[term.operation], x, lower, upper)
+        result = _linearised(_tan, x, lower, upper)
+        return self._regular_where(np.isfinite(result.radius), result, term)
+
+    def _selected(self, gap: Affine, x: Affine, y: Affine) -> Affine:
+        """x where the gap is above zero, y where it is below, and at zero anything between the two."""
+        lower, upper = gap.bounds()
+        mixed = (x + y + self._constant(-1.0, 1.0) * (x - y)).scaled(0.5)
+        (x_low, x_high), (y_low, y_high) = x.bounds(), y.bounds()
+        hull = Affine.between(np.minimum(x_low, y_low), np.maximum(x_high, y_high), self._symbols)
+        return x.where(lower > 0, y.where(upper < 0, mixed.where(mixed.radius < hull.radius, hull)))
 
     def _regular_where(self, regular: Array, value: Affine, term: Term) -> Affine:
         if regular.all():
@@ -180,28 +249,83 @@ class Evaluation:
         self.faults[term] = ~regular
         return value.where(regular, self._constant(-math.inf, math.inf))
 
-    def _on_positive(self, function: Callable[[IntervalMatrix], _Derivatives], x: Affine, term: Term) -> Affine:
-        lower, upper = x.bounds()
-        positive = lower > 0
-        value = _linearised(function, x, np.where(positive, lower, 1.0), np.where(positive, upper, 1.0))
-        return self._regular_where(positive, value, term)
+    def _called(self, term: Term) -> Affine:
+        """The value of the one elementary function that this term applies."""
+        (call,) = _calls_in(term)
+        self._apply([call])
+        return self(call.term)
 
-    def _inverse(self, divisor: Term, term: Term) -> Affine:
-        key = Term("inverse", (divisor,))
-        if self._outer is not None and _names_in(divisor).isdisjoint(self._values):
-            return self._outer._inverse(divisor, term)
-        if key not in self._known:
-            x = self(divisor)
-            sign = np.where(x.center < 0, -1.0, 1.0)
-            self._known[key] = self._on_positive(_reciprocal, x.scaled(sign), term).scaled(sign)
-        return self._known[key]
+    def _apply(self, calls: list[_Call]) -> None:
+        """Work out those of these calls of one function that are not known yet."""
+        if self._outer is not None:
+            self._outer._apply([call for call in calls if self._is_outer(call.term)])
+        calls = [call for call in calls if not self._is_outer(call.term) and call.term not in self._known]
+        if not calls:
+            return
+        operation, arguments = calls[0].term.operation, [call.term.operands[0] for call in calls]
+        forms = [self(argument) for argument in arguments]
+        x = Affine.joined(forms)
+        stops = np.cumsum([len(form.center) for form in forms]).tolist()
+        parts = [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+        if operation in _SMOOTH:
+            value, regular = _linearised(_SMOOTH[operation], x, *x.bounds()), np.ones(stops[-1], dtype=bool)
+        else:
+            value, regular = self._on_positive(operation, x, dict(zip(arguments, parts, strict=True)))
+        for call, part in zip(calls, parts, strict=True):
+            self._known[call.term] = self._regular_where(regular[part], value.cells(part), call.blamed)
+
+    def _on_positive(self, operation: str, x: Affine, arguments: Mapping[Term, slice]) -> tuple[Affine, Array]:
+        """The function of x, which holds the cells of each argument in turn, and the cells on which it is regular."""
+        sign = np.where(x.center < 0, -1.0, 1.0) if operation == "inverse" else np.ones(len(x.center))
+        x = x.scaled(sign) if operation == "inverse" else x
+        lower, upper = x.bounds()
+        for argument, part in arguments.items():
+            if (lower[part] < _POOR * x.center[part]).any():
+                ends = self._range(argument)
+                least = np.where(sign[part] > 0, ends.lower, -ends.upper)
+                is_better = (lower[part] < _POOR * least) & (least > 0) & np.isfinite(upper[part])
+                lower[part] = np.where(is_better, least, lower[part])
+        positive = lower > 0
+        value = _linearised(_ON_POSITIVE[operation], x, np.where(positive, lower, 1.0), np.where(positive, upper, 1.0))
+        return value.scaled(sign) if operation == "inverse" else value, positive
+
+    def _range(self, term: Term) -> IntervalMatrix:
+        """Outer: the term in plain intervals too. They know that ``1 + x**2 >= 1``, which a wide affine form loses."""
+        if term not in self._ranges:
+            self._ranges[term] = self._in_intervals(term)
+        return self._ranges[term]
+
+    def _in_intervals(self, term: Term) -> IntervalMatrix:
+        lower, upper = self(term).bounds()
+        match term.operation, term.operands:
+            case "*", (x, y) if x == y:
+                found = self._range(x).square()
+            case "+" | "-" | "*", (x, y):
+                left, right = self._range(x), self._range(y)
+                found = left * right if term.operation == "*" else left + (right if term.operation == "+" else -right)
+            case "/", (x, y):
+                found = self._range(x) * IntervalMatrix._between(*self(Term("inverse", (y,))).bounds())
+            case "**", (x, y) if (whole := whole_number(y)) is not None and whole > 0:
+                found = self._range(x) ** whole
+            case "sqrt" | "**", (x, *exponent) if may_be_singular(term):
+                found = _real_power(self._range(x), self._range(exponent[0]) if exponent else 0.5)
+            case "negative", (x,):
+                found = -self._range(x)
+            case "exp" | "sin" | "cos" | "tanh" | "arctan", (x,):
+                found = getattr(self._range(x), term.operation)()
+            case "min" | "max", (x, y):
+                left, right, pick = self._range(x), self._range(y), getattr(np, f"{term.operation}imum")
+                found = IntervalMatrix._between(pick(left.lower, right.lower), pick(left.upper, right.upper))
+            case _:
+                return IntervalMatrix._between(np.maximum(lower, 1.0) if term.operation == "cosh" else lower, upper)
+        return IntervalMatrix._between(np.maximum(lower, found.lower), np.minimum(upper, found.upper))
 
     def _power(self, base: Term, exponent: Term, term: Term) -> Affine:
         whole = whole_number(exponent)
         if whole is None:
-            x = self(exponent) * self._on_positive(_log, self(base), term)
+            x = self(exponent) * self._called(term)
             return _linearised(_exp, x, *x.bounds())
-        result = factor = self._inverse(base, term) if whole < 0 else self(base)
+        result = factor = self._called(term) if whole < 0 else self(base)
         for bit in bin(abs(whole))[3:]:
             result = result * result
             result = result * factor if bit == "1" else result

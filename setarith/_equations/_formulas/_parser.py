@@ -12,7 +12,7 @@ from collections.abc import Collection
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
-from ._terms import FUNCTIONS, Term, rational_value
+from ._terms import EXTREMES, FUNCTIONS, Term, rational_value
 
 MAX_LENGTH = 10_000  # characters
 MAX_NESTING = 40  # brackets, signs and powers within each other
@@ -166,8 +166,8 @@ class _Parser:
         while self._take(","):
             arguments.append(self._sum())
         self._close()
-        if len(arguments) != FUNCTIONS[function]:
-            wanted = "one argument" if FUNCTIONS[function] == 1 else "two arguments"
+        if (len(arguments) > 1) != (function in EXTREMES):
+            wanted = "two arguments or more" if function in EXTREMES else "one argument"
             self._fail(token, f"{token.text} takes {wanted}, not {len(arguments)}.")
         return self._node(token, function, *arguments)
 

@@ -6,10 +6,12 @@ from fractions import Fraction
 from functools import cache, reduce
 from typing import Any
 
-from ._terms import FUNCTIONS, Term, names_in, number, rational_value
+from ._terms import EXTREMES, FUNCTIONS, Term, in_pairs, names_in, number, rational_value
 
 _SYMPY_NAMES = {"atan": "arctan", "Abs": "abs", "Min": "min", "Max": "max"}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
+# Written with abs, min and max may cancel, as in max(x, 0) + min(x, 0). But each level then doubles the expression.
+_DEEPEST_REWRITTEN = 3
 
 
 def is_sympy(value: Any) -> bool:
@@ -91,11 +93,11 @@ def from_sympy(expression: Any, place: str, known: Mapping[Any, Term] | None = N
         if part.is_Derivative:
             raise ValueError(f"{place}: {part} cannot stand in a formula. Give it a name, as a state of its own.")
         if hasattr(part, "operation"):
-            return Term(part.operation, (convert(part.args[0]),))
+            return Term(part.operation, tuple(map(convert, part.args)))
         function = _SYMPY_NAMES.get(type(part).__name__, type(part).__name__)
-        if function in ("min", "max"):
-            return _chain(function, [convert(argument) for argument in part.args])
-        if FUNCTIONS.get(function) == len(part.args):
+        if function in EXTREMES:
+            return in_pairs(function, [convert(argument) for argument in part.args])
+        if function in FUNCTIONS and len(part.args) == 1:
             return Term(function, tuple(map(convert, part.args)))
         raise ValueError(f"{place}: {part} is not supported. The functions are {', '.join(FUNCTIONS)}.")
 
@@ -120,7 +122,8 @@ def _chain(operation: str, terms: list[Term]) -> Term:
 def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
     """The partial derivatives, valid wherever the formula itself is regular.
 
-    That of ``abs`` is the term "sign", and that of ``tanh`` the term "tanh_slope".
+    That of ``abs`` is the term "sign", and that of ``tanh`` the term "tanh_slope". That of a deeply nested ``min``
+    or ``max``, which must have two operands, is "select": the second operand if the first is positive, else the third.
 
     SymPy may cancel a singularity, as in ``x / x``, so the caller checks the formula as it was written.
     It does no arithmetic on floats or large numbers: it sees each constant part as one symbol.
@@ -159,7 +162,9 @@ def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
                 return -first
             return sympy.sqrt(first) if term.operation == "sqrt" else functions[term.operation](first)
         second = convert(term.operands[1], term.operation == "**")
-        if term.operation in ("min", "max"):
+        if term.operation in EXTREMES:
+            if _nesting(term) > _DEEPEST_REWRITTEN:
+                return functions[term.operation](first, second)
             return (first + second + (1 if term.operation == "max" else -1) * functions["abs"](first - second)) / 2
         if term.operation == "**" and not second.is_Rational:
             return functions["exp"](second * functions["log"](first))
@@ -169,6 +174,11 @@ def gradient(formula: Term, variables: Sequence[str]) -> list[Term]:
     known = {symbol: term for term, symbol in constants.items()}
     known |= {symbol: Term("name", text=name) for name, symbol in symbols.items()}
     return [from_sympy(expression.diff(symbol), str(formula), known) for symbol in symbols.values()]
+
+
+def _nesting(term: Term) -> int:
+    """How deep ``min`` and ``max`` lie within each other."""
+    return (term.operation in EXTREMES) + max(map(_nesting, term.operands), default=0)
 
 
 @cache
@@ -193,6 +203,13 @@ def _opaque_functions() -> dict[str, Any]:
     def fdiff(self: Any, argindex: int = 1) -> Any:
         return derivatives[self.operation](self.args[0])
 
-    for name in [*derivatives, "sign", "tanh_slope"]:
+    def of_extreme(self: Any, symbol: Any) -> Any:
+        first, second = self.args if self.operation == "max" else self.args[::-1]
+        slopes = [argument._eval_derivative(symbol) for argument in self.args]
+        return slopes[0] if slopes[0] == slopes[1] else f["select"](first - second, *slopes)
+
+    for name in EXTREMES:
+        f[name] = type(f"opaque_{name}", (sympy.Function,), {"operation": name, "_eval_derivative": of_extreme})
+    for name in [*derivatives, "sign", "tanh_slope", "select"]:
         f[name] = type(f"opaque_{name}", (sympy.Function,), {"operation": name, "fdiff": fdiff})
     return f

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
-# The functions of the grammar, with their numbers of arguments.
-FUNCTIONS = {
-    **dict.fromkeys(["sqrt", "exp", "log", "sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "abs"], 1),
-    "min": 2,
-    "max": 2,
-}
+EXTREMES = ("min", "max")  # these take two arguments or more, and the other functions one
+FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "abs", *EXTREMES)
+_LONGEST_CHAIN = 16  # of pairs; a longer list is halved first, so that its depth stays within a formula's limits
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 _PRECEDENCE = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "negative": _SIGN, "**": _POWER}
 
@@ -52,6 +50,14 @@ def number(value: Fraction | int) -> Term:
         return Term("negative", (number(-value),))
     top = Term("number", text=str(value.numerator))
     return top if value.denominator == 1 else Term("/", (top, number(value.denominator)))
+
+
+def in_pairs(operation: str, operands: Sequence[Term]) -> Term:
+    """The ``min`` or ``max`` of any number of terms, as that of two at a time."""
+    if len(operands) <= _LONGEST_CHAIN:
+        return reduce(lambda left, right: Term(operation, (left, right)), operands)
+    half = len(operands) // 2
+    return Term(operation, (in_pairs(operation, operands[:half]), in_pairs(operation, operands[half:])))
 
 
 def subterms(term: Term) -> Iterator[Term]:

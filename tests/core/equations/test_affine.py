@@ -56,6 +56,7 @@ def test_a_form_holds_the_exact_result(operation, monkeypatch):
         *(f"{function}(x * y)" for function in ["sin", "cos", "tanh", "arctan", "exp", "sinh", "cosh", "abs"]),
         *["tan(x / 2)", "sqrt(y)", "log(y)", "x / y", "x / -y", "x**3 - y**-2", "y**x", "y**0.3", "pi * 0.1"],
         *["min(x, y - 1)", "max(x, y - 1)", "sech(x * y)**2 * y"],
+        *["1 / (1 + 9 * x**2)", "y / (-0.5 - x * x / y)", "sqrt(exp(2 * x) + cosh(y) - 1)"],
     ],
 )
 def test_a_formula_holds_its_value_on_small_and_large_cells(formula):

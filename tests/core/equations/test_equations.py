@@ -31,6 +31,7 @@ def of(formula, **changes):
         ("-(-x)\n + +1.5E-3", "-(-x) + 1.5E-3"),
         ("atan(ln(a)) * max(x,pi)", "arctan(log(a)) * max(x, pi)"),
         ("x / x", "x / x"),
+        ("min(x,u,a,1)", "min(x, u, a, 1)"),
     ],
 )
 def test_the_canonical_text_keeps_the_tree(typed, canonical):
@@ -52,6 +53,7 @@ def test_the_canonical_text_keeps_the_tree(typed, canonical):
         ("x if u else a", "expected an operator", "if"),
         ("__import__('os')", "unknown function", "__import__"),
         ("sin(x, u)", "one argument", "sin"),
+        ("max(x)", "two arguments or more", "max"),
         ("(x + u", "the formula ends", ""),
         ("", "the formula ends", ""),
         ("x**1000", "exponent", "**"),
