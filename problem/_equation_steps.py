@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._equations._log_test import Transitions
+from setarith._equations._log_test import Transitions, fitted_residual
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 from setarith._polytope import Polytope
 
 from ._problem import Problem
+
+_STEADY = 1e-9  # relative; lengths that differ by less show only the rounding of the stamps
 
 
 class LoggedSteps(NamedTuple):
@@ -21,6 +23,7 @@ class LoggedSteps(NamedTuple):
     transitions: Transitions
     places: list[tuple[str, int]]  # each one's log, and the row at which it starts
     left_out: int  # steps of a map during which the input was not held
+    jitter: float  # the most by which the stamps make a row longer or shorter than nominal, as a share
 
     def place(self, t: int) -> str:
         """Where transition t starts, such as ``log.csv row 17``."""
@@ -30,7 +33,7 @@ class LoggedSteps(NamedTuple):
     def sha256(self) -> str:
         """Of all states, then all inputs, then all successors, as little-endian doubles."""
         digest = hashlib.sha256()
-        for part in self.transitions:
+        for part in (self.transitions.states, self.transitions.inputs, self.transitions.successors):
             digest.update(np.ascontiguousarray(part + 0.0, dtype="<f8").tobytes())  # the sum turns -0.0 into 0.0
         return digest.hexdigest()
 
@@ -48,20 +51,41 @@ def limit_box(problem: Problem, point: Array | None = None) -> Bounds:
 
 
 def logged_steps(problem: Problem) -> LoggedSteps:
-    """Each ``every`` rows in succession, with the input of each row."""
+    """Each ``every`` rows in succession, with the input and the length of each row."""
     assert problem.equations is not None
     every, n, m = problem.every or 1, len(problem.state_names), len(problem.input_names)
     states, inputs, successors = [np.zeros((0, n))], [np.zeros((0, every, m))], [np.zeros((0, n))]
+    lengths = [np.zeros((0, every))]
     places: list[tuple[str, int]] = []
     for stretch in problem.stretches:
         starts = np.arange(0, len(stretch.signals) - every, every)
         states.append(stretch.signals[starts])
-        inputs.append(stretch.inputs[starts[:, None] + np.arange(every)])
+        rows = starts[:, None] + np.arange(every)
+        inputs.append(stretch.inputs[rows])
+        time, nominal = stretch.time, problem.row_time
+        lengths.append(np.ones(rows.shape) if time is None or nominal is None else np.diff(time)[rows] / nominal)
         successors.append(stretch.signals[starts + every])
         places += [(stretch.name, row) for row in stretch.rows[starts].tolist()]
-    log = Transitions(*map(np.concatenate, (states, inputs, successors)))
+    stamped = np.concatenate(lengths)
+    jitter = float(np.abs(stamped - 1).max(initial=0.0))
+    is_followed = problem.equations.is_continuous and jitter > _STEADY  # a map has no length to adjust
+    log = Transitions(np.concatenate(states), np.concatenate(inputs), np.concatenate(successors))
     held = (log.inputs == log.inputs[:, :1]).all(axis=(1, 2))
     if problem.equations.is_continuous and not held.all():
-        return LoggedSteps(log, places, 0)
-    kept = Transitions(log.states[held], log.inputs[held, :1], log.successors[held])
-    return LoggedSteps(kept, [places[t] for t in np.flatnonzero(held)], int(np.count_nonzero(~held)))
+        return LoggedSteps(log._replace(lengths=stamped if is_followed else None), places, 0, jitter)
+    whole = stamped.mean(axis=1, keepdims=True) if is_followed else None
+    kept = log._replace(inputs=log.inputs[:, :1], lengths=whole).take(held)
+    return LoggedSteps(kept, [places[t] for t in np.flatnonzero(held)], int(np.count_nonzero(~held)), jitter)
+
+
+def estimated_bounds(problem: Problem, log: LoggedSteps) -> list[Array]:
+    """``margin`` times what the fitted equations leave unexplained, with steady steps and with the stamped ones.
+
+    The better fit comes first. The list is empty if the equations cannot be followed through the log.
+    """
+    assert problem.equations is not None
+    if not log.places:
+        return []
+    readings = [log.transitions._replace(lengths=None)] + [log.transitions] * (log.transitions.lengths is not None)
+    bounds = [problem.margin * fitted_residual(problem.equations, reading) for reading in readings]
+    return sorted((bound for bound in bounds if np.isfinite(bound).all()), key=lambda bound: np.log(bound).sum())

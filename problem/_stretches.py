@@ -178,7 +178,7 @@ def _jitter(log: Log, linked: Mask) -> list[str]:
     jitter = np.abs(np.diff(log.time)[linked] - log._step).max(initial=0.0) / log._step
     if jitter < 1e-3:
         return []
-    return [f"the time step of {log._step:.6g} has jitter of up to {jitter:.1%}, and is taken as steady."]
+    return [f"the time step of {log._step:.6g} has jitter of up to {jitter:.1%}."]
 
 
 def _splits(cause: str, shown: list[str], count: int) -> list[str]:

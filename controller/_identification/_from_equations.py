@@ -10,7 +10,7 @@ import numpy as np
 from setarith._equations import Equations
 from setarith._equations._causes import Cause, causes
 from setarith._equations._enclosure import Enclosure, enclose
-from setarith._equations._log_test import findings, fitted_residual
+from setarith._equations._log_test import findings
 from setarith._equations._quantities import without_far_limits
 from setarith._equations._simulation import Simulator
 from setarith._numerics import _kernel as kernel
@@ -19,7 +19,7 @@ from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 from setarith.controller._failure import StageFailure, listed
-from setarith.problem._equation_steps import LoggedSteps, limit_box, logged_steps
+from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps
 from setarith.problem._problem import Problem
 from setarith.problem._readers._files import InputError
 from setarith.verify._source import Ball, EquationsSource
@@ -29,6 +29,7 @@ from ._given import enclosed_model
 from ._model import Model
 
 _PLACES_SHOWN = 5
+_JITTER_SHOWN = 1e-4  # less is the rounding of time stamps
 _NO_LIMIT = 1e15  # a far limit of this size never places the operating point
 
 
@@ -52,7 +53,7 @@ def equations_model(problem: Problem) -> Model:
     if problem.logs:
         log = logged_steps(problem)
         if isinstance(bound, str):
-            bound, margin = _estimated_bound(problem, equations, log), problem.margin
+            bound, margin = _estimated_bound(problem, log), problem.margin
         notes += [*problem.log_notes, *_tested(problem, equations, log, bound)]
         log_sha256 = log.sha256
     whole = kernel.add_up(bound, found.offset)
@@ -121,13 +122,12 @@ def _middle(box: Bounds) -> Array:
         return np.where(np.isfinite(box.upper - box.lower), (box.lower + box.upper) / 2, one_sided)
 
 
-def _estimated_bound(problem: Problem, equations: Equations, log: LoggedSteps) -> Array:
-    residual = fitted_residual(equations, log.transitions) if log.places else np.array([np.inf])
-    if not np.isfinite(residual).all():
+def _estimated_bound(problem: Problem, log: LoggedSteps) -> Array:
+    if not (bounds := estimated_bounds(problem, log)):
         cause = "the equations cannot be followed from each of its rows" if log.places else "it holds no whole step"
         verdict = Verdict("undecided", f"no bound can be estimated from {problem.logs[0].name}: {cause}")
         raise StageFailure(verdict, "Give a bound, or leave out the rows where the equations do not hold.")
-    return np.asarray(problem.margin * residual)
+    return bounds[0]
 
 
 def _tested(problem: Problem, equations: Equations, log: LoggedSteps, bound: Array) -> list[str]:
@@ -141,8 +141,8 @@ def _tested(problem: Problem, equations: Equations, log: LoggedSteps, bound: Arr
         notes.append(f"The equations explain {len(log.places) - len(undecided)} of the log's {len(log.places)} steps.")
         if undecided:
             notes[-1] += f" The others, from {_places(log, undecided)}, are neither explained nor proved impossible."
-        return notes
-    worst, (states, inputs, successors) = impossible[0], log.transitions
+        return notes + (_on_jitter(log) if equations.is_continuous else [])
+    worst, (states, inputs, successors, _) = impossible[0], log.transitions
     state = states[worst]
     for held in inputs[worst]:
         state = Simulator(equations).step(state, held, share=1 / len(inputs[worst]))
@@ -150,14 +150,26 @@ def _tested(problem: Problem, equations: Equations, log: LoggedSteps, bound: Arr
         f"the log contradicts the equations: no value of the parameters, with a disturbance within {listed(bound)}, "
         f"explains the step from {log.place(worst)}"
     )
+    if not equations.is_continuous and log.jitter >= _JITTER_SHOWN:
+        reason += ", unless the jitter of the time stamps is to blame"
     raise StageFailure(
         Verdict("refuted", reason, np.hstack([states, inputs.mean(axis=1), successors])[impossible]),
         f"That step ends at {listed(successors[worst], 6)}. With each parameter at its middle, the equations give "
         f"{listed(state, 6)}.",
         *([f"So it is with the steps from {_places(log, impossible[1:])}."] if impossible[1:] else []),
+        *_on_jitter(log),
         "Check those rows for outliers, and the equations for a missing term or a wrong unit. "
         "Or widen the parameters' ranges, or raise the bound.",
     )
+
+
+def _on_jitter(log: LoggedSteps) -> list[str]:
+    if log.jitter < _JITTER_SHOWN:
+        return []
+    jitter = f"The time stamps jitter: a step is up to {100 * log.jitter:.2g}% longer or shorter than nominal."
+    if log.transitions.lengths is None:
+        return [f"{jitter} A map has one length of step, so the bound must cover that. Derivatives would follow it."]
+    return [f"{jitter} Each step was allowed its stamped length, sample_time or any length between."]
 
 
 def _places(log: LoggedSteps, numbers: list[int]) -> str:

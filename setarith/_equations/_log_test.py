@@ -1,7 +1,7 @@
 """Logged transitions against equations: which of them no value of the parameters explains.
 
-Only "impossible" is a proof. It means that cells cover the parameters, and the sensors' noise at the start, and that
-on each cell the enclosed next state misses the logged one by more than the bound.
+Only "impossible" is a proof. It means that cells cover the parameters, the sensors' noise at the start and the
+step's length, and that on each cell the enclosed next state misses the logged one by more than the bound.
 """
 
 from __future__ import annotations
@@ -29,11 +29,17 @@ _FITTED = 1000  # transitions, at most, to which parameters are fitted
 
 
 class Transitions(NamedTuple):
-    """Row t of ``states`` led to row t of ``successors``, under the inputs of row t, each for an equal time."""
+    """Row t of ``states`` led to row t of ``successors``, under the inputs of row t, each in its turn."""
 
     states: Array  # (transitions, states)
     inputs: Array  # (transitions, parts, inputs); a map has one part
     successors: Array
+    lengths: Array | None = None  # (transitions, parts): by the time stamps, each over its nominal one; None if steady
+
+    def take(self, chosen: Array) -> Transitions:
+        """Some of the transitions."""
+        lengths = None if self.lengths is None else self.lengths[chosen]
+        return Transitions(self.states[chosen], self.inputs[chosen], self.successors[chosen], lengths)
 
 
 class Findings(NamedTuple):
@@ -54,15 +60,21 @@ class _Look(NamedTuple):
 
 
 def findings(equations: Equations, log: Transitions, bound: Array, noise: Array) -> Findings:
-    """Test each transition by itself, with a disturbance within ``bound`` and sensors that err by up to ``noise``."""
+    """Test each transition by itself, with a disturbance within ``bound`` and sensors that err by up to ``noise``.
+
+    The sampling may jitter, or its stamps alone. So a step may have its nominal length, its stamped one or any between.
+    """
     with np.errstate(all="ignore"):
-        return _LogTest(equations, log, bound, noise).run()
+        return _LogTest(equations, log, bound, noise, trusts_stamps=False).run()
 
 
 def fitted_residual(equations: Equations, log: Transitions) -> Array:
-    """Upper bound on each state's largest error in the log, under constant parameters fitted by least squares."""
+    """Upper bound on each state's largest error in the log, under constant parameters fitted by least squares.
+
+    Each step has its stamped length.
+    """
     none = np.zeros(log.states.shape[1])
-    test, everyone = _LogTest(equations, log, none, none), np.arange(len(log.states))
+    test, everyone = _LogTest(equations, log, none, none, trusts_stamps=True), np.arange(len(log.states))
     with np.errstate(all="ignore"):
         shares = _fitted_shares(test, everyone[:: -(-len(everyone) // _FITTED)])
         errors = test.errors(test.box.points(np.tile(shares[:, None], len(everyone))), everyone, 16)
@@ -87,12 +99,19 @@ def _fitted_shares(test: _LogTest, chosen: Array) -> Array:
 
 
 class _LogTest:
-    """A cell's coordinates are the uncertain parameters, then the error of each noisy sensor at the start."""
+    """A cell's coordinates are the uncertain parameters, then the error of each noisy sensor at the start.
 
-    def __init__(self, equations: Equations, log: Transitions, bound: Array, noise: Array) -> None:
+    If stamps are not trusted, a last one runs from 0 for the nominal lengths to 1 for the stamped ones.
+    """
+
+    def __init__(
+        self, equations: Equations, log: Transitions, bound: Array, noise: Array, *, trusts_stamps: bool
+    ) -> None:
         self._structure, self._log, self._ranges = Structure(equations), log, parameter_ranges(equations)
         self._parameters, self._noisy = uncertain_parameters(equations, self._ranges), np.flatnonzero(noise)
         ends = [self._ranges[name] for name in self._parameters] + [(-noise[i], noise[i]) for i in self._noisy]
+        self._doubts_lengths = log.lengths is not None and not trusts_stamps
+        ends += [(0.0, 1.0)] * self._doubts_lengths
         self.box = Bounds(*np.array(ends).reshape(-1, 2).T)
         self._allowed = kernel.add_up(bound, noise)[:, None]
         moves = np.abs(log.successors - log.states).max(axis=0) + 1e-6 * np.abs(log.states).max(axis=0)
@@ -169,16 +188,25 @@ class _LogTest:
             coordinates, rows = cells.take(batch).symbols(), owners[batch]
             values = as_constants(self._ranges, symbols) | dict(zip(self._parameters, coordinates, strict=False))
             state = [Affine.around(column, 0.0, symbols) for column in log.states[rows].T]
-            for i, error in zip(self._noisy, coordinates[len(self._parameters) :], strict=True):
+            for i, error in zip(self._noisy, coordinates[len(self._parameters) :], strict=False):
                 state[i] = state[i] + error
-            for held in log.inputs[rows].transpose(1, 2, 0):
+            for part, held in enumerate(log.inputs[rows].transpose(1, 2, 0)):
                 signals = [*state, *(Affine.around(column, 0.0, symbols) for column in held)]
                 values |= dict(zip(structure.signals, signals, strict=True))
-                after = step(structure, values, self._mesh(substeps), parts=log.inputs.shape[1]).state
+                length = self._length(rows, part, coordinates)
+                after = step(structure, values, self._mesh(substeps), parts=log.inputs.shape[1], length=length).state
                 state = [after[i, 0] for i in range(len(state))]
             return after - Affine.around(log.successors[rows].T[:, None], 0.0, symbols)
 
         return in_batches(enclose, len(owners), (symbols + 2) * len(structure.states) * len(structure.signals))
+
+    def _length(self, rows: Array, part: int, coordinates: list[Affine]) -> Affine | None:
+        """How long this part of each of these transitions lasts, over its nominal time."""
+        if self._log.lengths is None:
+            return None
+        stamped = Affine.around(self._log.lengths[rows, part], 0.0, len(coordinates))
+        nominal = Affine.around(np.ones(1), 0.0, len(coordinates))
+        return nominal + coordinates[-1] * (stamped - nominal) if self._doubts_lengths else stamped
 
     def _look(self, cells: Bounds, owners: Array, substeps: int) -> _Look:
         error, allowed = self.errors(cells, owners, substeps), self._allowed

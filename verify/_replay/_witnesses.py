@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._equations._log_test import Transitions, findings
+from setarith._equations._log_test import findings
 from setarith._numerics import _exact
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._exact_lp import Program
@@ -91,7 +91,7 @@ def _contradicts_the_equations(problem: Problem, transitions: Array) -> bool:
     log, n = logged_steps(problem).transitions, len(problem.state_names)
     first = transitions[0]
     chosen = (log.states == first[:n]).all(axis=1) & (log.successors == first[-n:]).all(axis=1)
-    steps = Transitions(*(part[chosen] for part in log))
+    steps = log.take(chosen)
     return chosen.any() and bool(findings(problem.equations, steps, problem.disturbance, problem.measurement_noise)[0])
 
 

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from setarith._equations import Equations
 from setarith._equations._enclosure import Enclosure, unproved_part
 from setarith._equations._log_test import findings
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
-from setarith.problem._equation_steps import limit_box, logged_steps
+from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps
 from setarith.problem._problem import Problem
 from setarith.verify._source import EquationsSource, Source
 from setarith.verify.checker import Unproved
 
 from ._mismatch import require_agreement, require_same
+
+_OTHER_MACHINE = 1e-4  # the share by which another machine's rounding could change a nonlinear fit's largest error
 
 
 def require_enclosure(source: Source, point: Array, problem: Problem) -> None:
@@ -62,3 +66,15 @@ def _require_log(stored: EquationsSource, equations: Equations, problem: Problem
         raise Unproved(f"no value of the parameters explains the step from {log.place(impossible[0])}")
     if stored.log_sha256 != log.sha256:
         raise Unproved("the certificate is not about this log: their hashes differ")
+    if stored.margin is not None:
+        _require_estimate(stored.bound, problem, log)
+
+
+def _require_estimate(bound: Array, problem: Problem, log: LoggedSteps) -> None:
+    """Each step may be explained by parameters of its own. The estimate asks more: one set for the whole log."""
+    if not (estimates := estimated_bounds(problem, log)):
+        raise Unproved("no disturbance bound can be estimated from this problem's log")
+    rounding = 2.0**-48 * np.abs(log.transitions.successors).max(axis=0)
+    if not any(((bound + rounding) * (1 + _OTHER_MACHINE) >= estimate).all() for estimate in estimates):
+        found = estimates[0].tolist()
+        raise Unproved(f"the certificate's disturbance bound is {bound.tolist()}, but this problem's is {found}")

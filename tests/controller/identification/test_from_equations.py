@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from nonlinear_plants import FILES, FROM_FILES, OTHERS
+from scipy.integrate import solve_ivp
 
 from setarith import Equations
 from setarith._equations._log_test import Transitions, findings
@@ -173,6 +174,74 @@ def test_a_bound_is_estimated_from_the_fitted_equations():
     document["source"]["equations"]["bound"] = [1e-3, 1e-3]
     with pytest.raises(Unproved, match="explains the step"):
         require_enclosure(document, problem)
+
+
+def test_a_bound_that_only_drifting_parameters_allow_is_no_estimate():
+    rates = np.repeat(np.random.default_rng(1).uniform(1.2, 2.8, (40, 1)), 2, axis=1)
+    problem = replace(TWINS, data=twin_log(rates), disturbance="estimate")
+    honest = document_of(equations_model(problem))
+    require_enclosure(honest, problem)
+    for bound in (1e-9, 0.99 * np.array(honest["source"]["equations"]["bound"])):
+        forged = document_of(equations_model(replace(problem, disturbance=bound)))
+        forged["source"]["equations"]["margin"] = 1.2
+        with pytest.raises(Unproved, match="but this problem's is"):
+            require_enclosure(forged, problem)
+
+
+def test_a_log_without_a_whole_step_supports_no_estimate():
+    problem = replace(TANK, data=Log([16.0, 16.0, 16.0], [9.0, 11.0], state_names=["level"], input_names=["pump"]))
+    forged = document_of(equations_model(replace(problem, every=2)))
+    forged["source"]["equations"]["margin"] = 1.2
+    with pytest.raises(Unproved, match="no disturbance bound can be estimated"):
+        require_enclosure(forged, replace(problem, every=2, disturbance="estimate"))
+
+
+def jittered(is_real=True, every=1, rate=1.0, **changes):
+    """x' = u - rate x³ with stamps that jitter by 2%, against equations that say rate = 1."""
+    random, nominal = np.random.default_rng(2), 0.1 / every
+    stamped, inputs, states = nominal * random.uniform(0.98, 1.02, 30), random.uniform(-1, 1, 30), [0.9]
+    for length, u in zip(stamped if is_real else [nominal] * 30, inputs, strict=True):
+        flow = solve_ivp(lambda _, x, u=u: u - rate * x**3, (0, length), states[-1:], rtol=1e-12, atol=1e-14)
+        states.append(flow.y[0, -1])
+    log = Log(states, inputs, np.r_[0, stamped.cumsum()], state_names=["x"], input_names=["u"])
+    plant = {"sample_time": 0.1, "inputs": ["u"], "derivatives": {"x": "u - x^3"}, "disturbance": 1e-5}
+    return Problem(
+        data=log, every=every, state_min=[-0.2], state_max=[0.2], input_min=[-1], input_max=[1], **plant | changes
+    )
+
+
+@pytest.mark.parametrize(("is_real", "every"), [(True, 1), (False, 1), (True, 3)])
+def test_jitter_does_not_contradict_exact_equations(is_real, every):
+    problem = jittered(is_real, every)
+    model = equations_model(problem)
+    assert f"explain {30 // every} of the log's {30 // every} steps" in model.notes[-2] and "jitter" in model.notes[-1]
+    require_enclosure(document_of(model), problem)
+
+
+def test_jitter_does_not_excuse_wrong_equations():
+    result = certify(jittered(rate=1.1), diagnose=False)
+    assert result.verdict == "refuted" and any("jitter" in sentence for sentence in result.advice)
+
+
+def test_a_map_that_a_jittering_log_contradicts_names_the_jitter():
+    problem = jittered(rate=0.0, derivatives=None, next={"x": "x + 0.1 * u"})
+    with pytest.raises(StageFailure, match="unless the jitter"):
+        equations_model(problem)
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_jitter_is_not_estimated_as_a_disturbance(is_real):
+    problem = jittered(is_real, disturbance="estimate")
+    model = equations_model(problem)
+    assert model.source.equations.bound[0] < 1e-4  # the jitter alone moves a step by up to 3e-3
+    require_enclosure(document_of(model), problem)
+
+
+def test_an_estimate_that_took_the_steps_as_steady_is_accepted():
+    problem = jittered(disturbance="estimate")
+    (log,) = problem.logs
+    steady = replace(problem, data=Log(log.states, log.inputs, state_names=["x"], input_names=["u"]))
+    require_enclosure(document_of(equations_model(steady)), problem)
 
 
 @pytest.mark.parametrize(
