@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, null_space
 from setarith._numerics._kernel import Array
 from setarith.problem._problem import Problem
 
-NEAR_A_LIMIT = 0.05  # of the greatest depth: a fitted point that has less is moved
+NEAR_A_LIMIT = 0.2  # of the greatest depth: a fitted point that has less is moved
 _NO_LIMIT = 1e15  # a limit of this size stands for none
 _FAR = 1e6  # times a limit's own size: so much room counts as unbounded
 _ROOM_FOR_DISTURBANCE = 100.0  # steps' worth, which the point keeps from a limit that has no opposite one
