@@ -752,7 +752,7 @@ def _about_operation(design: dict[str, Any]) -> Iterator[str]:
     if design["warm_up"]:
         yield f"The controller has observed the plant for {design['warm_up']} steps before its first own step."
     elif design["memory"]:
-        yield "Before the first call the input rested at the operating point, or at the first one that is observed."
+        yield "The controller has observed the plant until it is ready, or the input rested at the operating point."
     if design["sample_time"] is not None:
         yield f"The controller is called once in every {design['sample_time']!r} units of time."
     if design["precision"] == "single":
