@@ -1,10 +1,14 @@
-"""Counts the certificates that fail on the true plant, over random plants. Usage: false_promises.py [FIRST LAST]
+"""Counts the certificates that fail on the true plant, over random plants.
 
+Usage: false_promises.py [FIRST LAST] [--poor] [--only outputs|states]
+
+With --poor, the experiments are poor ones: a few sines, one step, a slow ramp, small inputs, or two that move together.
 Each log is certified as outputs, and as states at a random step. A suggestion is followed once, unless it is to write
 the states as outputs. Each certificate then runs on the true plant: under its own steps, through set-point steps, and
 behind a caller that aims at the limits.
 """
 
+import argparse
 import sys
 from collections import Counter
 from dataclasses import replace
@@ -14,7 +18,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from random_plants import random_case
+from random_plants import poor_case, random_case
 from true_plants import closed_loop
 
 from setarith.controller import Tracker, certify
@@ -22,6 +26,7 @@ from setarith.controller import Tracker, certify
 OWN_STEPS, TRACKED_STEPS, HOSTILE_STEPS = 2_400, 1_600, 1_000  # of each certificate
 HOLD = 200  # steps between changes of the set point
 USEFUL = 0.5  # holdable share
+ROLES = ("outputs", "states")
 
 
 def runs(result, rng):
@@ -59,23 +64,29 @@ def judge(case, problem, rng):
     return "useful" if (result.holdable_share or 0) >= USEFUL else "weak", words
 
 
-def main(seeds):
+def main(seeds, draw, roles):
     counts = Counter()
     for seed in seeds:
-        case, rng = random_case(seed), np.random.default_rng(seed)
+        case, rng = draw(seed), np.random.default_rng(seed)
         every = int(rng.choice([1, 2, 5, 10, 20, 50]))
-        logged = "feedback" if case.feedback else "open loop"
-        for role, problem in (("outputs", case.problem()), ("states", case.problem("states", every=every))):
+        logged = case.experiment + ", under feedback" * case.feedback
+        for role in roles:
+            problem = case.problem() if role == "outputs" else case.problem("states", every=every)
             outcome, words = judge(case, problem, rng)
             counts[role, case.kind, logged, outcome] += 1
             title = f"{seed} {case.kind}, {logged}, excitation {case.excitation:.2f}, {role}"
             print(f"{title}: {outcome} ({words})", flush=True)
     outcomes = ("useful", "weak", "refused", "false")
-    print("\n| Written as | Plant | Logged in | " + " | ".join(outcomes) + " |")
+    print("\n| Written as | Plant | Experiment | " + " | ".join(outcomes) + " |")
     for group in sorted({key[:3] for key in counts}):
         print("| " + " | ".join([*group, *(str(counts[*group, outcome]) for outcome in outcomes)]) + " |")
     return int(any(key[3] == "false" for key in counts))
 
 
 if __name__ == "__main__":
-    sys.exit(main(range(*map(int, sys.argv[1:3])) if sys.argv[1:] else range(100)))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", type=int, nargs="*", default=[0, 100])
+    parser.add_argument("--poor", action="store_true")
+    parser.add_argument("--only", choices=ROLES)
+    asked = parser.parse_args()
+    sys.exit(main(range(*asked.seeds), poor_case if asked.poor else random_case, [asked.only] if asked.only else ROLES))

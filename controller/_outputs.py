@@ -10,7 +10,7 @@ from setarith.verify._verdict import Verdict
 
 from ._attempt import Progress, judged, with_model, without_model
 from ._failure import StageFailure
-from ._identification._identify import fit_model, samples_of, with_held_out
+from ._identification._identify import fit_model, samples_of
 from ._identification._layout import Layout, Structure
 from ._identification._model import Model
 from ._result import Result
@@ -18,7 +18,7 @@ from ._selection import _describe
 from ._selection._cross_check import CrossCheck
 from ._selection._long_run import LongRun, ScaledModel
 from ._selection._search import Search
-from ._withheld import no_experiment, only_noise, refuted_by_rival
+from ._withheld import no_experiment, only_noise, refuted_by_rival, too_plain
 
 _PROOFS_TRIED = 4
 
@@ -44,9 +44,11 @@ def attempt_outputs(problem: Problem, progress: Progress) -> Result:
         if (judgement := Judgement(design)).evidence is not None:
             result = replace(with_model(problem, model), design=design, _gain=design.gain)
             tests = cross_check.feedback, cross_check.response(model), cross_check.rival_check(choice.trial)
-            checks = *tests, *_describe.support(model)
+            checks = *tests, choice.excitation, *_describe.support(model)
             result = replace(result, choices=_describe.choices(model, search.sketched), checks=checks)
             return judged(result, model, judgement, progress)
+    if search.plain is not None:
+        return too_plain(problem, cross_check, *search.plain)
     if search.faint is not None:
         return only_noise(problem, cross_check, *search.faint)
     if search.rejected is not None:
@@ -67,7 +69,7 @@ def _simplest_model(problem: Problem) -> Model:
 
 
 def _proved(model: Model, cross_check: CrossCheck) -> Model:
-    model = cross_check.marked(with_held_out(model, samples_of(model.problem, model.layout.structure)))
+    model = cross_check.marked(model)
     model.prove()
     return model
 

@@ -14,7 +14,7 @@ from ._result import Result
 from ._selection import _describe
 from ._selection._cross_check import CrossCheck
 from ._selection._long_run import LongRun, ScaledModel
-from ._withheld import no_experiment, only_noise, refuted_by_rival
+from ._withheld import no_experiment, only_noise, refuted_by_rival, too_plain
 
 
 def attempt_states(problem: Problem, progress: Progress, model: Model | None = None, explain: bool = True) -> Result:
@@ -35,7 +35,11 @@ def attempt_states(problem: Problem, progress: Progress, model: Model | None = N
         progress("Testing the design on a rival model")
         scaled = ScaledModel.of(model)
         run = LongRun(scaled, result.certificate.design.gain / scaled.limits.gain_unit)
-        checks.append(cross_check.of_given_form(run, result.certificate.design, result.holdable_share or 1.0))
+        trial = cross_check.trial(run, reach := result.holdable_share or 1.0)
+        checks.append(cross_check.of_given_form(run, result.certificate.design, reach, trial))
         if checks[-1].passed is False:
             return refuted_by_rival(problem, cross_check, checks[-1], model)
+        checks.append(cross_check.excitation(run, trial))
+        if checks[-1].passed is False:
+            return too_plain(problem, cross_check, checks[-1], model)
     return replace(result, checks=(*checks, *_describe.support(model)))

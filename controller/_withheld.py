@@ -40,6 +40,16 @@ def only_noise(problem: Problem, cross_check: CrossCheck, check: Check, model: M
     return replace(_withheld(problem, reason, (cross_check.feedback, check), advice), _rejected=model)
 
 
+def too_plain(problem: Problem, cross_check: CrossCheck, check: Check, model: Model) -> Result:
+    """A design was found, but plants that answer its moves in quite other ways explain the log as well."""
+    reason = (
+        f"the inputs in the log lack excitation: {cross_check.lack}, so other plants explain it "
+        "as well, and the true plant could break a certificate"
+    )
+    advice = "A controller moves its inputs sharply and at many speeds, and the log must show the answer to that."
+    return replace(_withheld(problem, reason, (cross_check.feedback, check), advice), _rejected=model)
+
+
 def refuted_by_rival(problem: Problem, cross_check: CrossCheck, check: Check, model: Model) -> Result:
     """A design was found, but its model does not predict the rival."""
     subject = "each model that gave a design explains" if problem.has_outputs else "the model explains"

@@ -1,6 +1,6 @@
 """Random plants with a log of their outputs: stable, integrating or unstable, in open loop or under feedback."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_are
@@ -10,6 +10,7 @@ from true_plants import TruePlant
 from setarith.problem import Log, Problem
 
 KINDS = ("stable", "integrating", "unstable")
+POOR_EXPERIMENTS = ("sines", "single step", "slow ramp", "small inputs", "inputs together")
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Case:
     plant: TruePlant
     outputs: np.ndarray
     inputs: np.ndarray
+    experiment: str = "random levels"
 
     def problem(self, role="outputs", **settings):
         """With the logged signals as ``outputs``, or as ``states``."""
@@ -34,9 +36,9 @@ class Case:
         )
 
 
-def _channel(rng, kind):
+def _channel(rng, kind, shortest_lag):
     """One input's way to one output, with time in rows."""
-    lag = np.exp(rng.uniform(np.log(8), np.log(80)))
+    lag = np.exp(rng.uniform(np.log(shortest_lag), np.log(80)))
     gain = rng.uniform(1.2, 4.0) * rng.choice([-1, 1])
     main = {"stable": [lag, 1], "integrating": [lag, 0], "unstable": [lag, -1]}[kind]
     second = rng.choice(["none", "lag", "pair", "mirror"], p=[0.15, 0.4, 0.2, 0.25])
@@ -54,16 +56,22 @@ def _channel(rng, kind):
     return A, B, C, lag
 
 
-def random_case(seed):
-    rng, kind = np.random.default_rng([10, seed]), KINDS[seed % 3]
-    size = 2 if rng.random() < 0.15 else 1
-    channels = [_channel(rng, each) for each in (kind, "stable")[:size]]
+def _plant(rng, kind, size, seed, shortest_lag=8):
+    """The plant, and its main lag."""
+    channels = [_channel(rng, each, shortest_lag) for each in (kind, "stable")[:size]]
     A, B, C = (block_diag(*(channel[k] for channel in channels)) for k in range(3))
     coupling, lag = np.eye(size) + (1 - np.eye(size)) * rng.uniform(-0.4, 0.4, (size, size)), channels[0][3]
     noise = np.full(size, 10 ** rng.uniform(-3.5, -1.8))
     resolution, load = noise * rng.choice([0.0, 1.0, 2.0]), np.full(size, 10 ** rng.uniform(-3, -1.6))
     point = rng.uniform(-5, 5, (2, size))
-    plant = TruePlant(A, B @ coupling, C, *point, noise, resolution, load, lag * rng.uniform(2, 8), seed)
+    return TruePlant(A, B @ coupling, C, *point, noise, resolution, load, lag * rng.uniform(2, 8), seed), lag
+
+
+def random_case(seed):
+    """A plant under random levels of its inputs."""
+    rng, kind = np.random.default_rng([10, seed]), KINDS[seed % 3]
+    size = 2 if rng.random() < 0.15 else 1
+    plant, lag = _plant(rng, kind, size, seed)
     feedback = kind == "unstable" or rng.random() < (0.35 if kind == "stable" else 0.75)
     excitation = (
         rng.choice([0.0, 0.01, 0.05, 0.2, 0.4], p=[0.1, 0.1, 0.15, 0.35, 0.3]) if feedback else rng.uniform(0.1, 0.7)
@@ -71,11 +79,56 @@ def random_case(seed):
     rows = int(rng.choice([1_000, 3_000, 6_000]))
     added = excitation * _levels(rng, rows, size, lag * rng.uniform(0.05, 0.6 if feedback or kind != "stable" else 2.0))
     if not feedback and kind == "integrating":  # an open loop must be kept from drifting away
-        double = abs(np.linalg.eigvals(A)).round(6).tolist().count(1.0) > 1
+        double = abs(np.linalg.eigvals(plant.A)).round(6).tolist().count(1.0) > 1
         added = np.diff(added, n=2, axis=0, prepend=np.zeros((2, size))) / 4 if double else added - added.mean(axis=0)
     outputs, inputs = _logged(plant, rng, added, feedback, lag)
     plant.seed += 1_000_000  # the controller meets other noise and loads than the log did
     return Case(kind, feedback, float(excitation), plant, outputs, inputs)
+
+
+def poor_case(seed):
+    """A plant under an experiment that may say too little about it. Half of the logs begin after the plant's start."""
+    rng, experiment = np.random.default_rng([19, seed]), POOR_EXPERIMENTS[seed % len(POOR_EXPERIMENTS)]
+    kind = str(rng.choice(KINDS, p=[0.7, 0.15, 0.15]))
+    size = 2 if experiment == "inputs together" else 1
+    plant, lag = _plant(rng, kind, size, seed, shortest_lag=2)
+    if kind == "stable" and size == 1 and rng.random() < 0.4:
+        plant = _resonant(rng, plant, lag)
+    if rng.random() < 0.4:
+        plant.load = 0 * plant.load
+    rows, unlogged = int(rng.choice([500, 1_000, 3_000])), int(20 * lag) * int(rng.random() < 0.5)
+    added = _poor_inputs(rng, experiment, np.arange(-unlogged, rows), lag)
+    outputs, inputs = _logged(plant, rng, added, kind != "stable", lag)
+    plant.seed += 1_000_000
+    excitation = float(np.abs(added).max())
+    return Case(kind, kind != "stable", excitation, plant, outputs[unlogged:], inputs[unlogged:], experiment)
+
+
+def _resonant(rng, plant, lag):
+    """A lightly damped pair in the plant's place, which a slow input never rings."""
+    denominator = [lag**2 / 4, rng.uniform(0.1, 0.6) * lag, 1]
+    A, B, C, *_ = cont2discrete(tf2ss([rng.uniform(0.8, 2.5)], denominator), 1.0)
+    return replace(plant, A=A, B=B, C=C)
+
+
+def _poor_inputs(rng, experiment, times, lag):
+    """The log begins at time 0."""
+    size, rows = rng.uniform(0.1, 0.7), times[-1] + 1
+    if experiment == "sines":
+        frequencies = (np.exp(rng.uniform(np.log(0.1), np.log(3), rng.integers(1, 4))) / lag).clip(15 / rows, 2.5)
+        phases = rng.uniform(0, 2 * np.pi, len(frequencies)) * rng.integers(2)
+        return size * np.sin(np.outer(times, frequencies) + phases).mean(axis=1, keepdims=True)
+    if experiment == "single step":
+        at = rng.choice([2, 10, rows // 10, rows // 2])
+        return size * np.where(times >= at, rng.choice([-1.0, 1.0]), 0.0)[:, None]
+    if experiment == "slow ramp":
+        return size * np.interp(times, [0, rows], [-rng.integers(2), 1])[:, None]
+    if experiment == "small inputs":
+        levels = _levels(rng, len(times), 1, lag * rng.uniform(0.1, 2.0))
+        return rng.uniform(-0.2, 0.2) + 10 ** rng.uniform(-2.3, -1) * levels
+    first, own = _levels(rng, len(times), 2, lag * rng.uniform(0.1, 2.0)).T
+    follower = np.roll(first, rng.choice([0, 0, 1, 5])) * rng.uniform(0.4, 1) * rng.choice([-1, 1])
+    return size * np.column_stack([first, follower + rng.choice([0.0, 0.002, 0.02]) * own])
 
 
 def _levels(rng, rows, size, dwell):

@@ -16,6 +16,7 @@ from setarith.verify._source import Ball, LogSource, ModelEvidence, SampleWeight
 from setarith.verify._verdict import Verdict
 
 from ._axes import AxisRegression
+from ._estimate import estimated_bound
 from ._from_equations import equations_model
 from ._given import given_model
 from ._layout import Layout, Structure
@@ -24,8 +25,6 @@ from ._model_box import RowBox, row_box
 from ._operating_point import fitted_point
 from ._regression import Fit, Regression, Row
 from ._samples import Samples, ThinnedLog
-
-_FIRST_PART = 0.7  # of the log, on which an estimated bound is fitted again to be tried on the rest
 
 
 def identify(problem: Problem) -> Model:
@@ -48,8 +47,7 @@ def identify(problem: Problem) -> Model:
 
 def _from_log(problem: Problem) -> Model:
     def fitted(structure: Structure) -> Model:
-        samples = samples_of(problem, structure)
-        return with_held_out(fit_model(problem, Layout(problem, structure), samples), samples)
+        return fit_model(problem, Layout(problem, structure), samples_of(problem, structure))
 
     structure = Structure(problem.every or 1)
     try:
@@ -86,29 +84,35 @@ def fit_model(problem: Problem, layout: Layout, samples: Samples) -> Model:
     rows = [regression.row(i) for i in range(layout.modelled)]
     _require_excitation(problem, layout, regression, rows)
     fits = [row.smallest_bound(with_noise=not estimated) for row in rows]
-    bound = _estimate(rows, fits, problem.margin) if estimated else problem.disturbance
+    bound, notes = problem.disturbance, problem.log_notes
+    if estimated:
+        bound, note = estimated_bound(regression, fits, problem.margin, layout.structure.every)
+        notes += (note,)
     plant = _explaining_plant(problem, samples, rows, fits, bound)
     inside = np.array([_exact.nearest(theta) for theta in plant])
-    turned = AxisRegression(regression) if problem.method == "correlated" else None
-    boxes = [_bounded_row(problem, row, turned, i, inside[i], bound[i]) for i, row in enumerate(rows)]
+    residuals = regression.successors - regression.regressors @ inside.T
+    # Fewer samples only widen the intervals. The paper's data-driven formula is about all of them.
+    kept = np.arange(len(samples)) if problem.method == "data-driven" else regression.telling(residuals)
+    telling = regression.part(kept)
+    turned = AxisRegression(telling) if problem.method == "correlated" else None
+    boxes = [_bounded_row(problem, telling.row(i), turned, i, inside[i], bound[i]) for i in range(len(rows))]
     center, radius = np.array([box.center for box in boxes]), np.array([box.radius for box in boxes])
-    used, evidence = _renumbered(boxes, len(samples))
+    used, evidence = _renumbered(boxes, len(kept))
     margin, stored = problem.margin if estimated else None, [_with_scale(theta) for theta in plant]
     source = Source(
         bound,
         layout.columns,
         prior=None if regression.prior is None else Ball(regression.prior.center, regression.prior.radius),
         log=LogSource(samples.sha256, len(samples), layout.structure.every, margin, stored, layout.structure.held_only),
-        samples=samples.values[used],
+        samples=telling.samples[used],
         offset=Ball(center[:, r], radius[:, r]) if regression.offset else None,
         inverse_axes=None if turned is None else turned.inverse,
     )
-    residuals = np.column_stack([row.targets for row in rows]) - regression.regressors @ inside.T
     model = Model(problem, layout, Ball(center[:, :r], radius[:, :r]), origin, source, evidence, residuals=residuals)
     if turned is not None:
         hull = Ball(center[:, :r], kernel.product_up(radius[:, :r], np.abs(turned.axes)))
         model = replace(model, intervals=hull, axes=turned.axes, axis_radius=radius[:, :r])
-    return replace(model, notes=problem.log_notes)
+    return replace(model, notes=notes)
 
 
 def _with_scale(theta: Array) -> list[Any]:
@@ -116,10 +120,6 @@ def _with_scale(theta: Array) -> list[Any]:
         return [*theta.tolist(), 1]
     numerators, denominator = _exact.scaled(theta)
     return [*numerators, denominator]
-
-
-def _estimate(rows: list[Row], fits: list[Fit], margin: float) -> Array:
-    return np.array([margin * max(fit.bound, row.resolution) for row, fit in zip(rows, fits, strict=True)])
 
 
 def _require_length(problem: Problem, layout: Layout, count: int, needed: int) -> None:
@@ -202,27 +202,3 @@ def _renumbered(boxes: list[RowBox], count: int) -> tuple[Array, ModelEvidence]:
         return SampleWeights(rows.tolist(), weights.tolist())
 
     return used, ModelEvidence([[[pair(*side) for side in entry] for entry in box.sides] for box in boxes])
-
-
-def with_held_out(model: Model, samples: Samples) -> Model:
-    """The model with a note on how its estimated bound holds beyond the part of the log that it was fitted to."""
-    if not isinstance(model.problem.disturbance, str):
-        return model
-    regression = regression_of(model.problem, model.layout, samples.values, model.origin)
-    return replace(model, notes=model.notes + _held_out(model.problem, regression))
-
-
-def _held_out(problem: Problem, regression: Regression) -> tuple[str, ...]:
-    """How a bound estimated in the same way from the first part of the log holds on the rest."""
-    cut = int(_FIRST_PART * len(regression.samples))
-    first, rest = (replace(regression, samples=part) for part in np.split(regression.samples, [cut]))
-    if cut <= regression.regressors.shape[1] or any(first.row(i).unexcited() is not None for i in range(first.n)):
-        return ("The log is too short or too still to try the estimated bound on a part that was held out.",)
-    rows = [first.row(i) for i in range(first.n)]
-    fits = [row.smallest_bound(with_noise=False) for row in rows]
-    errors = np.column_stack([rest.row(i).targets - rest.regressors @ fit.theta for i, fit in enumerate(fits)])
-    ratios = (np.abs(errors) / _estimate(rows, fits, problem.margin)).max(axis=1)
-    return (
-        f"A plant and bound fitted to the first {cut} transitions explain {(ratios <= 1).sum()} of the other "
-        f"{len(ratios)}. The largest error there is {ratios.max():.2f} times that bound.",
-    )

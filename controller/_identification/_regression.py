@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,10 +13,11 @@ import numpy as np
 from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics._exact_lp import Program
-from setarith._numerics._kernel import Array
+from setarith._numerics._kernel import EPSILON, Array
 from setarith._numerics._lp import Maximizer
 
 RANK_TOLERANCE = 1e-10
+_AT_ONCE = 30_000  # samples in one program or one block of intervals; this bounds the memory that a long log takes
 
 
 @dataclass(frozen=True)
@@ -36,24 +38,50 @@ class Regression:
     @cached_property
     def regressors(self) -> Array:
         deviations = self.samples[:, : -self.n] - self.origin[: -self.n]
-        return np.hstack([deviations, np.ones((len(deviations), int(self.offset)))])
+        return np.hstack([deviations, np.ones((len(deviations), 1))]) if self.offset else deviations
+
+    @property
+    def successors(self) -> Array:
+        return np.asarray(self.samples[:, -self.n :] - self.origin[-self.n :])
 
     @cached_property
     def triangle(self) -> Array:
         """R of the regressors' QR factorisation: it has their singular values, in few rows."""
-        return np.asarray(np.linalg.qr(self.regressors, mode="r"))
+        parts = [np.linalg.qr(block, mode="r") for block in _blocks(self.regressors)]
+        return np.asarray(parts[0] if len(parts) == 1 else np.linalg.qr(np.vstack(parts), mode="r"))
 
-    @cached_property
-    def enclosure(self) -> IntervalMatrix:
-        """Outer: the regressors and then the successors, whose subtraction of the operating point rounds."""
-        deviations = IntervalMatrix(self.samples)
-        if self.origin.any():
-            deviations = deviations - self.origin
-        ones = np.ones((len(self.samples), int(self.offset)))
-        return IntervalMatrix.hstack([deviations[:, : -self.n], ones, deviations[:, -self.n :]])
+    def enclosures(self) -> Iterator[IntervalMatrix]:
+        """Outer, in blocks: the regressors and then the successors, whose subtraction of the operating point rounds."""
+        for block in _blocks(self.samples):
+            deviations = IntervalMatrix(block) - self.origin if self.origin.any() else IntervalMatrix(block)
+            ones = np.ones((len(block), int(self.offset)))
+            yield IntervalMatrix.hstack([deviations[:, : -self.n], ones, deviations[:, -self.n :]])
+
+    def leverage(self, regressors: Array) -> Array:
+        """The variance of a least-squares fit's prediction at each row of regressors, beside that of one residual."""
+        lengths = np.linalg.norm(self.triangle, axis=0).clip(1e-300)
+        whitening = np.linalg.pinv(self.triangle / lengths) / lengths[:, None]
+        return np.concatenate([((block @ whitening) ** 2).sum(axis=1) for block in _blocks(regressors)])
+
+    def telling(self, errors: Array) -> Array:
+        """The numbers of the samples that say most: all of a short log, or else those of large error or leverage."""
+        if len(self.samples) <= 3 * _AT_ONCE:
+            return np.arange(len(self.samples))
+        sizes = np.abs(errors) / np.abs(errors).max(axis=0).clip(1e-300)
+        measures = sizes.max(axis=1), self.leverage(self.regressors)
+        largest = [np.argpartition(measure, -_AT_ONCE)[-_AT_ONCE:] for measure in measures]
+        return np.unique(np.concatenate([*largest, np.arange(0, len(errors), len(errors) // _AT_ONCE)]))
+
+    def part(self, rows: Array | slice) -> Regression:
+        samples = self.samples[rows]
+        return self if len(samples) == len(self.samples) else replace(self, samples=samples)
 
     def row(self, i: int) -> Row:
         return Row(self, i)
+
+
+def _blocks(rows: Array) -> list[Array]:
+    return [rows[first : first + _AT_ONCE] for first in range(0, len(rows), _AT_ONCE)]
 
 
 @dataclass(frozen=True)
@@ -99,7 +127,9 @@ class Row:
     def least_squares(self) -> Array:
         theta, lengths = self.prior_center.copy(), self._lengths[self.free]
         residuals = self.targets - self.regressors @ theta
-        theta[self.free] += np.linalg.lstsq(self.regressors[:, self.free] / lengths, residuals)[0] / lengths
+        blocks = zip(_blocks(self.regressors), _blocks(residuals), strict=True)
+        reduced = np.vstack([np.linalg.qr(np.column_stack([f[:, self.free] / lengths, y]), "r") for f, y in blocks])
+        theta[self.free] += np.linalg.lstsq(reduced[:, :-1], reduced[:, -1], EPSILON * len(residuals))[0] / lengths
         return theta
 
     @cached_property
@@ -124,6 +154,16 @@ class Row:
 
     def smallest_bound(self, with_noise: bool) -> Fit:
         """The Chebyshev fit, in floats. Noise may take up ``|A| noise``, with the least-squares fit's signs."""
+        kept = self._regression.telling((self.targets - self.regressors @ self.least_squares)[:, None])
+        while len(kept) < len(self.targets):
+            fit = self._regression.part(kept).row(self._i)._chebyshev_fit(with_noise)
+            errors = np.abs(self.targets - self.regressors @ fit.theta)
+            if not len(missed := np.flatnonzero(errors > errors[kept].max())):
+                return Fit(fit.theta, fit.bound, kept[fit.forcing])
+            kept = np.union1d(kept, missed[np.argsort(errors[missed])[-_AT_ONCE:]])
+        return self._chebyshev_fit(with_noise)
+
+    def _chebyshev_fit(self, with_noise: bool) -> Fit:
         start = self._inside_prior(self.least_squares)
         residuals, count = self.targets - self.regressors @ start, len(self.targets)
         size = max(float(np.abs(residuals).max()), self.resolution)
@@ -150,7 +190,7 @@ class Row:
         row = IntervalMatrix(theta)
         weights = IntervalMatrix.hstack([row, -np.eye(self._regression.n)[self._i]])
         allowed = (abs(row) * self.noise)._row_sums() + self.own_noise + bound
-        sizes = (self._regression.enclosure @ weights).magnitude
+        sizes = np.concatenate([(block @ weights).magnitude for block in self._regression.enclosures()])
         rows = np.flatnonzero(~(sizes <= allowed.lower))
         return rows[np.argsort(sizes[rows])]
 

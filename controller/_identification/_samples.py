@@ -14,6 +14,8 @@ from setarith.problem._stretches import Stretch
 
 from ._layout import Structure
 
+_REMEMBERED = 16_000_000  # numbers of filtered signals that are kept for the next structure
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -47,14 +49,19 @@ class ThinnedLog:
         self._modelled, self._every = modelled, every
         self._held = [np.hstack([part.signals[:-every], mean_inputs(part.inputs, every)]) for part in self._stretches]
         self._filtered: dict[tuple[int, int, int, float, int], Array] = {}
+        self._numbers = 0
 
     def _stage(self, stretch: int, signal: int, delay: int, pole: float, order: int) -> Array:
         """One signal or input after a delay and so many filter stages, at the start of each step."""
         if not order:
             return delayed(self._held[stretch][:, signal], delay, self._every)
-        if (key := (stretch, signal, delay, pole, order)) not in self._filtered:
-            self._filtered[key] = filtered(self._stage(stretch, signal, delay, pole, order - 1), pole, self._every)
-        return self._filtered[key]
+        if (stage := self._filtered.pop(key := (stretch, signal, delay, pole, order), None)) is None:
+            stage = filtered(self._stage(stretch, signal, delay, pole, order - 1), pole, self._every)
+            self._numbers += len(stage)
+        while self._filtered and self._numbers > _REMEMBERED:
+            self._numbers -= len(self._filtered.pop(next(iter(self._filtered))))
+        self._filtered[key] = stage  # the one that was used last goes last
+        return stage
 
     def samples(self, structure: Structure, stride: int | None = None) -> Samples:
         """The regressors are in the order of `Layout.columns`, and bit for bit as the controller computes them.
@@ -79,7 +86,9 @@ class ThinnedLog:
             kept = _held_steps(stretch.inputs, every)[first::stride] if structure.held_only else slice(None)
             blocks.append(block[kept])
             sources.append((stretch.name, stretch.rows[first:count:stride][kept]))
-        return Samples(np.concatenate(blocks) + 0.0 if blocks else np.zeros((0, 0)), tuple(sources))  # no -0.0
+        values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.zeros((0, 0))])
+        values += 0.0  # no -0.0
+        return Samples(values, tuple(sources))
 
 
 def _held_steps(inputs: Array, every: int) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from setarith.controller._identification._model import Model
 from setarith.controller._identification._operating_point import fitted_point
 from setarith.controller._identification._samples import ThinnedLog
 from setarith.problem._problem import MAX_STATES, Problem
+from setarith.problem._stretches import Stretch
 from setarith.verify._source import Ball, ModelEvidence, Source
 
 from ._long_run import HOPELESS, LongRun, ScaledModel, best_lqr
@@ -24,6 +25,7 @@ from ._long_run import HOPELESS, LongRun, ScaledModel, best_lqr
 POLES = (0.0, 0.3125, 0.5, 0.6875, 0.8125, 0.875)
 STEPS_PER_REGRESSOR = 4  # independent steps of log that each regressor needs
 _SKETCH_SAMPLES = 3_000
+_PIECES, _PIECE_ROWS, _PIECE_STEPS = 4, 20_000, 200  # of the excerpt of a long log
 _LONGEST_DELAY = 12  # steps; a longer dead time is served by a longer step
 _HIGHEST_ORDER = 5
 _MOVES = 6  # of the local search at each step length
@@ -34,7 +36,6 @@ class Sketch:
     """A structure with a rough model of it, which proves nothing."""
 
     structure: Structure
-    log: ThinnedLog
     run: LongRun
 
     @property
@@ -56,13 +57,34 @@ def step_lengths(problem: Problem) -> list[int]:
     return sorted({every for every in ladder if every <= top} | ({top} if top == problem.max_every else set()))
 
 
+def _excerpt(stretches: Sequence[Stretch], every: int) -> Sequence[Stretch]:
+    """Of a long log, the few pieces in which the inputs move most. They are enough to rank structures."""
+    length = max(_PIECE_ROWS, _PIECE_STEPS * every)
+    if sum(len(part.inputs) for part in stretches) <= _PIECES * length:
+        return stretches
+    pieces = [
+        part._replace(
+            signals=part.signals[first : first + length + 1],
+            inputs=part.inputs[first : first + length],
+            rows=part.rows[first : first + length + 1],
+        )
+        for part in stretches
+        for first in range(0, len(part.inputs), length)
+    ]
+    spreads = np.array([len(piece.inputs) * piece.inputs.var(axis=0) for piece in pieces])
+    ranks = np.argsort(np.argsort(-spreads, axis=0), axis=0).min(axis=1)  # each input gets its own best pieces
+    ordered = [pieces[k] for k in np.argsort(ranks, kind="stable")]
+    return ordered[: np.searchsorted(np.cumsum([len(piece.inputs) for piece in ordered]), _PIECES * length) + 1]
+
+
 class Candidates:
     """The sketches of one step length. ``failure`` is the last cause for which a structure gave none."""
 
     def __init__(self, problem: Problem, every: int) -> None:
         self._problem, self._every = problem, every
-        self.log = ThinnedLog(problem.stretches, len(problem.state_names), every)
-        self._rows = sum(len(part.inputs) for part in problem.stretches)
+        stretches = _excerpt(problem.stretches, every)
+        self._log = ThinnedLog(stretches, len(problem.state_names), every)
+        self._rows = sum(len(part.inputs) for part in stretches)
         self._stride = next(k for k in itertools.count(self._rows // _SKETCH_SAMPLES + 1) if math.gcd(k, every) == 1)
         self._sketches: dict[Structure, Sketch | None] = {}
         self.failure: StageFailure | None = None
@@ -122,7 +144,7 @@ class Candidates:
         longest = min(_LONGEST_DELAY, self._rows // (20 * self._every))
         # One more input that is delayed the most keeps the rows alike, whatever delays are compared.
         base, delays = Structure(self._every, 2, longest + 1, 0.0, (0,) * m), [0] * m
-        values, q = self.log.samples(base, self._stride).values, len(self._problem.state_names)
+        values, q = self._log.samples(base, self._stride).values, len(self._problem.state_names)
         if longest == 0 or len(values) < 40:
             return [tuple(delays)]
         values = values - values.mean(axis=0)
@@ -152,7 +174,7 @@ class Candidates:
                 if (model := self._rough_model(structure)) is not None:
                     scaled = ScaledModel.of(model)
                     if (found := best_lqr(scaled)) is not None and found[0].score > 3 * HOPELESS:
-                        self._sketches[structure] = Sketch(structure, self.log, found[0])
+                        self._sketches[structure] = Sketch(structure, found[0])
             except StageFailure as failure:
                 self.failure = failure
         return self._sketches[structure]
@@ -160,11 +182,11 @@ class Candidates:
     def _rough_model(self, structure: Structure) -> Model | None:
         """Least squares for the centre, and the bound and radii that identification usually finds beside it."""
         problem, layout = self._problem, Layout(self._problem, structure)
-        values, q, r = self.log.samples(structure, self._stride).values, layout.modelled, len(layout.columns)
+        values, q, r = self._log.samples(structure, self._stride).values, layout.modelled, len(layout.columns)
         independent = len(values) * self._stride / self._every
         if layout.n > MAX_STATES or min(independent, len(values)) < STEPS_PER_REGRESSOR * r:
             return None
-        if 2 * len(values) * self._stride < sum(len(part.inputs) for part in problem.stretches):
+        if 2 * len(values) * self._stride < self._rows:
             return None  # the filters' transients would hide most of the log from the bound
         origin = fitted_point(problem, layout, values)
         regressors, targets = values[:, :r] - origin[list(layout.columns)], values[:, r:] - origin[:q]

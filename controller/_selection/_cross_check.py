@@ -14,6 +14,7 @@ from setarith.controller._identification._samples import mean_inputs
 from setarith.problem._problem import Problem
 from setarith.verify._design import Design
 
+from ._excitation import MOST_DOUBT, doubt, lack
 from ._hostile_run import keeps_limits
 from ._lags import LaggedLog
 from ._long_run import LongRun
@@ -103,13 +104,30 @@ class CrossCheck:
         """How the model of a loop predicts the rival, over so much of each way to a limit."""
         return trial(run, self.rival, reach) if self.active else Trial(0.0, 0)
 
-    def of_given_form(self, run: LongRun, design: Design, reach: float) -> Check:
+    def excitation(self, run: LongRun, found: Trial, leeway: float = 1.0) -> Check:
+        """Whether the log fixes the plant's answer to the inputs of a trial. A prior model says what a log does not."""
+        problem, scaled = self._problem, run.scaled
+        if found.path is None or problem.model is not None:
+            return Check("excitation", None, "The test for inputs that are too plain is not run.")
+        ratio = doubt(problem.stretches, scaled, self.rival.order, found.path)
+        size = f"{float(f'{ratio:.2g}'):,g}" if ratio < 1_000 else "more than 1,000"
+        detail = f"The log leaves the answer to the controller's moves open by {size} times the model's error"
+        if ratio <= leeway * MOST_DOUBT:
+            return Check("excitation", True, f"{detail}; above {MOST_DOUBT:g} its inputs would be too plain.")
+        return Check("excitation", False, f"{detail}, where {MOST_DOUBT:g} would do.")
+
+    @property
+    def lack(self) -> str:
+        """What the inputs lack, once the test of their excitation has failed."""
+        problem = self._problem
+        return lack(problem.stretches, problem.input_names, 2 * (problem.input_max / 2 - problem.input_min / 2))
+
+    def of_given_form(self, run: LongRun, design: Design, reach: float, sharp: Trial) -> Check:
         """The rival's test for a design whose step and states are the user's, so that no other candidate can follow.
 
         The model must predict the rival through set-point steps that move the input more gently than the log did.
         If it misses under sharper inputs, its own controller must still keep the rival within the limits.
         """
-        sharp = self.trial(run, reach)
         check = self.rival_check(sharp)
         if sharp.passed or sharp.miss > HOPELESS_MISS:
             return check

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from setarith.controller._check import Check
 from setarith.controller._failure import StageFailure
-from setarith.controller._identification._identify import fit_model
+from setarith.controller._identification._identify import fit_model, samples_of
 from setarith.controller._identification._model import Model
 from setarith.problem._problem import Problem
 
@@ -30,6 +30,7 @@ class Choice:
 
     designed: Designed
     trial: Trial
+    excitation: Check
 
     @property
     def every(self) -> int:
@@ -50,6 +51,7 @@ class Search:
         self.closest: LongRun | None = None
         self.rejected: tuple[Trial, LongRun] | None = None
         self.faint: tuple[Check, Model] | None = None
+        self.plain: tuple[Check, Model] | None = None
         self.failure: StageFailure | None = None
 
     def run(self) -> list[Choice]:
@@ -78,9 +80,13 @@ class Search:
             if hopeless or examined == _EXAMINED or len(self._passed) == before + _KEPT:
                 return
             # A sketch is rough, so only a clear miss rules it out. That saves identifying it.
-            if sketch.score > 0 and (found := self._cross_check.trial(sketch.run, sketch.score)).miss > 1.6:
-                self._reject(found, sketch.run)
-                continue
+            if sketch.score > 0:
+                if (found := self._cross_check.trial(sketch.run, sketch.score)).miss > 1.6:
+                    self._reject(found, sketch.run)
+                    continue
+                if (excitation := self._cross_check.excitation(sketch.run, found, 1.6)).passed is False:
+                    self.plain = self.plain or (excitation, sketch.run.scaled.model)
+                    continue
             examined += 1
             try:
                 self._identify_and_design(sketch)
@@ -88,7 +94,7 @@ class Search:
                 self.failure = failure
 
     def _identify_and_design(self, sketch: Sketch) -> None:
-        model = fit_model(self._problem, sketch.run.scaled.model.layout, sketch.log.samples(sketch.structure))
+        model = fit_model(self._problem, sketch.run.scaled.model.layout, samples_of(self._problem, sketch.structure))
         if (run := tuned(ScaledModel.of(model), _TUNING)) is None:
             return
         if self.closest is None or run.score > self.closest.score:
@@ -99,8 +105,10 @@ class Search:
                 self._reject(trial, run)
             elif response.passed is False:
                 self.faint = self.faint or (response, model)
+            elif (excitation := self._cross_check.excitation(run, trial)).passed is False:
+                self.plain = self.plain or (excitation, model)
             else:
-                self._passed.append(Choice(found, trial))
+                self._passed.append(Choice(found, trial, excitation))
 
     def _reject(self, trial: Trial, run: LongRun) -> None:
         if self.rejected is None or trial.miss < self.rejected[0].miss:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,21 @@ HOPELESS_MISS = 10.0  # a run ends here
 _LOOK_AHEAD = 40  # steps over which the governor keeps the nominal response within the limits
 
 
+class Path(NamedTuple):
+    """What a trial went through, in the units of the search. Each array is (steps, entries, runs)."""
+
+    signals: Array
+    inputs: Array  # as the plant receives them
+    allowed: Array  # the error that the model allows in each modelled signal
+
+
 @dataclass(frozen=True)
 class Trial:
     """The largest miss of a prediction, as a share of what the model allows, and the signal that missed."""
 
     miss: float
     signal: int
+    path: Path | None = None
 
     @property
     def passed(self) -> bool:
@@ -44,7 +54,7 @@ def trial(run: LongRun, rival: Rival, reach: float, sharpest: Array | None = Non
     count = ends.shape[1]
     x, set_point, history = np.zeros((n, count)), np.zeros(ends.shape), lifted.at_rest(count)
     signs, kicked = np.zeros((signals - q + plant.m, count)), (np.arange(count) >= count // 2) & (sharpest is None)
-    worst = np.zeros(q)
+    worst, steps = np.zeros(q), []
     for share in np.repeat(_TARGETS, int(np.clip(5 * run.time_constant, 20, 80))):
         signs = np.where(kicked & (rng.random(signs.shape) < 0.25), np.sign(rng.random(signs.shape) - 0.5), signs)
         x[q:signals] = signs[: signals - q]
@@ -53,11 +63,12 @@ def trial(run: LongRun, rival: Rival, reach: float, sharpest: Array | None = Non
         pair = np.vstack([x, u])
         history = lifted.step(history, pair[lifted.held])
         x, allowed = plant.center @ pair, plant.radius[:q] @ np.abs(axes @ pair) + plant.disturbance[:q, None]
+        steps.append((pair[:signals], pair[lifted.held[signals - q :]], allowed))
         misses = np.abs(history[:q] - x[:q]) / allowed
         worst, x[:q] = np.maximum(worst, np.nan_to_num(misses, nan=math.inf).max(axis=1)), history[:q]
         if worst.max() > HOPELESS_MISS:
             break
-    return Trial(float(worst.max()), int(worst.argmax()))
+    return Trial(float(worst.max()), int(worst.argmax()), Path(*map(np.array, zip(*steps, strict=True))))
 
 
 class _Governor:
