@@ -724,8 +724,8 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
         yield f"The log comes from this plant, with the same {same} throughout."
         if log["margin"] is not None:
             yield (
-                f"The disturbance bound is ESTIMATED, not known: it is {log['margin']:g} times the smallest that "
-                "explains the log. It must hold in operation too, and cover the operating point's offset."
+                f"The disturbance bound is ESTIMATED, not known: it is at least {log['margin']:g} times the smallest "
+                "that explains the log. It must hold in operation too, and cover the operating point's offset."
             )
         if log["every"] != 1:
             step = f"One step is {design['every']} samples of the log"

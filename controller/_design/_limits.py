@@ -25,6 +25,9 @@ from ._scaling import RANGE_RULES, RangeRule, working_range
 
 _BEYOND_USE = 1e6  # times the range of a coordinate without limits: a bound so far, behind a general row, is none
 _STAGE_GROWTH = 1.0625  # a stage's range is so much wider than its source's, so that rounding cannot take it outside
+# A plan may run along a limit, where the first step past an estimated bound would break it. So plans keep back by this
+# share of such a bound, but by no more than the second share of the way to the limit.
+_RESERVE, _MOST_RESERVE = 0.5, 0.01
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,10 @@ class Limits:
             self._require_inside(side, side.room())
         self.scale, self._range = self._sizes(rule or RANGE_RULES[problem.precision][0])
         self.gain_unit = self.scale[n:, None] / self.scale[:n]
+        self._reserve = np.zeros(n)
+        if isinstance(problem.disturbance, str) and problem.terminal_H is None:
+            nearest = self._states.distances().min(axis=0)[:modelled]
+            self._reserve[:modelled] = np.minimum(_RESERVE * model.source.bound, _MOST_RESERVE * nearest)
 
     def _sizes(self, rule: RangeRule) -> tuple[Array, Array]:
         """The scale and the range of (x, u). A stage of memory takes both from what it remembers."""
@@ -167,7 +174,7 @@ class Limits:
         n, m = layout.n, len(inputs.origin)
         allowance, disturbance = self._allowances(np.zeros((m, n)) if gain is None else gain)
         lost = np.where(is_axis_row(inputs.H)[:, None], -self._overrun, allowance[n:])  # such rows are kept by clipping
-        state_H, state_b = self._states.planning(self._range[:n], allowance[:n], layout.modelled)
+        state_H, state_b = self._states.planning(self._range[:n], allowance[:n] + self._reserve, layout.modelled)
         input_H, input_b = inputs.planning(self._range[n:], lost, m)
         joint_b = self._joint.tightened(self._range, allowance)
         self._require_inside(self._states, state_b)
