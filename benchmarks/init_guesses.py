@@ -24,7 +24,7 @@ def guess(seed, folder):
     """The log, each column's true and guessed role, and the file that init wrote."""
     log, truth = anonymous_log(seed, folder / "log.csv")
     text = init(folder / "log.csv", folder / f"{seed}.toml")[0].read_text()
-    return log, truth, re.findall(r"(?m)^#   \d+  .*?: (time|state|output|input|not used)", text), text
+    return log, truth, re.findall(r"(?m)^#   \d+  .*?: (time|state|output|input|measured|not used)", text), text
 
 
 def main(count):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ._copies import is_drawn, is_flag_like, is_held
-from ._guess import CLEAR, FAINT, Guess, roughness
+from ._guess import Guess, roughness
+from ._influence import CLEAR, FAINT
 
 _STRONG = 0.5  # an effect
 _ENOUGH_ROWS = 200  # to say that nothing moves a signal
@@ -20,6 +21,7 @@ class Bystander(NamedTuple):
     reason: str
     commands: int | None = None  # for a set point, the signal that the controller makes of it
     follower: int | None = None  # and the signal that it is the set point of
+    is_load: bool = False  # whether it acts on the plant
 
 
 def find_bystander(guess: Guess) -> Bystander | None:
@@ -109,5 +111,5 @@ def _false_output(guess: Guess) -> Bystander | None:
         ):
             if _effect_on_outputs(guess, signal, guess.inputs) < FAINT:
                 return Bystander(signal, "no input moves it, and it acts on no output")
-            return Bystander(signal, "no input moves it. It acts on the plant, so it may be an input, or measured")
+            return Bystander(signal, "no input moves it", is_load=True)
     return None

@@ -15,7 +15,6 @@ from setarith.problem._readers._files import InputError
 from setarith.problem._readers._numbers import unpack
 from setarith.problem._readers._table import Table
 from setarith.problem._stretches import is_coarse
-from setarith.problem._validation import MAX_INPUTS, MAX_STATES
 
 from . import _names
 
@@ -59,9 +58,6 @@ def survey_columns(tables: Sequence[Table]) -> Survey:
     survey = Survey([Source(table, column) for table in tables for column in range(len(table.columns))])
     clocks: dict[int, Array] = {}
     for index, source in enumerate(survey.sources):
-        if len(survey.signals) == MAX_STATES + MAX_INPUTS:
-            survey.drop(index, "there are too many")
-            continue
         values = _values(source)
         if isinstance(values, str):
             survey.drop(index, values)

@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith.problem._log import Mask
 from setarith.problem._log_defects import standardised
 
 from . import _names
@@ -16,6 +17,8 @@ _EXACT = 1e-6  # of a column's variance: a relation that leaves less is arithmet
 _SAME = 2e-5  # the same for two columns alone, of which one may be rounded
 _RARE = 0.01  # the share of rows in which a flag such as "saturated" is raised
 _FLAG_LEVELS = 5
+_LAGS = (1, 2, 3)  # rows by which a copy may be late
+_FEW = 20  # columns of which every pair can be compared in full
 
 
 def is_held(values: Array) -> bool:
@@ -41,9 +44,12 @@ def is_flag_like(values: Array) -> bool:
     return bool(len(levels) <= _FLAG_LEVELS and (levels % 1 == 0).all() and np.abs(levels).max() < 10)
 
 
-def drop_copies(survey: Survey, window: dict[int, Array]) -> None:
-    """Set aside flags, copies and sums. ``window`` holds the rows of each signal that are looked at."""
-    ordinary = np.ones(len(next(iter(window.values()))), dtype=bool)  # the rows in which no rare flag is raised
+def drop_copies(survey: Survey, window: dict[int, Array]) -> Mask:
+    """Set aside flags and copies, and return the rows in which no rare flag is raised.
+
+    ``window`` holds the rows of each signal that are looked at.
+    """
+    ordinary = np.ones(len(next(iter(window.values()))), dtype=bool)
     for index, values in window.items():
         raised = np.nan_to_num(np.abs(values - np.nanmedian(values))) > 0
         if len(survey.signals) <= 2:
@@ -54,9 +60,25 @@ def drop_copies(survey: Survey, window: dict[int, Array]) -> None:
         elif _names.is_flag(survey.sources[index].name) and len(np.unique(values[raised])) < 4 * _FLAG_LEVELS:
             survey.drop(index, "it looks like a flag")
 
-    for first, second in itertools.combinations(list(survey.signals), 2):
+    for first, second in _alike({index: window[index] for index in survey.signals}):
         if first in survey.signals and second in survey.signals:
             _drop_twin(survey, window, first, second)
+    return ordinary
+
+
+def _alike(columns: dict[int, Array]) -> list[tuple[int, int]]:
+    """The pairs that may be twins: of many, those whose changes go together, at once or a few rows apart."""
+    if len(columns) <= _FEW:
+        return list(itertools.combinations(columns, 2))
+    steps = np.nan_to_num(np.diff(standardised(np.column_stack(list(columns.values()))), axis=0))
+    steps = (steps / (np.linalg.norm(steps, axis=0) + 1e-300)).astype(np.float32)
+    close = np.any([np.abs(steps[lag:].T @ steps[: max(len(steps) - lag, 0)]) > 0.9 for lag in (0, *_LAGS)], axis=0)
+    indices = list(columns)
+    return [(indices[i], indices[j]) for i, j in np.argwhere(np.triu(close | close.T, 1))]
+
+
+def drop_sums(survey: Survey, window: dict[int, Array], ordinary: Mask) -> None:
+    """Set aside what follows exactly from other columns in the ordinary rows."""
     while len(survey.signals) > 2 and (relation := _exact_relation({i: window[i][ordinary] for i in survey.signals})):
         if not _drop_from_relation(survey, window, relation):
             break
@@ -72,7 +94,7 @@ def _drop_twin(survey: Survey, window: dict[int, Array], first: int, second: int
         kept, copy = (second, first) if len(np.unique(pair[:, 1])) > len(np.unique(pair[:, 0])) else (first, second)
         survey.drop(copy, f"it repeats {survey.label(kept)} on another scale")
     elif len(survey.signals) > 2:
-        for (early, late), lag in itertools.product([(first, second), (second, first)], (1, 2, 3)):
+        for (early, late), lag in itertools.product([(first, second), (second, first)], _LAGS):
             steps = window[late][lag:] - window[early][:-lag]
             if np.count_nonzero(steps == 0) > max(9, len(steps) / 2) and not np.nan_to_num(steps).any():
                 survey.drop(late, f"it repeats an earlier row of {survey.label(early)}")

@@ -11,14 +11,13 @@ from setarith.problem._log_defects import standardised
 
 from . import _names
 from ._columns import Survey
-from ._copies import is_held
-from ._influence import Influence
+from ._copies import is_drawn, is_held
+from ._influence import CLEAR, FAINT, Influence
 
-FAINT = 0.01  # an effect that cuts an error's variance by less than about this share counts as none
-CLEAR = 0.05
 _FIXED = 4.0  # an effect that leaves a fiftieth of the variance
 _HINT = 2.0  # what a name adds to the log-odds
 _SURE = 2.0  # log-odds
+_SMOOTH = 0.25  # of another input's roughness
 
 
 class _Evidence(NamedTuple):
@@ -98,10 +97,11 @@ class Guess:
         """What the past of one signal adds to the prediction of another, beyond that of all the rest."""
         return self.influence.effect([cause], signal, set(self.signals) - {cause})
 
-    def is_state(self) -> bool:
+    def is_state(self, measured: list[Array]) -> bool:
         """Whether the row before predicts the outputs as well as the whole past does."""
-        influence = self.influence
-        last, second, older = (influence.past(self.signals, slice(*span)) for span in ((1,), (1, 2), (1, None)))
+        influence = Influence(np.column_stack([self.values, *measured])) if measured else self.influence
+        everything = range(influence.width)
+        last, second, older = (influence.past(everything, slice(*span)) for span in ((1,), (1, 2), (1, None)))
         gains = [influence.gain(i, last, added) for i in self.outputs for added in (second, older)]
         return max(gains) < FAINT + 2 * self.least_effect
 
@@ -122,12 +122,22 @@ class Guess:
                 doubts.append(f"The values do not show clearly that {self.label(signal)} is {role}.")
             elif sign * self.hints[signal] < 0:
                 doubts.append(f"By its values {self.label(signal)} is {role}, although its name suggests otherwise.")
+            elif self._may_be_a_load(signal):
+                doubts.append(f"If {self.label(signal)} cannot be steered, as the weather cannot, move it to measured.")
         if pair := self._separate_pair():
             doubts.append(
                 "Each input acts on an output of its own. If these are separate experiments, keep one pair, such as "
                 f"{self.label(pair[0])} and {self.label(pair[1])}."
             )
         return doubts
+
+    def _may_be_a_load(self, signal: int) -> bool:
+        """An output that no input clearly moves, or an input that drifts where another one jumps."""
+        if signal in self.outputs:
+            return len(self.outputs) > 1 and self.influence.effect(self.inputs, signal, []) < CLEAR
+        rough = roughness(self.values)
+        is_drifting = rough[signal] < _SMOOTH * rough[self.inputs].max() and not is_drawn(self.values[:, signal])
+        return bool(is_drifting and self.hints[signal] <= 0)
 
     def _separate_pair(self) -> tuple[int, int] | None:
         """The first output and its input, if the signals fall apart into several such pairs."""

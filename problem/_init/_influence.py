@@ -8,8 +8,10 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith.problem._log import Mask
-from setarith.problem._log_defects import lagged, standardised
+from setarith.problem._log_defects import standardised
 
+FAINT = 0.01  # an effect that cuts an error's variance by less than about this share counts as none
+CLEAR = 0.05
 _ROWS_PER_TERM = 8
 _MOST_TERMS = 300
 _WINDOWS = (1, 1, 1, 2, 4, 8, 16, 32)  # the past is summed up by its means over windows of these lengths, in turn
@@ -20,10 +22,12 @@ class Influence:
     """Least-squares predictions among the columns of a table, in which a row of NaN is a break.
 
     A term is a signal's present value, whose number is the signal's own, or a part of its `past`. All predictions
-    come from one covariance matrix of the terms.
+    come from one covariance matrix of the terms. The more ``tests`` the caller makes, the more is put down to chance.
     """
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: Array, tests: int = 1) -> None:
+        self._rarity = np.log(tests)
+        self._errors: dict[tuple[int, ...], Array] = {}
         z = standardised(values)
         count, self.width = z.shape
         run = _usual_run(np.asarray(~np.isnan(z).any(axis=1)))
@@ -44,9 +48,13 @@ class Influence:
         return [(2 + window) * self.width + i for i in signals for window in range(self.depth)[windows]]
 
     def error(self, target: int, given: list[int]) -> float:
-        """The variance of a term that the given ones leave."""
-        block, link = self._covariance[np.ix_(given, given)], self._covariance[given, target]
-        return max(float(self._covariance[target, target] - link @ np.linalg.solve(block, link)), _RIDGE)
+        """The variance that the given terms leave of a present value, or of a mean ahead."""
+        if (terms := tuple(sorted(given))) not in self._errors:
+            targets = slice(2 * self.width)
+            block, links = self._covariance[np.ix_(terms, terms)], self._covariance[list(terms), targets]
+            explained = np.sum(links * np.linalg.solve(block, links), axis=0)
+            self._errors[terms] = self._covariance.diagonal()[targets] - explained
+        return max(float(self._errors[terms][target]), _RIDGE)
 
     def gain(self, signal: int, given: list[int], added: list[int], *, far: bool = False) -> float:
         """The logarithm of the factor by which the added terms cut the error, less what chance gives. At least 0.
@@ -57,7 +65,9 @@ class Influence:
         if free < 3 or not added:
             return 0.0
         target = signal + self.width * far
-        chance = np.log1p((len(added) + 2 * np.sqrt(2 * len(added))) / free)  # chi-squared's mean and two deviations
+        # Chi-squared's mean and two deviations, or for many tests Laurent and Massart's bound on its tail.
+        tail = len(added) + 2 * np.sqrt(len(added) * (2 + self._rarity)) + 2 * self._rarity
+        chance = np.log1p(tail / free)
         return max(float(np.log(self.error(target, given) / self.error(target, given + added)) - chance), 0.0)
 
     def effect(self, causes: Iterable[int], signal: int, known: Iterable[int]) -> float:
@@ -75,6 +85,7 @@ def _usual_run(complete: Mask) -> int:
 
 def _mean_over(values: Array, lags: range) -> Array:
     total = np.zeros_like(values)
+    total[: lags[-1]] = np.nan
     for lag in lags:
-        total += lagged(values, [lag])
+        total[lag:] += values[: max(len(values) - lag, 0)]
     return total / len(lags)

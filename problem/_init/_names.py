@@ -17,6 +17,11 @@ _OUTPUT = {
 }
 _SET_POINT = {"ref", "reference", "sp", "set", "setpoint", "target", "desired", "soll", "sollwert"}
 _FLAG = {"flag", "mode", "status", "enable", "enabled", "alarm", "fault", "valid", "ok", "quality", "saturation"}
+_LOAD = {
+    *("weather", "outdoor", "outdoors", "outside", "exterior", "ambient", "amb", "tamb", "oat", "aussen"),
+    *("sun", "sunshine", "solar", "irradiance", "irradiation", "ghi", "dni", "dhi", "cloud", "clouds", "wind", "rain"),
+    *("precipitation", "occupancy", "occupants", "price", "prices", "tariff", "preis", "forecast", "disturbance"),
+}
 _DERIVED = {"error", "err", "diff", "delta", "sum", "total", "mean", "avg", "average"}
 
 
@@ -40,6 +45,12 @@ def is_set_point(name: str) -> bool:
 
 def is_flag(name: str) -> bool:
     return bool(_words(name) & _FLAG)
+
+
+def is_load(name: str) -> bool:
+    """The weather, a price and the like. A solar pump is no load."""
+    words = _words(name)
+    return bool(words & _LOAD) and not words & (_INPUT - {"power", "in", "q"})
 
 
 def is_derived(name: str) -> bool:

@@ -14,10 +14,15 @@ from setarith.problem._validation import MAX_INPUTS, MAX_STATES
 from . import _names
 from ._bystanders import find_bystander
 from ._columns import Survey
-from ._copies import drop_copies
+from ._copies import drop_copies, drop_sums
 from ._guess import Guess
+from ._links import find_plant
+from ._loads import measured_among, set_named_loads_aside
 
-_WINDOW = 20_000  # rows that are looked at
+_MOST_ROWS, _FEWEST_ROWS, _CELLS = 20_000, 3_000, 3_000_000  # that are looked at: fewer rows of a very wide log
+_AMPLE_ROWS = 500  # in fewer, a weak link may not show
+_MOST = MAX_STATES + MAX_INPUTS  # signals
+_SMALL = 8  # signals of a log whose columns were picked by hand, so that only clear evidence drops one
 
 
 class Roles(NamedTuple):
@@ -25,18 +30,28 @@ class Roles(NamedTuple):
 
     outputs: list[int]
     inputs: list[int]
+    measured: list[int]
     is_state: bool
 
 
 def find_roles(survey: Survey, name: str) -> Roles:
-    """Part the survey's signals into outputs and inputs, and drop the rest from it with a reason."""
+    """Part the survey's signals into outputs, inputs and measured loads, and drop the rest from it with a reason."""
     _require_two(survey, name)
     window = _window(survey)
-    drop_copies(survey, window)
+    ordinary = drop_copies(survey, window)
     _require_two(survey, name)
+    loads = set_named_loads_aside(survey, window)
+    if len(survey.signals) <= _MOST:  # sums first, as one of their parts may show no link by itself
+        drop_sums(survey, window, ordinary)
+        _drop_unlinked(survey, window)
+    else:
+        _drop_unlinked(survey, window)
+        drop_sums(survey, window, ordinary)
     _drop_named_set_points(survey, window)
-    guess = Guess(survey, window)
+    guess, unnamed_loads = Guess(survey, window), []
     while bystander := find_bystander(guess):
+        if bystander.is_load:
+            unnamed_loads.append(guess.columns[bystander.signal])
         survey.drop(guess.columns[bystander.signal], bystander.reason)
         for signal, leaning in ((bystander.commands, 1), (bystander.follower, -1)):
             if signal is not None:
@@ -44,9 +59,39 @@ def find_roles(survey: Survey, name: str) -> Roles:
         guess = Guess(survey, window)
     survey.doubts += guess.doubts()
     outputs, inputs = ([guess.columns[i] for i in signals] for signals in (guess.outputs, guess.inputs))
-    for index in outputs[MAX_STATES:] + inputs[MAX_INPUTS:]:
+    measured = sorted(measured_among(survey, window, loads, guess) + unnamed_loads)
+    room = max(MAX_STATES - len(outputs), 0)
+    for index in outputs[MAX_STATES:] + inputs[MAX_INPUTS:] + measured[room:]:
         survey.drop(index, "there are too many")
-    return Roles(outputs[:MAX_STATES], inputs[:MAX_INPUTS], guess.is_state() and len(outputs) <= MAX_STATES)
+    survey.doubts += [
+        f"No input moves {survey.label(index)}, but it acts on the plant. If the controller can set it, it is an input."
+        for index in unnamed_loads
+    ]
+    is_state = guess.is_state([window[index] for index in measured[:room]]) and len(outputs) <= MAX_STATES
+    return Roles(outputs[:MAX_STATES], inputs[:MAX_INPUTS], measured[:room], is_state)
+
+
+def _drop_unlinked(survey: Survey, window: dict[int, Array]) -> None:
+    """Keep the signals that belong to the plant, and never more than a problem can have."""
+    columns = list(survey.signals)
+    if len(columns) <= 2:
+        return
+    values = np.column_stack([window[index] for index in columns])
+    plant = find_plant(values, _MOST)
+    is_small = len(columns) <= _SMALL
+    if is_small and not plant.is_clear:
+        return
+    named = [index for index in columns if _names.input_hint(survey.sources[index].name)]
+    kept = [columns[signal] for signal in plant.signals] + named * is_small
+    kept = kept or list(dict.fromkeys(named + columns))[:_MOST]
+    reason = "there are too many" if len(kept) == _MOST else "nothing shows that it moves a signal, or is moved"
+    for index in set(columns) - set(kept):
+        survey.drop(index, reason)
+    if not plant.is_clear or (len(values) < _AMPLE_ROWS and len(survey.signals) < len(columns)):
+        survey.doubts.append(
+            f"This log is too short or too noisy to show clearly which of its {len(columns)} signals belong together. "
+            "Check those that are used, and add any that is missing."
+        )
 
 
 def _require_two(survey: Survey, name: str) -> None:
@@ -64,12 +109,12 @@ def _window(survey: Survey) -> dict[int, Array]:
     """The signals over the rows in which they move most, with NaN in the row after each gap in the time."""
     length = max(map(len, survey.signals.values()))
     padded = {i: np.append(v, np.nan) if len(v) < length else v for i, v in survey.signals.items()}
-    start = 0
-    if length > _WINDOW:
-        starts = np.linspace(0, length - _WINDOW, min(2 * length // _WINDOW, 20), dtype=int).tolist()
-        start = max(starts, key=lambda at: sum(_log_spread(v[at : at + _WINDOW]) for v in padded.values()))
-    rows = slice(start, start + _WINDOW)
-    gaps = np.zeros(min(length, _WINDOW), dtype=bool)
+    start, size = 0, int(np.clip(_CELLS // len(padded), _FEWEST_ROWS, _MOST_ROWS))
+    if length > size:
+        starts = np.linspace(0, length - size, min(2 * length // size, 20), dtype=int).tolist()
+        start = max(starts, key=lambda at: sum(_log_spread(v[at : at + size]) for v in padded.values()))
+    rows = slice(start, start + size)
+    gaps = np.zeros(min(length, size), dtype=bool)
     if survey.clock is not None and not np.isnan(np.diff(survey.clock)).all():
         steps = np.diff(survey.clock[rows])
         usual = np.nanmedian(np.diff(survey.clock))

@@ -14,7 +14,6 @@ import numpy as np
 
 from setarith._numerics._atomic import write_together
 from setarith._numerics._kernel import Array
-from setarith.problem._log import Log
 from setarith.problem._log_defects import late_input, spike_rows, startup_rows
 from setarith.problem._problem_file import toml_value
 from setarith.problem._readers._files import InputError
@@ -35,10 +34,12 @@ _OPENING = """\
 #
 # The log's columns:"""
 
+_MEASURED = "measured = {}  # what acts on the plant and is read, but cannot be set\n"
+
 _STATES = """\
 states = {signals}  # together they determine the next row, given the inputs; if not, write outputs
 inputs = {inputs}  # what the controller sets
-{time}
+{measured}{time}
 # every = 10  # keep each 10th state and average the inputs between, if the log is fast for the plant
 {defects}
 [disturbance]
@@ -54,7 +55,7 @@ state_min = {low}
 state_max = {high}
 input_min = {input_min}
 input_max = {input_max}
-
+{measured_limits}
 [controller]
 max_horizon = 10  # the longest plan, in steps
 
@@ -65,7 +66,7 @@ max_horizon = 10  # the longest plan, in steps
 _OUTPUTS = """\
 outputs = {signals}  # what the sensors read; the controller keeps a memory of them
 inputs = {inputs}  # what the controller sets
-{time}
+{measured}{time}
 # every = 10  # rows of the log in one step of the controller; searched if absent
 {defects}
 [disturbance]
@@ -81,7 +82,7 @@ output_min = {low}
 output_max = {high}
 input_min = {input_min}
 input_max = {input_max}
-"""
+{measured_limits}"""
 
 
 def init(log: Path | Sequence[Path] | None, out: Path, *, force: bool = False) -> list[Path]:
@@ -133,7 +134,8 @@ def _problem_text(paths: list[Path], folder: Path) -> str:
     name = " + ".join(path.name for path in paths)
     tables, survey = surveyed(paths)
     roles = find_roles(survey, name)
-    signals, inputs = ([_key(survey, index) for index in indices] for indices in (roles.outputs, roles.inputs))
+    signals = [_key(survey, index) for index in roles.outputs + roles.measured]
+    inputs, modelled = [_key(survey, index) for index in roles.inputs], len(roles.outputs)
     time = None if survey.time is None else _key(survey, survey.time, shared=True)
     log = chosen_log(paths, tables, signals, inputs, time)
     held = [
@@ -149,19 +151,23 @@ def _problem_text(paths: list[Path], folder: Path) -> str:
     stretches = split([log]).stretches
     if not stretches:
         raise InputError(f"{name}: no two rows in succession are complete and a usual time step apart.")
-    for label, values in zip(log.state_names + log.input_names, [*log.states.T, *log.inputs.T], strict=True):
-        if np.nanmin(values) == np.nanmax(values):
+    # These leave out the last input of each stretch, which acts on nothing. Loggers often write 0 there.
+    x, u = np.vstack([each.signals for each in stretches]), np.vstack([each.inputs for each in stretches])
+    for label, values in zip(log.state_names + log.input_names, [*x.T, *u.T], strict=True):
+        if values.min() == values.max():
             raise InputError(f"{name}: {label} never changes in the rows that are complete.")
 
     settings = (_STATES if roles.is_state else _OUTPUTS).format(
-        signals=toml_value(signals),
+        signals=toml_value(signals[:modelled]),
+        measured=_MEASURED.format(toml_value(signals[modelled:])) if roles.measured else "",
+        measured_limits=_measured_limits(x[:, modelled:]) if roles.measured else "",
         inputs=toml_value(inputs),
         time='# time = "time"  # shows gaps, and the length of a step'
         if time is None
         else f"time = {toml_value(time)}  # shows gaps; its usual step is {row_time(log):.6g}",
         defects="".join(f"{line}\n" for line in _defects(stretches)),
-        zeros=[0.0] * len(signals),
-        **_ranges(log, is_state=roles.is_state),
+        zeros=[0.0] * modelled,
+        **_ranges(x[:, :modelled], u, is_state=roles.is_state),
     )
     listed = toml_value(files if len(files) == 1 else [files])
     data = f"[data]\nfiles = {listed}  # each item is one experiment; paths are relative to this file"
@@ -192,6 +198,7 @@ def _key(survey: Survey, index: int, *, shared: bool = False) -> Column:
 def _inventory(survey: Survey, roles: Roles, tables: Sequence[Table]) -> Iterator[str]:
     """A comment on each column and on whatever gave none, and then the doubts."""
     used = dict.fromkeys(roles.outputs, "state" if roles.is_state else "output") | dict.fromkeys(roles.inputs, "input")
+    used |= dict.fromkeys(roles.measured, "measured")
     for index, (table, column) in enumerate(survey.sources):
         name, unit = table.header[column], table.units[column]
         role = "time" if index == survey.time else used.get(index) or f"not used, as {survey.unused[index]}"
@@ -221,10 +228,10 @@ def _defects(stretches: Sequence[Stretch]) -> Iterator[str]:
         yield "# input_shift = 1  # suggested: the signals answer an input in its own row, as if it were logged late"
 
 
-def _ranges(log: Log, *, is_state: bool) -> dict[str, object]:
+def _ranges(x: Array, u: Array, *, is_state: bool) -> dict[str, object]:
     """Limits that cover the log. For states, an operating point too, unless the log moves around the origin."""
-    x_low, x_high = np.nanmin(log.states, axis=0), np.nanmax(log.states, axis=0)
-    u_low, u_high = np.nanmin(log.inputs, axis=0), np.nanmax(log.inputs, axis=0)
+    x_low, x_high = x.min(axis=0), x.max(axis=0)
+    u_low, u_high = u.min(axis=0), u.max(axis=0)
     x_span, u_span = x_high - x_low, u_high - u_low
     if is_state and ((u_low < 0) & (u_high > 0)).all() and ((x_low <= x_span / 4) & (x_high >= -x_span / 4)).all():
         x_high = np.maximum(x_high, -x_low)
@@ -233,8 +240,8 @@ def _ranges(log: Log, *, is_state: bool) -> dict[str, object]:
     else:
         point = (
             "[operating_point]  # where to hold the plant: give state, input or both; the other is fitted\n"
-            f"input = {_rounded(np.nanmean(log.inputs, axis=0), u_span)}  # the log's mean\n"
-            f"# state = {_rounded(np.nanmean(log.states, axis=0), x_span)}"
+            f"input = {_rounded(u.mean(axis=0), u_span)}  # the log's mean\n"
+            f"# state = {_rounded(x.mean(axis=0), x_span)}"
         )
     return {
         "operating_point": point,
@@ -244,6 +251,13 @@ def _ranges(log: Log, *, is_state: bool) -> dict[str, object]:
         "input_max": _rounded(u_high, u_span),
         "middle": _rounded((x_low + x_high) / 2, x_span),
     }
+
+
+def _measured_limits(values: Array) -> str:
+    """A little wider than the log's range, so that rounding leaves every row inside."""
+    spans = np.ptp(values, axis=0)
+    low, high = _rounded(values.min(axis=0) - spans / 100, spans), _rounded(values.max(axis=0) + spans / 100, spans)
+    return f"measured_min = {low}  # the guarantee holds only while they stay in this range\nmeasured_max = {high}\n"
 
 
 def _rounded(values: Array, spans: Array) -> list[float]:
