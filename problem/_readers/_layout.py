@@ -19,6 +19,7 @@ HEAD_ROWS = 1000  # the data must begin well within these
 HEAD_CELLS = 200_000  # the head of a wide table ends sooner
 _BODY_ROWS = 40  # from the end of the head, which show what a row of data looks like
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
+_ANNOTATIONS = frozenset({"#group", "#datatype", "#default"})  # InfluxDB's, in whichever column they have landed
 _PERCENT = re.compile(r"% ?(rh|open|vol)?", re.I)  # a unit, although it starts as a comment does
 _SPARE = re.compile(  # names in a header that need no cells below them
     r"(comments?|remarks?|notes?|annotations?|events?|mark(er)?s?|kommentar|bemerkung(en)?|start|increment)?", re.I
@@ -39,7 +40,8 @@ def is_word(cell: str) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row) and _COMMENT.match(row[0]) is not None and not is_missing(row[0])
+    is_marked = bool(row) and _COMMENT.match(row[0]) is not None and not is_missing(row[0])
+    return is_marked or not _ANNOTATIONS.isdisjoint(row)
 
 
 def filled_length(row: Row) -> int:

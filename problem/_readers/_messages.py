@@ -9,7 +9,7 @@ from ._files import InputError, fold, lines_of, require_cells
 from ._series import Series, table_of_series
 from ._table import Request, Table
 
-_FORMAT = re.compile(r"FMT, *\d+, *\d+, *(\w+), *(\w+),(.*)")
+_FORMAT = re.compile(r"FMT,\s*\d+,\s*\d+,\s*(\w+),\s*(\w+),(.*)")
 _CLOCKS = ("TimeUS", "TimeMS")
 _TEXT_TYPES = "nNZa"  # in a message's format: the letters for texts and arrays
 _INSTANCES = ("I", "Instance", "Inst", "IMU", "C")  # as the field after the time, it numbers a sensor among several

@@ -271,6 +271,12 @@ def test_a_stray_spelling_does_not_make_a_column_that_of_the_tags(path, tmp_path
     assert_clean(guessed(path, tmp_path).logs[0], data=CLEAN)
 
 
+def test_influx_columns_in_another_order(path, tmp_path):
+    lines = (FILES / "influx2_by_measurement.csv").read_text().splitlines()
+    path.write_text("".join(",".join(line.split(",")[::-1]) + "\n" for line in lines))
+    assert_clean(guessed(path, tmp_path).logs[0], data=CLEAN)
+
+
 def test_init_says_why_a_column_of_dates_gives_no_time(path, tmp_path):
     path.write_text((FILES / "java_date.csv").read_text().replace("Wed Mar 04 10:00:03", "**Wed** 10h"))
     assert "gaps will not show. log.csv row 5, column 1 (t_stamp)" in init(path, tmp_path)[0].read_text()
@@ -281,8 +287,9 @@ def test_twincat_channels_at_different_rates_are_refused(read):
         read((FILES / "twincat.csv").read_text().replace("\n10\t49.82\t10\t", "\n10\t49.82\t20\t"))
 
 
-def test_ardupilot_fields_go_by_their_message_too():
-    assert_clean(Log.read(FILES / "ardupilot_text.log", "RATE.R", "RATE.ROut", "TimeUS"), data=CLEAN)
+def test_ardupilot_fields_go_by_their_message_too(path):
+    path.write_text((FILES / "ardupilot_text.log").read_text().replace(" ", "\u00a0"), encoding="utf-8")
+    assert_clean(Log.read(path, "RATE.R", "RATE.ROut", "TimeUS"), data=CLEAN)
 
 
 def workbook(path, **sheets):
