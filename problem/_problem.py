@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,13 +17,14 @@ from setarith._numerics._kernel import Array
 from setarith._off_centre import OffCentre
 
 from ._disturbance import is_balanced, off_centre
-from ._limits import LimitRows, box_text, limit_rows
 from ._log import Log
+from ._parts import knowledge_of, task_of
 from ._readers._files import InputError
 from ._size import MAX_HORIZON, MAX_PLAN, MAX_STATES
 from ._sources import PlantSources, given_logs, listed_names, read_sources
 from ._stretches import RowChoice, Split, Stretch, split
 from ._validation import MAX_INPUTS, MAX_ROWS, validated
+from .specification import LimitRows, Specification, Task
 
 __all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
 
@@ -311,11 +312,18 @@ class Problem:
 
         The finite upper limits come first, then the lower ones, then the rows of ``state_H`` or ``input_H``.
         """
-        if kind == "state":
-            return limit_rows(self.state_names, *self.signal_box, self.state_H, self.state_b, "state_H")
-        if kind == "input":
-            return limit_rows(self.input_names, self.input_min, self.input_max, self.input_H, self.input_b, "input_H")
-        raise ValueError(f'kind must be "state" or "input", not {kind!r}')
+        if kind not in ("state", "input"):
+            raise ValueError(f'kind must be "state" or "input", not {kind!r}')
+        return replace(self._task.limits if kind == "state" else self._task.input_limits).rows  # a fresh copy
+
+    @cached_property
+    def _task(self) -> Task:
+        return task_of(self)
+
+    @cached_property
+    def _specification(self) -> Specification:
+        """The typed parts, which are all that the other folders read."""
+        return Specification(knowledge_of(self, self._task), self._task)
 
     def __repr__(self) -> str:
         sources = ["equations"] if self.equations is not None else ["a model"] if self.model is not None else []
@@ -323,9 +331,9 @@ class Problem:
             count = "a log" if len(self.logs) == 1 else f"{len(self.logs)} logs"
             sources.append(f"{count} of {sum(len(log.rows) for log in self.logs)} rows")
         roles = {
-            "outputs" if self.has_outputs else "states": box_text(self.state_names, *self.signal_box),
-            "measured": box_text(self.measured_names, self.measured_min, self.measured_max),
-            "inputs": box_text(self.input_names, self.input_min, self.input_max),
+            "outputs" if self.has_outputs else "states": _box_text(self.state_names, *self.signal_box),
+            "measured": _box_text(self.measured_names, self.measured_min, self.measured_max),
+            "inputs": _box_text(self.input_names, self.input_min, self.input_max),
             "disturbance": "estimated"
             if isinstance(self.disturbance, str)
             else "within " + ", ".join(f"{bound:g}" for bound in self.disturbance),
@@ -336,3 +344,11 @@ class Problem:
             )
         parts = "; ".join(f"{role} {text}" for role, text in roles.items() if text)
         return f"<Problem from {' and '.join(sources)}: {parts}>"
+
+
+def _box_text(signals: Sequence[str], lower: Array, upper: Array) -> str:
+    """Such as ``0 <= valve <= 100, level <= 2``."""
+    return ", ".join(
+        (f"{low:g} <= " if np.isfinite(low) else "") + name + (f" <= {high:g}" if np.isfinite(high) else "")
+        for name, low, high in zip(signals, lower, upper, strict=True)
+    )

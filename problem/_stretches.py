@@ -12,20 +12,11 @@ from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 
 from ._log import JITTER, Indices, Log, Mask
+from .specification import Stretch
 
 _PLACES_SHOWN = 3
 
 RowRange = tuple[int, int]  # the first and the last, inclusive
-
-
-class Stretch(NamedTuple):
-    """T >= 2 rows of a log in which each row leads to the next. The arrays are read-only, and hold no NaN."""
-
-    name: str  # the log's
-    signals: Array  # (T, states or outputs + measured signals)
-    inputs: Array  # (T - 1, inputs): row t is applied from row t of the signals until the next
-    rows: Indices  # (T,): the numbers that messages show
-    time: Array | None  # (T,)
 
 
 class RowChoice(NamedTuple):
