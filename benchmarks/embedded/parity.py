@@ -7,6 +7,7 @@ import numpy as np
 
 from setarith.controller import AssumptionWarning, Controller, Tracker
 from setarith.controller._runtime._steady import half_ranges
+from setarith.controller._runtime._tracking._lead import paced
 
 from .harness import FILTER, STEP, TRACK, Records
 
@@ -70,6 +71,7 @@ def _tie(design, tracker, call, step):
     if call.caller == TRACK:
         law, metric = tracker._tables, tracker._tables.metric
         target = tracker.nearest(call.request[: len(law.tracked)]) - design.operating_state[list(law.tracked)]
+        target = paced(target, (call.state - design.operating_state)[list(law.tracked)], law.lead)
         wanted = design.operating_input + law.state_gain @ (call.state - design.operating_state)
         wanted += law.load_gain @ tracker.load + law.set_point_gain @ target
     ours, theirs = (np.sqrt((u - wanted) @ metric @ (u - wanted)) for u in (call.input, step.input))

@@ -78,7 +78,7 @@ def working_range(model: Model, distances: Array, needed: Array, rule: RangeRule
     # position is held only about as far out as its scale. That is a few steps' worth where its speed is limited, so a
     # free one then gets the scale that limits at its travel would give.
     travel = np.minimum(_resting_reach(model, scale), rule.travel) * scale
-    limited = counted.any(axis=0)
+    limited = counted[0] | counted[1]
     free = (travel >= _LEAST_TRAVEL * scale) & ~limited & limited[_speeds(model, scale)] & (needed == 0)
     counted |= free & (distances <= _NEAR_TRAVEL * travel)
     scale = np.where(free, np.where(counted, distances, travel).mean(axis=0), scale)

@@ -80,7 +80,8 @@ class _SaturatedLoop:
 
     def _errors(self, set_points: Array, lead: Array | float) -> Array:
         """A row for each step from rest, until all have settled: the way past each set point, as a share of it."""
-        x, errors, quiet = np.zeros((len(self._A), len(set_points))), [], 0
+        x, quiet = np.zeros((len(self._A), len(set_points))), 0
+        errors: list[Array] = []
         with np.errstate(all="ignore"):
             while len(errors) < self._length and quiet < self._length // 10 + len(self._A):
                 u = self._gain @ x + self._pull * paced(set_points, x[self._place], lead)
