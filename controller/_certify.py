@@ -15,6 +15,7 @@ from ._remedies import as_outputs
 from ._result import Result
 from ._selection._advice import defects, experiment
 from ._selection._cross_check import CrossCheck
+from ._singularities import offering_limits
 from ._states import attempt_states
 from ._withheld import STAGE as CROSS_CHECK
 
@@ -39,7 +40,7 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
     Raises
     ------
     ValueError
-        If the problem's equations are singular within its limits.
+        If the problem's equations are singular within its limits. The message offers limits that work, if it can.
 
     Examples
     --------
@@ -55,7 +56,8 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
         raise TypeError(f"certify takes a Problem, not a {type(problem).__name__}")
     require_default_rounding()
     tell = progress or (lambda _: None)
-    result = attempt_outputs(problem, tell) if problem.has_outputs else attempt_states(problem, tell)
+    with offering_limits(problem, tell):
+        result = attempt_outputs(problem, tell) if problem.has_outputs else attempt_states(problem, tell)
     if result.certificate is not None:
         found = defects(problem) if CrossCheck(problem).applies else []
         return replace(result, _remarks=tuple(defect.text for defect in found))

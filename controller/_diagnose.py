@@ -24,6 +24,7 @@ from ._identification._model import Model
 from ._remedies import Remedy
 from ._result import Result
 from ._runtime._plant import Plant
+from ._singularities import clear_limits
 from ._withheld import STAGE as CROSS_CHECK
 
 # The whole job on a changed problem, with its model if the change leaves that as it is.
@@ -39,6 +40,8 @@ def with_diagnosis(result: Result, progress: Progress, run: Run) -> Result:
     problem, model, gain = result.problem, result._model, result._gain
     if result.claims["model"].status == "refuted" and problem.equations is None:
         return _with_another_bound(result, progress, run)
+    if result.claims["model"].status == "undecided" and (offer := clear_limits(problem, progress)) is not None:
+        return replace(result, advice=(offer.text, *result.advice), suggestion=offer.changes)
     if model is None or result.stage == "limits":
         return result
     progress("Looking for what would help")

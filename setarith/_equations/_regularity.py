@@ -1,7 +1,7 @@
 """Proves that no formula is singular within a box, or points at the term that is."""
 
 from collections.abc import Mapping
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -17,8 +17,22 @@ _MOST_ROUNDS = 400
 _FINEST = 2.0**-30  # of a name's range
 
 
+class Singularity(NamedTuple):
+    """A small cell of these names on which the term cannot be shown regular."""
+
+    term: Term
+    names: list[str]
+    cell: Bounds
+
+
 def require_regular(structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> None:
     """Raise a ValueError that points at the term, unless each formula has a finite slope on these ranges of names."""
+    if (found := singularity(structure, ranges)) is not None:
+        _refuse(structure, *found)
+
+
+def singularity(structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> Singularity | None:
+    """The first that is found on these ranges of names. None proves that there is none."""
     for term in structure.guarded:  # each comes after the terms within it
         argument = _argument(term)
         names = sorted(names_in(argument), key=structure.equations.names.index)
@@ -28,7 +42,8 @@ def require_regular(structure: Structure, ranges: Mapping[str, tuple[float, floa
         ends = np.array([ranges[name] for name in names]).reshape(-1, 2)
         cell = _singular_cell(guard, names, Bounds(ends[:, :1], ends[:, 1:]))
         if cell is not None:
-            _refuse(structure, term, names, cell)
+            return Singularity(term, names, cell)
+    return None
 
 
 def _argument(term: Term) -> Term:

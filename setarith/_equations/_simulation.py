@@ -95,6 +95,7 @@ class Simulator:
                 lambda move, _: self.formulas((start + move).tolist() + held),
                 np.zeros(len(start)),
                 times,
+                tcrit=times[1:],  # the solver would step past the end, where a tank may have run dry
                 rtol=1e-11,
                 atol=1e-15 * np.abs(start) + 1e-14 * np.abs(first).max() * times[1] + 1e-100,
                 mxstep=100_000,

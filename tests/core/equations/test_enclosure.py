@@ -54,6 +54,11 @@ def test_the_simulator_follows_each_plant():
             assert simulator.step(at[: plant.n], at[plant.n :], values) == pytest.approx(after, rel=1e-7, abs=1e-9)
 
 
+def test_the_simulator_stops_before_a_singularity_that_follows_the_step():
+    tank = Simulator(Equations(sample_time=0.75, derivatives={"x": "-0.6 * sqrt(x)"}))
+    assert tank.step([0.1], []) == pytest.approx([(0.1**0.5 - 0.3 * 0.75) ** 2])
+
+
 def test_the_flow_is_followed_outside_the_limits():
     # The flow of dx/dt = x² takes x to x / (1 - x t): from 1 to 2, at a slope that no Jacobian within the limits gives.
     slope = scalar("x^2", sample_time=0.5).A[0, 0]
