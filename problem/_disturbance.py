@@ -27,7 +27,7 @@ def range_fields(given: Mapping[str, Any], count: int) -> dict[str, Array]:
     for side, name in enumerate(("bound_min", "bound_max")):
         if given[name] is None:
             raise ValueError(f"{name} is missing: a range needs both ends. Give 0 where the disturbance is one-sided")
-        end = _inputs.enclose(given[name], name)[side]
+        end = _inputs.enclose(given[name], name)[:2][side]
         end = np.full(count, end) if end.ndim == 0 else end
         _inputs.require_shape(end, name, (count,))
         _inputs.require_finite(end, name)

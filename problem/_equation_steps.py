@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._equations._log_test import Transitions, fitted_residual
-from setarith._numerics._kernel import Array
+from setarith._equations._log_test import Findings, Transitions, findings, fitted_residual
+from setarith._numerics._kernel import EPSILON, Array
 from setarith._numerics._subdivision import Bounds
 from setarith._polytope import Polytope
 
@@ -48,6 +48,15 @@ def limit_box(problem: Problem, point: Array | None = None) -> Bounds:
             box = region.box()
             lower[part], upper[part] = box.lower, box.upper
     return Bounds(lower, upper) if point is None else Bounds(np.minimum(lower, point), np.maximum(upper, point))
+
+
+def step_findings(problem: Problem, steps: Transitions, bound: Array) -> Findings:
+    """Test steps against the equations, with a disturbance within ``bound`` of the middle of its range."""
+    assert problem.equations is not None
+    if problem._off_centre is not None:
+        steps = steps._replace(successors=steps.successors - problem._off_centre.middle)
+        bound = bound + 2 * EPSILON * (bound + np.abs(steps.successors).max(axis=0))  # outer: that difference rounds
+    return findings(problem.equations, steps, bound, problem.measurement_noise)
 
 
 def logged_steps(problem: Problem) -> LoggedSteps:

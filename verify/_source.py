@@ -42,12 +42,15 @@ class EquationsSource:
     bound: Array  # on the disturbance, without the operating point's offset
     margin: float | None = None  # None if the bound was given, not estimated
     log_sha256: str | None = None  # of the logged steps on which they were tested
+    middle: Array | None = None  # of the source's range, if it has one: ``bound`` is measured from there
 
     @classmethod
-    def from_json(cls, entries: dict[str, Any]) -> EquationsSource:
+    def from_json(cls, entries: dict[str, Any], ends: OffCentre | None) -> EquationsSource:
         formulas = {key: value for key, value in dict(entries).items() if key not in ("bound", "margin", "log_sha256")}
         bound = np.array(entries["bound"], dtype=np.float64)
-        return cls(formulas, bound, entries.get("margin"), entries.get("log_sha256"))
+        return cls(
+            formulas, bound, entries.get("margin"), entries.get("log_sha256"), None if ends is None else ends.middle
+        )
 
     def to_json(self) -> dict[str, Any]:
         optional = {"margin": self.margin, "log_sha256": self.log_sha256}
@@ -97,6 +100,7 @@ class Source:
         log, inverse, equations = entries["log"], entries["inverse_axes"], entries["equations"]
         ends = entries.get("range") or {}
         given = {key: np.array(ends[key], dtype=np.float64) for key in _RANGE_KEYS if ends.get(key) is not None}
+        off_centre = OffCentre(given["min"], given["max"]) if given else None
         bound, columns = np.array(entries["bound"], dtype=np.float64), tuple(entries["columns"])
         return cls(
             bound=bound,
@@ -106,8 +110,8 @@ class Source:
             samples=np.array(entries["samples"], dtype=np.float64).reshape(-1, len(columns) + len(bound)),
             offset=ball("offset"),
             inverse_axes=None if inverse is None else np.array(inverse, dtype=np.float64),
-            equations=None if equations is None else EquationsSource.from_json(equations),
-            off_centre=OffCentre(given["min"], given["max"]) if given else None,
+            equations=None if equations is None else EquationsSource.from_json(equations, off_centre),
+            off_centre=off_centre,
             model_origin=given.get("origin"),
         )
 

@@ -10,7 +10,6 @@ import numpy as np
 from setarith._equations import Equations
 from setarith._equations._causes import Cause, causes
 from setarith._equations._enclosure import Enclosure, enclose
-from setarith._equations._log_test import findings
 from setarith._equations._quantities import without_far_limits
 from setarith._equations._simulation import Simulator
 from setarith._numerics import _kernel as kernel
@@ -19,7 +18,7 @@ from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 from setarith.controller._failure import StageFailure, listed
-from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps
+from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
 from setarith.problem._problem import Problem
 from setarith.problem._readers._files import InputError
 from setarith.verify._source import Ball, EquationsSource
@@ -27,6 +26,8 @@ from setarith.verify._verdict import Verdict
 
 from ._given import enclosed_model
 from ._model import Model
+from ._nonlinear_point import improved_point
+from ._operating_point import given_point
 
 _PLACES_SHOWN = 5
 _JITTER_SHOWN = 1e-4  # less is the rounding of time stamps
@@ -41,15 +42,17 @@ def equations_model(problem: Problem) -> Model:
     """
     equations, n = problem.equations, len(problem.state_names)
     assert equations is not None
-    point, notes = _operating_point(problem, Simulator(equations))
+    plant, middle = Simulator(equations), None if problem._off_centre is None else problem._off_centre.middle
+    point = improved_point(problem, plant, _operating_point(problem, plant))
+    notes, load = _on_the_point(problem, point), None if middle is None else tuple(middle.tolist())
     try:
         equations._require_assumptions(*limit_box(problem, point))
-        found = _enclosure(equations, *(tuple(part.tolist()) for part in (*limit_box(problem, point), point)))
+        found = _enclosure(equations, load, *(tuple(part.tolist()) for part in (*limit_box(problem, point), point)))
     except UndecidedError as error:
         raise StageFailure(Verdict("undecided", str(error))) from None
     except ValueError as error:
         raise InputError(f"[equations] {error}") from None
-    bound, margin, log_sha256 = problem.disturbance, None, None
+    bound, margin, log_sha256 = problem._centred_bound, None, None
     if problem.logs:
         log = logged_steps(problem)
         if isinstance(bound, str):
@@ -64,29 +67,29 @@ def equations_model(problem: Problem) -> Model:
         )
     intervals, stored = (
         Ball(found.center, found.radius),
-        EquationsSource(equations.to_json(), bound, margin, log_sha256),
+        EquationsSource(equations.to_json(), bound, margin, log_sha256, middle),
     )
     return enclosed_model(problem, intervals, whole, (point[:n], point[n:]), tuple(notes), stored)
 
 
 @lru_cache(maxsize=8)
-def _enclosure(equations: Equations, *box_and_point: tuple[float, ...]) -> Enclosure:
+def _enclosure(equations: Equations, load: tuple[float, ...] | None, *box_and_point: tuple[float, ...]) -> Enclosure:
     """The diagnosis asks again for each remedy that it tries."""
     lower, upper, point = map(np.array, box_and_point)
-    found = enclose(equations, Bounds(lower, upper), point)
+    found = enclose(equations, Bounds(lower, upper), point, None if load is None else np.array(load))
     return Enclosure(frozen(found.center), frozen(found.radius), frozen(found.offset))
 
 
-def _operating_point(problem: Problem, plant: Simulator) -> tuple[Array, list[str]]:
+def _operating_point(problem: Problem, plant: Simulator) -> Array:
     """The state and input side by side. What is not given is fitted to the middles of the parameters' ranges."""
     given = limit_box(problem)
     opened = without_far_limits(given, np.clip(0.0, *given))
     found = _fitted_point(problem, plant, opened)
     # A far limit may stand for none, or be a real one in small units. Then ignoring it leaves the point at an edge.
     box = Bounds(*(np.where(np.abs(end) < _NO_LIMIT, end, side) for end, side in zip(given, opened, strict=True)))
-    if not np.array_equal(box, opened) and _clearance(found[0], box) < 1e-3:
+    if not np.array_equal(box, opened) and _clearance(found, box) < 1e-3:
         other = _fitted_point(problem, plant, box)
-        return other if _clearance(other[0], box) >= 1e-3 else found
+        return other if _clearance(other, box) >= 1e-3 else found
     return found
 
 
@@ -97,7 +100,7 @@ def _clearance(point: Array, box: Bounds) -> float:
     return float((room[is_limited] / width[is_limited]).min(initial=0.5))
 
 
-def _fitted_point(problem: Problem, plant: Simulator, box: Bounds) -> tuple[Array, list[str]]:
+def _fitted_point(problem: Problem, plant: Simulator, box: Bounds) -> Array:
     n = len(problem.state_names)
     guess = np.where((box.lower < 0) & (box.upper > 0), 0.0, _middle(box))
     free = np.ones(len(guess), dtype=bool)
@@ -106,12 +109,15 @@ def _fitted_point(problem: Problem, plant: Simulator, box: Bounds) -> tuple[Arra
             guess[part], free[part] = given, False
     values = np.array(plant.formulas([*guess.tolist(), *plant.nominal.tolist()]))
     at_rest = not (values if plant.equations.is_continuous else values - guess[:n]).any()
-    if not free.any() or (at_rest and not guess.any()):
-        return guess, []
-    point = guess if at_rest else plant.equilibrium(guess, free, box)
+    return guess if at_rest or not free.any() else plant.equilibrium(guess, free, box)
+
+
+def _on_the_point(problem: Problem, point: Array) -> list[str]:
+    if not (free := given_point(problem)[1]).any() or not point.any():
+        return []
     names = np.array(problem.state_names + problem.input_names)
     fitted = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names[free], point[free], strict=True))
-    return point, [f"The operating point was fitted to the equations, with each parameter at its middle: {fitted}."]
+    return [f"The operating point was fitted to the equations, with each parameter at its middle: {fitted}."]
 
 
 def _middle(box: Bounds) -> Array:
@@ -136,7 +142,7 @@ def _tested(problem: Problem, equations: Equations, log: LoggedSteps, bound: Arr
     notes = [skipped] if log.left_out else []
     if not log.places:
         return [*notes, "The log holds no whole step on which to test the equations."]
-    impossible, undecided = findings(equations, log.transitions, bound, problem.measurement_noise)
+    impossible, undecided = step_findings(problem, log.transitions, bound)
     if not impossible:
         notes.append(f"The equations explain {len(log.places) - len(undecided)} of the log's {len(log.places)} steps.")
         if undecided:
@@ -146,8 +152,10 @@ def _tested(problem: Problem, equations: Equations, log: LoggedSteps, bound: Arr
     state = states[worst]
     for held in inputs[worst]:
         state = Simulator(equations).step(state, held, share=1 / len(inputs[worst]))
+    ends = problem._off_centre
+    extent = f"within {listed(bound)}" if ends is None else f"from {listed(ends.lower)} to {listed(ends.upper)}"
     reason = (
-        f"the log contradicts the equations: no value of the parameters, with a disturbance within {listed(bound)}, "
+        f"the log contradicts the equations: no value of the parameters, with a disturbance {extent}, "
         f"explains the step from {log.place(worst)}"
     )
     if not equations.is_continuous and log.jitter >= _JITTER_SHOWN:
@@ -190,6 +198,7 @@ def width_advice(problem: Problem, model: Model) -> list[str]:
     own, whole = model.source.equations.bound, model.source.bound
     raised = f"The operating point's offset raises the disturbance bound from {listed(own)} to {listed(whole)}."
     drift = Simulator(equations).step(point[:n], point[n:]) - point[:n]
+    drift += 0.0 if problem._off_centre is None else problem._off_centre.middle
     if ((whole > 2 * own) & (np.abs(drift) > 0.5 * (whole - own))).any():
         advice.append(
             f"{raised} Even with each parameter at its middle, one step moves the state from there by {listed(drift)}. "

@@ -11,7 +11,7 @@ from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import StageFailure, listed
-from setarith.problem._problem import MAX_PLAN, MAX_STATES, Problem
+from setarith.problem._problem import Problem
 from setarith.verify._source import Ball, LogSource, ModelEvidence, SampleWeights, Source
 from setarith.verify._verdict import Verdict
 
@@ -36,11 +36,6 @@ def identify(problem: Problem) -> Model:
         model = equations_model(problem)
     else:
         model = _from_log(problem) if problem.logs else given_model(problem)
-    n, longest = model.layout.n, MAX_PLAN // len(model.origin)
-    if n > MAX_STATES or (problem.max_horizon or 1) > longest:
-        limits = f"the limits are {MAX_STATES} states, and for this size a max_horizon of {longest}"
-        verdict = Verdict("undecided", f"with its remembered inputs the plant has {n} states, but {limits}")
-        raise StageFailure(verdict, "Take a longer step, so that input_delay is fewer steps, or a shorter horizon.")
     model.prove()
     return model
 
@@ -69,6 +64,7 @@ def samples_of(problem: Problem, structure: Structure) -> Samples:
 def regression_of(problem: Problem, layout: Layout, samples: Array, origin: Array) -> Regression:
     """About the operating point. Its offset is a regressor, unless an estimated bound is to cover it."""
     moved = origin.any() or problem.operating_signals is not None or problem.operating_input is not None
+    moved = moved or problem._off_centre is not None  # the middle of the disturbance's range is an offset too
     offset, prior = moved and not isinstance(problem.disturbance, str), problem.model and problem.model.model
     like_a_sample = np.concatenate([origin[list(layout.columns)], origin[: layout.modelled]])
     return Regression(samples, like_a_sample, layout.modelled, bool(offset), prior, problem.measurement_noise)
@@ -84,7 +80,7 @@ def fit_model(problem: Problem, layout: Layout, samples: Samples) -> Model:
     rows = [regression.row(i) for i in range(layout.modelled)]
     _require_excitation(problem, layout, regression, rows)
     fits = [row.smallest_bound(with_noise=not estimated) for row in rows]
-    bound, notes = problem.disturbance, problem.log_notes
+    bound, notes = problem._centred_bound, problem.log_notes
     if estimated:
         bound, note = estimated_bound(regression, fits, problem.margin, layout.structure.every)
         notes += (note,)

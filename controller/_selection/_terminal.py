@@ -11,7 +11,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._design._terminal import terminal_set
 from setarith.controller._runtime._holdable import holdable_range
 from setarith.controller._runtime._steady import half_ranges, steady_map, steerable, tracked_signals
-from setarith.problem._problem import MAX_PLAN
+from setarith.problem._size import horizon_with_delay, longest_horizon
 from setarith.verify._design import Design
 
 from ._long_run import LongRun
@@ -36,10 +36,11 @@ def designed(run: LongRun) -> Designed | None:
     if (H := _terminal_rows(run, gain)) is None:
         return None
     design = limits.design(gain, H / limits.scale[: H.shape[1]], np.ones(len(H)))
-    longest = MAX_PLAN // len(limits.scale)
+    longest = longest_horizon(*gain.shape[::-1])
+    searched = [horizon_with_delay(each, problem.input_delay) for each in _HORIZONS]
     best = None
     for horizon in dict.fromkeys(
-        min(each, longest) for each in ((problem.max_horizon,) if problem.max_horizon else _HORIZONS)
+        min(each, longest) for each in ((problem.max_horizon,) if problem.max_horizon else searched)
     ):
         trial = replace(design, max_horizon=horizon)
         share = _share(trial)

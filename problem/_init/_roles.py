@@ -9,7 +9,8 @@ import numpy as np
 from setarith._numerics._kernel import Array
 from setarith.problem._log import JITTER
 from setarith.problem._readers._files import InputError
-from setarith.problem._validation import MAX_INPUTS, MAX_STATES
+from setarith.problem._size import MAX_STATES
+from setarith.problem._validation import MAX_INPUTS
 
 from . import _names
 from ._bystanders import find_bystander

@@ -41,13 +41,14 @@ class Enclosure:
         return IntervalMatrix(self.center, self.radius)
 
 
-def enclose(equations: Equations, box: Bounds, point: Array) -> Enclosure:
+def enclose(equations: Equations, box: Bounds, point: Array, load: Array | None = None) -> Enclosure:
     """Outer: the equations over a box of states and inputs, about a point in it. The box may be unbounded.
 
+    A constant ``load`` is added to the state after each step, and so is part of F.
     Raises ValueError for a singularity within the box, and `UndecidedError` if the flow from it cannot be enclosed.
     """
     with np.errstate(all="ignore"):
-        slope, offset = _slope_and_offset(equations, box, point)
+        slope, offset = _slope_and_offset(equations, box, point, load)
         lower, upper = slope.tightest()
         offset.compare_with(Bounds(lower, upper))
         size = np.abs(Hull(offset, _OFFSET_WORK).tightest()).max(axis=0)[:, 0]
@@ -56,12 +57,14 @@ def enclose(equations: Equations, box: Bounds, point: Array) -> Enclosure:
     return Enclosure(slopes.center, slopes.radius, size * (1 + _MARGIN) + offset.rounding)
 
 
-def unproved_part(enclosure: Enclosure, equations: Equations, box: Bounds, point: Array) -> str | None:
+def unproved_part(
+    enclosure: Enclosure, equations: Equations, box: Bounds, point: Array, load: Array | None = None
+) -> str | None:
     """None proves that the enclosure holds. Otherwise, the part that could not be proved. Raises as `enclose` does."""
     center, radius, size = enclosure.center, enclosure.radius, enclosure.offset[:, None]
     within = Bounds(kernel.add_up(center, -radius), kernel.add_down(center, radius))
     with np.errstate(all="ignore"):
-        slope, offset = _slope_and_offset(equations, box, point)
+        slope, offset = _slope_and_offset(equations, box, point, load)
         if (entry := slope.entry_outside(within)) is not None:
             return f"the slope of {equations.state_names[entry[0]]} in {equations.names[entry[1]]}"
         offset.compare_with(within)
@@ -70,7 +73,7 @@ def unproved_part(enclosure: Enclosure, equations: Equations, box: Bounds, point
     return None
 
 
-def _slope_and_offset(equations: Equations, box: Bounds, point: Array) -> tuple[Hull, Offset]:
+def _slope_and_offset(equations: Equations, box: Bounds, point: Array, load: Array | None) -> tuple[Hull, Offset]:
     for name, lower, value, upper in zip(equations.names, box.lower, point, box.upper, strict=False):
         if not lower <= value <= upper:
             raise ValueError(f"the operating point has {name} = {value:g}, outside its limits [{lower:g}, {upper:g}]")
@@ -78,7 +81,7 @@ def _slope_and_offset(equations: Equations, box: Bounds, point: Array) -> tuple[
     ranges = ranges_of(equations, box)
     require_regular(structure, ranges)
     opened = ranges_of(equations, without_far_limits(box, point))
-    offset = Offset(structure, opened, point)
+    offset = Offset(structure, opened, point, load)
     if opened != ranges:  # no splitting makes cells of such a box small, so it serves only if the slopes need it
         with suppress(UndecidedError):
             return Hull(Slope(structure, opened, point), _SLOPE_WORK), offset

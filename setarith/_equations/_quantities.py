@@ -184,12 +184,12 @@ class Slope(Quantity):
 
 
 class Offset(Quantity):
-    """How far one step moves the state from the operating point."""
+    """How far one step moves the state from the operating point, with any constant ``load`` added after it."""
 
-    def __init__(self, structure: Structure, ranges: Ranges, point: Array) -> None:
+    def __init__(self, structure: Structure, ranges: Ranges, point: Array, load: Array | None = None) -> None:
         used = {name for formula in structure.formulas for name in names_in(formula)}
         super().__init__(structure, ranges, point, uncertain_parameters(structure.equations, used))
-        self._state = point[: len(structure.states)]
+        self._state, self._load = point[: len(structure.states)], load
         self.exact = np.full((len(self._state), 1), np.nan)
         self._beside = self.rounding = np.zeros(len(self._state))
 
@@ -202,7 +202,8 @@ class Offset(Quantity):
     def _enclose(self, cells: Bounds, resolution: Resolution) -> Affine:
         symbols = len(self.coordinates)
         after = self._step(dict(zip(self.coordinates, cells.symbols(), strict=True)), symbols, resolution.mesh)
-        return after.state - Affine.around(self._state[:, None, None], 0.0, symbols)
+        moved = after.state - Affine.around(self._state[:, None, None], 0.0, symbols)
+        return moved if self._load is None else moved + Affine.around(self._load[:, None, None], 0.0, symbols)
 
     def floor(self, hull: Bounds) -> Array:
         return np.asarray(self._beside[:, None] + np.abs(hull).min(axis=0))

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from setarith._equations._log_test import findings
 from setarith._numerics import _exact
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
-from setarith.problem._equation_steps import logged_steps
+from setarith.problem._equation_steps import logged_steps, step_findings
 from setarith.problem._problem import Problem
 from setarith.verify._tie._samples import plain_samples
 from setarith.verify._verdict import Escape, Verdict
@@ -92,7 +91,7 @@ def _contradicts_the_equations(problem: Problem, transitions: Array) -> bool:
     first = transitions[0]
     chosen = (log.states == first[:n]).all(axis=1) & (log.successors == first[-n:]).all(axis=1)
     steps = log.take(chosen)
-    return chosen.any() and bool(findings(problem.equations, steps, problem.disturbance, problem.measurement_noise)[0])
+    return chosen.any() and bool(step_findings(problem, steps, problem._centred_bound).impossible)
 
 
 def _is_unstable(plants: AdmittedPlants, plant: Array) -> bool:

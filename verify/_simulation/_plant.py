@@ -33,6 +33,7 @@ class SampledPlant:
         self.origin = np.concatenate([design.operating_state, design.operating_input])
         # The equations' own bound leaves out the operating point's offset, which their flow makes by itself.
         self.bound = design.process_disturbance[: design.signals] if equations is None else equations.bound
+        self._middle = 0.0 if equations is None or equations.middle is None else equations.middle
         # Inner: the least and greatest doubles in center ± radius.
         self._lowest = kernel.add_up(design.center, -design.radius)
         self._highest = kernel.add_down(design.center, design.radius)
@@ -71,7 +72,7 @@ class SampledPlant:
         """The next state by the equations. Where only the integrator's error leaves the model, it is taken back."""
         assert self.flow is not None
         design, xi, count = self.design, pair - self.origin, self.design.signals
-        state = self.flow.step(pair[:count], pair[self.applied], parameters) + disturbance
+        state = self.flow.step(pair[:count], pair[self.applied], parameters) + self._middle + disturbance
         predicted = design.center[:count] @ xi + self.origin[:count]
         allowed = design.radius[:count] @ np.abs(xi) + self._room(np.abs(design.center) + design.radius, xi)
         error = _INTEGRATION * (np.abs(design.center[:count]) @ np.abs(xi)) + ROUNDING * np.abs(state)

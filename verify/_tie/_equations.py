@@ -6,11 +6,10 @@ import numpy as np
 
 from setarith._equations import Equations
 from setarith._equations._enclosure import Enclosure, unproved_part
-from setarith._equations._log_test import findings
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
-from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps
+from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
 from setarith.problem._problem import Problem
 from setarith.verify._source import EquationsSource, Source
 from setarith.verify.checker import Unproved
@@ -39,30 +38,31 @@ def require_enclosure(source: Source, point: Array, problem: Problem) -> None:
         raise Unproved("the certificate's model does not have the size of the equations")
     is_estimated = isinstance(problem.disturbance, str)
     require_same(stored.margin, problem.margin if is_estimated else None, "the disturbance bound")
+    require_same(source.off_centre, problem._off_centre, "the range of the disturbance")
     if not is_estimated:
-        require_same(stored.bound, problem.disturbance, "the disturbance bound")
+        require_same(stored.bound, problem._centred_bound, "the disturbance bound")
     if not (stored.bound >= 0).all():
         raise Unproved("the certificate's disturbance bound is negative")
-    _require_log(stored, equations, problem)
+    _require_log(stored, problem)
     # What the whole bound holds beyond the user's own must cover the operating point's offset.
     claimed = Enclosure(prior.center, prior.radius, kernel.add_down(source.bound, -stored.bound))
     try:
         equations._require_assumptions(*limit_box(problem, point))
-        part = unproved_part(claimed, equations, limit_box(problem, point), point)
+        part = unproved_part(claimed, equations, limit_box(problem, point), point, stored.middle)
     except (ValueError, UndecidedError) as error:
         raise Unproved(f"the equations could not be enclosed: {error}") from None
     if part is not None:
         raise Unproved(f"the certificate's model was not shown to enclose the equations: it fails for {part}")
 
 
-def _require_log(stored: EquationsSource, equations: Equations, problem: Problem) -> None:
+def _require_log(stored: EquationsSource, problem: Problem) -> None:
     require_agreement((stored.log_sha256 is not None) == bool(problem.logs), "having a log")
     if not problem.logs:
         return
     log = logged_steps(problem)
     # An estimate is the margin times a bound that explains the log.
     least = stored.bound if stored.margin is None else stored.bound / stored.margin * (1 + 1e-9)
-    if log.places and (impossible := findings(equations, log.transitions, least, problem.measurement_noise).impossible):
+    if log.places and (impossible := step_findings(problem, log.transitions, least).impossible):
         raise Unproved(f"no value of the parameters explains the step from {log.place(impossible[0])}")
     if stored.log_sha256 != log.sha256:
         raise Unproved("the certificate is not about this log: their hashes differ")

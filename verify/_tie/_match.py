@@ -81,7 +81,7 @@ def _require_log_settings(design: Design, source: Source, problem: Problem, vers
     require_agreement(problem.every or log.every <= (problem.max_every or log.every), "max_every")
     # A given bound leaves the point's distance from an equilibrium to the log. An estimated one covers it.
     moved = _gives_a_point(problem) or problem.has_outputs or is_ranged
-    moved = moved or design.operating_state.any() or design.operating_input.any()
+    moved = moved or bool(design.operating_state.any() or design.operating_input.any())
     require_agreement((source.offset is not None) == (moved and not estimated), "having an offset")
     # Leaving steps out would shrink an estimated bound.
     require_agreement(not (log.held_only and estimated), "the steps of the log that count")

@@ -31,6 +31,9 @@ SOURCES = {
     "a given state": {"model": DRAINED, "operating_state": [55]},
     "the input for no outflow": {"model": DRAINED, "operating_state": [55], "operating_input": [0.11 / 1.5]},
     "the input for the mean outflow": {"model": TANK, "operating_state": [55], "operating_input": [0.41], **RANGE},
+    "a log": {"data": tank_log(), "operating_state": [55], **RANGE},
+    "equations": {"inputs": ["u"], "next": {"x": "0.998 * x + 1.5 * u"}, "operating_state": [55], **RANGE},
+    "equations and a log": {"inputs": ["u1"], "next": {"x1": "0.998 * x1 + 1.5 * u1"}, "data": tank_log(), **RANGE},
 }
 
 
@@ -71,6 +74,12 @@ def test_a_witness_uses_only_disturbances_in_the_range():
         assert -1 - 1e-12 <= w <= 1e-12
         level = 0.998 * level + 1.5 * (held - 0.001 * (level - 55)) + w
     assert not 45 <= level <= 65
+
+
+def test_a_range_that_the_log_breaks_is_refuted():
+    assert certify(Problem(data=tank_log(), bound_min=-0.7, bound_max=0, **LIMITS), diagnose=False).verdict == "refuted"
+    fields = SOURCES["equations and a log"] | {"bound_min": [0], "bound_max": [1]}
+    assert certify(Problem(**fields, **LIMITS), diagnose=False).claims["model"].status == "refuted"
 
 
 def test_the_keys_of_the_file_and_copies(tmp_path):

@@ -101,3 +101,17 @@ def test_a_log_of_outputs_whose_limits_barely_overlap():
     form = {"every": 1, "order": 0, "delay": 0, "cross_check": False}
     result = proved(Problem(data=Log(outputs=outputs, inputs=inputs), disturbance="estimate", **limits, **form))
     assert point_of(result) == pytest.approx([55, 55], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "limit", "point"),
+    [
+        ("(32 - x) / 10 - 2 * u", {"state_max": [26]}, [19, 0.65]),  # it can rest from 12 to 26
+        ("(32 - x) / 10 - 2 * u", {"state_min": [28]}, [30, 0.1]),
+        ("u - 0.5 * sqrt(x)", {"state_min": [3], "state_max": [8]}, [3.5, 0.935]),
+    ],
+)
+def test_equations(formula, limit, point):
+    plant = {"derivatives": {"x": formula}, "inputs": ["u"], "sample_time": 1.0, "disturbance": 0.01}
+    result = proved(Problem(**plant, **limit, input_min=[0], input_max=[1]))
+    assert point_of(result) == pytest.approx(point, rel=0.02)
