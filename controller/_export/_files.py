@@ -86,7 +86,7 @@ def export_c(
     if isinstance(certificate, Certificate):
         digest = hashlib.sha256(certificate._text.encode()).hexdigest()  # of the file that `Certificate.save` writes
     elif isinstance(certificate, str | os.PathLike):
-        certificate, digest = Certificate.load(certificate), file_hash(certificate)
+        digest, certificate = file_hash(certificate), Certificate.load(certificate)
     else:
         raise TypeError(f"export_c needs a Certificate or the path of one, not {certificate!r:.60}")
     return write_c(certificate, digest, Path(out), name, force=force)
