@@ -78,7 +78,8 @@ def with_diagnosis(result: Result, progress: Progress, run: Run) -> Result:
 
 
 def _helps(remedy: Remedy, model: Model, run: Run) -> bool:
-    is_known = model.problem.equations is None and not _MODEL_FIELDS & set(remedy.changes)
+    follows_limits = model.origin.any() and model.problem.operating_signals is None  # our own point moves with them
+    is_known = model.problem.equations is None and not follows_limits and not _MODEL_FIELDS & set(remedy.changes)
     try:
         return run(replace(model.problem, **remedy.changes), model if is_known else None).certificate is not None
     except ValueError:  # the change does not go with the rest of the problem, or reaches a singularity of its equations

@@ -201,7 +201,7 @@ class Candidates:
         least = np.maximum(
             0.85 * np.abs(targets - turned @ slopes.T).max(axis=0), 1e-11 * np.abs(values[:, r:]).max(axis=0)
         )
-        bound = problem.margin * least if isinstance(problem.disturbance, str) else problem.disturbance
+        bound = problem.margin * least if isinstance(problem.disturbance, str) else problem._centred_bound
         if (bound < 0.8 * least).any():
             return None
         # An axis is bounded by the samples far along it, where the residual leaves little of the bound.

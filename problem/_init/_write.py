@@ -57,7 +57,7 @@ input_min = {input_min}
 input_max = {input_max}
 {measured_limits}
 [controller]
-max_horizon = 10  # the longest plan, in steps
+# max_horizon = 10  # the longest plan, in steps; by default it grows with input_delay
 
 # [initial]  # also prove that there is a plan from this state
 # state = {middle}

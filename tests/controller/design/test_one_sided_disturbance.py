@@ -104,3 +104,12 @@ def test_the_keys_of_the_file_and_copies(tmp_path):
 def test_a_bad_range_is_named(fields, message):
     with pytest.raises(ValueError, match=message):
         Problem(model=TANK, **fields)
+
+
+def test_a_log_of_outputs_with_a_delay():
+    log, limits = tank_log(), {"output_min": [45], "output_max": [65], "input_min": [0], "input_max": [1]}
+    form = {"every": 1, "order": 0, "delay": 0, "input_delay": 1, "cross_check": False}
+    problem = Problem(data=Log(outputs=log.states, inputs=log.inputs), **RANGE, **limits, **form)
+    result = certify(problem, diagnose=False)
+    check_problem(result.certificate, problem)
+    assert result.design.process_disturbance[0] < 0.55 and result.design.max_horizon in (13, 23, 33)
