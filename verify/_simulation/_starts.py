@@ -50,7 +50,7 @@ class Starts:
         self._judge = _provider(policy, "feasible")
         self._places = [*range(design.signals), *(range(n, p) if design.memory else ())]  # of a start, in (x, u)
         self._origin = np.concatenate([design.operating_state, design.operating_input])[self._places]
-        self._sizes = np.concatenate([design.state_range, design.input_range])[self._places]
+        self._sizes = np.concatenate([design.state_range, design.input_range - design.input_overrun])[self._places]
         self._lift = np.eye(design.signals + p - n, len(self._places))[self._memory.roots]  # a start as (x, u)
         self._drift = (design.center - np.eye(n, p))[: design.modelled] @ self._lift
 
