@@ -40,7 +40,7 @@ def row(page, first, length):
 
 
 def test_a_model_of_outputs_is_shown_in_the_users_signals(tmp_path):
-    page, outcome = page_of(room()), summary(room(), tmp_path, tmp_path)
+    page, outcome = page_of(room()), summary(room(), tmp_path, tmp_path, tmp_path)
     for text in (page.text, "\n".join(outcome.lines), repr(room())):
         text = re.sub(r"That function has no direct term in[^.]*", "", text)  # the checker's own words on a dead time
         assert not re.search(r", filter \d|steps? ago", text) and "30 units of time" in text
