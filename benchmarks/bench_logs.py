@@ -13,9 +13,15 @@ from scipy.optimize import linprog
 from scipy.signal import dlsim
 
 from setarith.controller import Log, Problem
-from setarith.controller._identification._identify import identify
+from setarith.controller._sources import source_for
 
 _OVEN = Path(__file__).parent.parent / "problem" / "example" / "oven.toml"
+
+
+def identify(problem):
+    model = next(source_for(problem._specification, thorough=True).candidates(lambda _: None)).model
+    assert model.proof.status == "proved"
+    return model
 
 
 def _log(A, B, bound, count):

@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from setarith._numerics._kernel import require_default_rounding
 from setarith.problem._problem import Problem
 
-from ._attempt import Progress
-from ._diagnose import with_diagnosis
 from ._identification._model import Model
-from ._outputs import attempt_outputs
-from ._remedies import as_outputs
+from ._outcome import Outcome, Progress
+from ._pipeline import run
 from ._result import Result
-from ._selection._advice import defects, experiment
-from ._selection._cross_check import CrossCheck
-from ._singularities import offering_limits
-from ._states import attempt_states
-from ._withheld import STAGE as CROSS_CHECK
+from ._sources import source_for
 
 
 def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | None = None) -> Result:
@@ -55,61 +50,25 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
     if not isinstance(problem, Problem):
         raise TypeError(f"certify takes a Problem, not a {type(problem).__name__}")
     require_default_rounding()
-    tell = progress or (lambda _: None)
-    with offering_limits(problem, tell):
-        result = attempt_outputs(problem, tell) if problem.has_outputs else attempt_states(problem, tell)
-    if result.certificate is not None:
-        found = defects(problem) if CrossCheck(problem).applies else []
-        return replace(result, _remarks=tuple(defect.text for defect in found))
-    if not diagnose:
-        return result
-    if CrossCheck(problem).applies and (mended := _with_mended_log(result, tell)) is not None:
-        return mended
-    if result.stage == CROSS_CHECK:
-        return _with_experiment(result if problem.has_outputs else _with_outputs(result, tell))
-    result = with_diagnosis(result, tell, _remedy)
-    return _with_experiment(result) if problem.has_outputs else result
 
+    def rerun(changes: dict[str, Any], known: Model | None = None) -> Outcome | None:
+        try:
+            return run(source_for(replace(problem, **changes)._specification, thorough=False), _silent, known)
+        except ValueError:  # the change does not go with the rest of the problem, or reaches a singularity
+            return None
 
-def _remedy(problem: Problem, model: Model | None = None) -> Result:
-    """The whole job on a changed problem, cross-check included, so that advice offers only what passed it."""
-    if problem.has_outputs:
-        return attempt_outputs(problem, lambda _: None)
-    return attempt_states(problem, lambda _: None, model, explain=False)
-
-
-def _with_mended_log(result: Result, progress: Progress) -> Result | None:
-    """The result with its advice, if all is proved once the log's defects are left out."""
-    if not (found := defects(result.problem)):
-        return None
-    progress("Trying the log without its defects")
-    changes = {name: value for defect in found for name, value in defect.changes.items()}
-    if _remedy(replace(result.problem, **changes)).certificate is None:
-        return None
-    return replace(result, advice=(*(defect.text for defect in found), "All is proved then."), suggestion=changes)
-
-
-def _with_outputs(result: Result, progress: Progress) -> Result:
-    """Advise a model with memory, if that passes where the logged states did not."""
-    (remedy,) = as_outputs(result.problem)
+    source, tell = source_for(problem._specification, thorough=True), progress or _silent
     try:
-        changed = replace(result.problem, **remedy.changes)
-    except ValueError:  # the problem says something about the state that has no counterpart for outputs
-        return result
-    progress("Trying the columns as outputs")
-    if _remedy(changed).certificate is None:
-        return result
-    return replace(result, advice=(remedy.text, *result.advice), suggestion=remedy.changes)
+        outcome = run(source, tell)
+    except ValueError as error:
+        raise source.refusal(error, rerun, tell) from None
+    if outcome.certificate is not None:
+        outcome = replace(outcome, remarks=source.remarks())
+    elif diagnose:
+        outcome = source.diagnosed(outcome, rerun, tell)
+    private = {"remarks", "cause", "model", "rejected", "gain"}
+    return Result(problem, **{"_" * (name in private) + name: value for name, value in vars(outcome).items()})
 
 
-def _with_experiment(result: Result) -> Result:
-    problem = result.problem
-    if result.suggestion or not problem.stretches:
-        return result
-    cross_check = CrossCheck(problem)
-    uninformative = any(check.passed is False and check.name == "response" for check in result.checks)
-    trusted = result.stage != "model" and cross_check.feedback.passed is not False and not uninformative
-    advice = [defect.text for defect in defects(problem)] + [
-        experiment(problem, cross_check.rival if trusted else None)
-    ]
-    return replace(result, advice=(*result.advice, *advice))
+def _silent(words: str) -> None:
+    pass

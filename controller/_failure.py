@@ -1,4 +1,6 @@
-"""How a stage of the job says that it cannot go on."""
+"""How the job ends without a certificate: a stage that cannot go on, and a change that may help."""
+
+from typing import Any, NamedTuple
 
 from setarith.verify._verdict import Verdict
 
@@ -9,6 +11,13 @@ class StageFailure(Exception):
     def __init__(self, verdict: Verdict, *advice: str) -> None:
         super().__init__(verdict.reason)
         self.verdict, self.advice = verdict, advice
+
+
+class Remedy(NamedTuple):
+    """Changes to a problem's fields, and what to say once they have been proved to help."""
+
+    changes: dict[str, Any]
+    text: str
 
 
 def listed(values: object, digits: int = 4) -> str:

@@ -66,7 +66,7 @@ class Result:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the verdicts rest on, in plain words."""
-        return () if self._model is None else self._model.assumptions
+        return () if self._model is None else self._model.assumptions(self.problem.precision)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -14,7 +14,8 @@ import numpy as np
 from setarith._numerics._kernel import Array
 
 from ._log import Indices, Mask
-from ._stretches import RowRange, Stretch
+from ._stretches import RowRange
+from .specification import Stretch
 
 _LAGS = 4  # rows of the past in each model
 _FIT_ROWS = 20_000  # a longer log is sampled for the fit, and judged in full

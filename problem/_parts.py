@@ -36,7 +36,7 @@ def task_of(problem: Problem) -> Task:
     moves = disturbance.off_centre is not None and problem.operating_signals is not None and problem.terminal_H is None
     tracking = {name: getattr(problem, name) for name in _TRACKING}
     return Task(
-        Signals(kind, *names, problem.input_names, *ranges, problem.measurement_noise, problem.units),
+        Signals(problem.has_outputs, *names, problem.input_names, *ranges, problem.measurement_noise, problem.units),
         Limits(kind, problem.state_names, *problem.signal_box, problem.state_H, problem.state_b),
         Limits("input", problem.input_names, problem.input_min, problem.input_max, problem.input_H, problem.input_b),
         Actuator(problem.input_rate_max, problem.input_resolution, problem.input_delay),
@@ -59,29 +59,31 @@ def task_of(problem: Problem) -> Task:
 
 def _disturbance(problem: Problem) -> Disturbance:
     if isinstance(problem.disturbance, str):
-        return Disturbance(None, None, None, problem.margin)
+        return Disturbance(None, None, None, problem.margin, False)
     ends = off_centre({name: getattr(problem, name) for name in ("model", "disturbance", "bound_min", "bound_max")})
-    return Disturbance(problem.disturbance, problem.disturbance if ends is None else ends.radius, ends, None)
+    centred = problem.disturbance if ends is None else ends.radius
+    return Disturbance(problem.disturbance, centred, ends, None, problem.bound_min is not None)
 
 
 def knowledge_of(problem: Problem, task: Task) -> Knowledge:
     log = None
     if problem.logs:
         settings = problem.row_time, problem.every, problem.method, problem.cross_check
-        log = ParsedLog(problem.logs[0].name, problem.stretches, problem.log_notes, *settings)
+        applied = problem.input_shift, problem.skip_rows
+        log = ParsedLog(problem.logs[0].name, problem.stretches, problem.log_notes, *settings, *applied)
     if problem.equations is not None:
-        return GivenEquations(problem.equations, log)
+        return GivenEquations(log, None, problem.equations)
     if log is None:
         # The model is measured from 0, or from a point that is given in full and so is an equilibrium.
         (state, held, _), ends = task.point, task.disturbance.off_centre
         zero = np.zeros(len(problem.state_names + problem.input_names))
         point = zero if state is None or held is None else np.concatenate([state, held])
         as_written = ends is not None and is_balanced(problem.model, ends, point)
-        return GivenMatrices(problem.model, zero if as_written else point, problem.row_time)
+        return GivenMatrices(None, problem.model, zero if as_written else point, problem.row_time)
     if not problem.has_outputs:
         return StateLog(log, problem.model)
     order, delays = (
         None if value is None else tuple(np.broadcast_to(value, count).tolist())
         for value, count in ((problem.order, 2), (problem.delay, len(problem.input_names)))
     )
-    return OutputLog(log, problem.max_every, order, delays)
+    return OutputLog(log, None, problem.max_every, order, delays)

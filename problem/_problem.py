@@ -14,17 +14,15 @@ import numpy as np
 
 from setarith._equations import Equations
 from setarith._numerics._kernel import Array
-from setarith._off_centre import OffCentre
 
-from ._disturbance import is_balanced, off_centre
 from ._log import Log
 from ._parts import knowledge_of, task_of
 from ._readers._files import InputError
 from ._size import MAX_HORIZON, MAX_PLAN, MAX_STATES
 from ._sources import PlantSources, given_logs, listed_names, read_sources
-from ._stretches import RowChoice, Split, Stretch, split
+from ._stretches import RowChoice, Split, split
 from ._validation import MAX_INPUTS, MAX_ROWS, validated
-from .specification import LimitRows, Specification, Task
+from .specification import LimitRows, Specification, Stretch, Task
 
 __all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
 
@@ -177,6 +175,9 @@ class Problem:
         derived = ["max_horizon"] + ["disturbance"] * (fields["bound_min"] is not None)
         vars(self)["_derived"] = {name: fields[name] for name in derived if given[name] is None}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_task", "_specification")}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases pickled only whether the horizon was a default."""
         derived = {"max_horizon": state["max_horizon"]} if state.get("_has_default_horizon") else {}
@@ -244,31 +245,6 @@ class Problem:
     def gives_horizon(self) -> bool:
         """Whether ``max_horizon`` is the user's own, and not a default."""
         return "max_horizon" not in vars(self)["_derived"]
-
-    @cached_property
-    def _off_centre(self) -> OffCentre | None:
-        """The disturbance's range, unless ``±disturbance`` says as much."""
-        return off_centre({name: getattr(self, name) for name in ("model", "disturbance", "bound_min", "bound_max")})
-
-    @property
-    def _centred_bound(self) -> Any:
-        """``disturbance``, but measured from the middle of its range."""
-        return self.disturbance if self._off_centre is None else self._off_centre.radius
-
-    @property
-    def _kept_input(self) -> Array | None:
-        """``operating_input``, unless it must change to hold the given state against the middle of the range."""
-        moves = self._off_centre is not None and self.operating_signals is not None and self.terminal_H is None
-        return None if moves else self.operating_input
-
-    @property
-    def _model_origin(self) -> Array:
-        """The (x, u) from which ``model`` is measured: 0, or a point that is given in full and so is an equilibrium."""
-        if self.operating_state is None or self.operating_input is None:
-            return np.zeros(len(self.state_names + self.input_names))
-        point = np.concatenate([self.operating_state, self.operating_input])
-        as_written = self._off_centre is not None and is_balanced(self.model, self._off_centre, point)
-        return np.zeros(len(point)) if as_written else point
 
     @property
     def operating_signals(self) -> Array | None:
@@ -338,10 +314,8 @@ class Problem:
             if isinstance(self.disturbance, str)
             else "within " + ", ".join(f"{bound:g}" for bound in self.disturbance),
         }
-        if self._off_centre is not None:
-            roles["disturbance"] = ", ".join(
-                f"{low:g} to {high:g}" for low, high in zip(*self._off_centre, strict=True)
-            )
+        if (ends := self._task.disturbance.off_centre) is not None:
+            roles["disturbance"] = ", ".join(f"{low:g} to {high:g}" for low, high in zip(*ends, strict=True))
         parts = "; ".join(f"{role} {text}" for role, text in roles.items() if text)
         return f"<Problem from {' and '.join(sources)}: {parts}>"
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Signals(NamedTuple):
     """What the controller reads and sets, by name."""
 
-    kind: str  # of the modelled signals: "state" or "output"
+    are_outputs: bool  # whether the modelled signals are outputs, and not a whole state
     modelled: tuple[str, ...]
     measured: tuple[str, ...]  # these act on the plant and cannot be set
     inputs: tuple[str, ...]
@@ -48,6 +48,10 @@ class Limits:
     upper: Array
     H: Array | None
     b: Array | None
+
+    @property
+    def box(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
 
     @cached_property
     def rows(self) -> LimitRows:
@@ -92,6 +96,7 @@ class Disturbance(NamedTuple):
     centred: Array | None  # the same, measured from the middle of its range
     off_centre: OffCentre | None  # that range, unless ``±bound`` says as much
     margin: float | None  # on an estimate; None with a given bound
+    is_range: bool  # whether the problem states the two ends, and not a bound or a set
 
 
 class Options(NamedTuple):
@@ -141,44 +146,63 @@ class ParsedLog(NamedTuple):
     every: int | None  # rows in a step; None if it is searched
     method: str
     cross_check: bool
+    input_shift: int  # these two are applied already
+    skip_rows: tuple[Any, ...]
 
     @property
     def row_count(self) -> int:
         return sum(len(part.inputs) for part in self.stretches)
 
 
-class GivenMatrices(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What is known of the plant. Each kind below is a source of models."""
+
+    log: ParsedLog | None
+    prior: UncertainSystem | None  # intervals that hold the plant
+
+    def step_length(self, every: int) -> float | None:
+        """The time that so many rows of the log take, or None if nothing states it."""
+        return None if self.log is None or self.log.row_time is None else self.log.row_time * every
+
+
+@dataclass(frozen=True, eq=False)
+class GivenMatrices(Knowledge):
     """A ``[model]`` with no log."""
 
-    system: UncertainSystem
+    prior: UncertainSystem
     origin: Array  # the (x, u) from which it is measured
     sample_time: float | None
 
+    def step_length(self, every: int) -> float | None:
+        return self.sample_time
 
-class GivenEquations(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class GivenEquations(Knowledge):
     """Equations, and any log to test them on."""
 
     equations: Equations
-    log: ParsedLog | None
+
+    def step_length(self, every: int) -> float | None:
+        return self.equations.sample_time
 
 
-class StateLog(NamedTuple):
-    """A log of the whole state, and any model that holds the plant beforehand."""
+@dataclass(frozen=True, eq=False)
+class StateLog(Knowledge):
+    """A log of the whole state, and any prior model."""
 
     log: ParsedLog
-    prior: UncertainSystem | None
 
 
-class OutputLog(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class OutputLog(Knowledge):
     """A log of some sensors. What is None of the controller's memory is searched."""
 
     log: ParsedLog
     max_every: int | None
-    order: tuple[int, int] | None  # stages for each output, and for each input
+    order: tuple[int, ...] | None  # stages for each output, and for each input
     delays: tuple[int, ...] | None  # each input's dead time, in steps
-
-
-Knowledge = GivenMatrices | GivenEquations | StateLog | OutputLog
 
 
 class Specification(NamedTuple):

@@ -79,7 +79,7 @@ def controllers(
         for tube, result in (("zonotope", first), ("interval", second)):
             found[Name(method, tube)] = None if result.certificate is None else result.controller()
         if method == "data-driven" and first.system is not None:
-            baseline = tzpc(task, first.system.model)
+            baseline = tzpc(task.logs[0], task._task, first.system.model)
     return found | {Name(f"tzpc-{variant}", "rigid"): controller for variant, controller in baseline.items()}
 
 

@@ -19,7 +19,9 @@ from setarith._interval import IntervalMatrix
 from setarith._numerics._kernel import Array
 from setarith._polytope import Polytope
 from setarith._zonotope import Zonotope
-from setarith.controller import InfeasibleError, Problem, SolverError
+from setarith.controller import InfeasibleError, SolverError
+from setarith.problem import Log
+from setarith.problem.specification import Task
 
 VARIANTS = ("neighbour", "covering")
 _CONTRACTION = 0.01  # θ, which makes the tube at most 1% wider than the least invariant one
@@ -68,31 +70,31 @@ class Tzpc:
         raise SolverError(f"the QP solver failed on TZPC's problem (DAQP gave {flag})")
 
 
-def tzpc(problem: Problem, model: IntervalMatrix) -> dict[str, Tzpc | None]:
+def tzpc(log: Log, task: Task, model: IntervalMatrix) -> dict[str, Tzpc | None]:
     """Each variant's controller for a problem with one log and the data-driven box of [A B]. None if it has none."""
     found = common_gain(model)
     if found is None:
         return dict.fromkeys(VARIANTS)
     gain, cost = found
     closed = model.center @ np.vstack([np.eye(len(cost)), gain])
-    tubes = {variant: rigid_tube(closed, lumped_disturbance(problem, model, variant)) for variant in VARIANTS}
+    tubes = {variant: rigid_tube(closed, lumped_disturbance(log, task, model, variant)) for variant in VARIANTS}
     return {
-        variant: None if tube is None else _controller(problem, model.center, gain, cost, tube)
+        variant: None if tube is None else _controller(task, model.center, gain, cost, tube)
         for variant, tube in tubes.items()
     }
 
 
-def lumped_disturbance(problem: Problem, model: IntervalMatrix, variant: str) -> IntervalMatrix:
+def lumped_disturbance(log: Log, task: Task, model: IntervalMatrix, variant: str) -> IntervalMatrix:
     """``W + Z_M + Z_ε``: the disturbance, the mismatch on the log, and the Lipschitz term between the samples."""
-    (log,) = problem.logs
+    assert task.disturbance.bound is not None
     pairs = np.hstack([log.states[:-1], log.inputs[: len(log.states) - 1]])
     residuals = log.states[1:] - pairs @ model.center.T
     if variant == "neighbour":  # what the authors' code computes: the distance from the first sample to the nearest
         between = np.linalg.norm(model.upper, axis=1) * np.linalg.norm(pairs[1:] - pairs[0], axis=1).min() / 2
     else:
-        between = np.linalg.norm(model.radius, axis=1) * covering_radius(pairs, _limits(problem))
+        between = np.linalg.norm(model.radius, axis=1) * covering_radius(pairs, _limits(task))
     mismatch = IntervalMatrix.from_bounds(residuals.min(axis=0), residuals.max(axis=0))
-    return mismatch + IntervalMatrix(np.zeros(len(between)), 2 * problem.disturbance + between)
+    return mismatch + IntervalMatrix(np.zeros(len(between)), 2 * task.disturbance.bound + between)
 
 
 def covering_radius(samples: Array, box: IntervalMatrix) -> float:
@@ -152,9 +154,9 @@ def _corners(size: int) -> Array:
     return np.array(list(itertools.product((-1.0, 1.0), repeat=size)))
 
 
-def _limits(problem: Problem) -> IntervalMatrix:
+def _limits(task: Task) -> IntervalMatrix:
     """X × U."""
-    lower, upper = (problem.state_min, problem.input_min), (problem.state_max, problem.input_max)
+    lower, upper = (task.limits.lower, task.input_limits.lower), (task.limits.upper, task.input_limits.upper)
     return IntervalMatrix.from_bounds(np.concatenate(lower), np.concatenate(upper))
 
 
@@ -166,23 +168,23 @@ class _Rows(NamedTuple):
     shift: Array
 
 
-def _controller(problem: Problem, center: Array, gain: Array, cost: Array, tube: Zonotope) -> Tzpc | None:
+def _controller(task: Task, center: Array, gain: Array, cost: Array, tube: Zonotope) -> Tzpc | None:
     """The program at the state x, with the tube S, the terminal cost P and the horizon N. None if S leaves no room.
 
     minimise    Σ (|zⱼ|² + |vⱼ|²) + z_N' P z_N    over y = (z₀, c₀, ..., c_N₋₁)
     where       vⱼ = K zⱼ + cⱼ  and  zⱼ₊₁ = center (zⱼ, vⱼ)
     subject to  x - z₀ ∈ S,  z_N' P z_N <= α,  (zⱼ, vⱼ) ∈ (X × U) ⊖ (I; K) S
     """
-    (m, n), limits = gain.shape, _limits(problem)
+    (m, n), limits, horizon = gain.shape, _limits(task), task.options.max_horizon or 1
     stack = np.vstack([np.eye(n), gain])
     taken = (stack @ tube).box()
     # The tightened limits, as [I; -I] (z, v) <= room.
     room = np.concatenate([limits.upper - taken.upper, taken.lower - limits.lower]) - _MARGIN
     if room.min() <= 0:
         return None
-    size = n + m * problem.max_horizon
+    size = n + m * horizon
     state, stages = np.eye(n, size), []  # zⱼ and each (zⱼ, vⱼ), as matrices on y
-    for j in range(problem.max_horizon):
+    for j in range(horizon):
         stages.append(np.vstack([state, gain @ state + np.eye(m, size, n + m * j)]))
         state = center @ stages[-1]
     root = np.linalg.cholesky(cost).T

@@ -49,5 +49,5 @@ def check_problem(certificate: Certificate | str | os.PathLike[str], problem: Pr
 
     require_match(
         certificate if isinstance(certificate, Certificate) else Certificate.load(certificate),
-        problem if isinstance(problem, Problem) else Problem.load(problem),
+        *(problem if isinstance(problem, Problem) else Problem.load(problem))._specification,
     )

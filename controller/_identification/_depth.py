@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag, null_space
 
 from setarith._numerics._kernel import Array
-from setarith.problem._problem import Problem
+from setarith.problem.specification import Task
 
 NEAR_A_LIMIT = 0.2  # of the greatest depth: a fitted point that has less is moved
 _NO_LIMIT = 1e15  # a limit of this size stands for none
@@ -15,11 +15,11 @@ _ROOM_FOR_DISTURBANCE = 100.0  # steps' worth, which the point keeps from a limi
 _SINGULAR = 1e-12  # relative: a direction that drifts so little is at rest
 
 
-def limit_rooms(problem: Problem, point: Array) -> tuple[Array, Array]:
+def limit_rooms(task: Task, point: Array) -> tuple[Array, Array]:
     """The limits' rows on (states or outputs, inputs), and the point's distance from each, less measurement noise."""
-    states, inputs = problem.limit_rows("state"), problem.limit_rows("input")
+    states, inputs = task.limits.rows, task.input_limits.rows
     H = block_diag(states.H, inputs.H).reshape(-1, len(point))
-    b = np.concatenate([states.b - np.abs(states.H) @ problem.measurement_noise, inputs.b])
+    b = np.concatenate([states.b - np.abs(states.H) @ task.signals.noise, inputs.b])
     near = np.abs(b) < _NO_LIMIT * np.abs(H).max(axis=1, initial=0.0)
     return H[near], (b - H @ point)[near]
 
@@ -31,16 +31,16 @@ class Equilibria:
     depend on units, and is 1/2 in the middle of a range.
     """
 
-    def __init__(self, problem: Problem, affine: Array, point: Array, free: Array) -> None:
+    def __init__(self, task: Task, affine: Array, point: Array, free: Array) -> None:
         n, p = len(affine), len(point)
-        self._problem, sizes = problem, entry_sizes(problem, point)
+        self._task, sizes = task, entry_sizes(task, point)
         drift = (affine[:, :p] - np.eye(n, p)) * sizes / sizes[:n, None]
         miss = (affine @ np.append(point, 1.0) - point[:n]) / sizes[:n]
         moves = np.diag(sizes)[:, free]
         # The equilibria are ``nearest + directions @ z``, and those within the limits obey ``rows @ z <= rooms``.
         self.nearest = point - moves @ np.linalg.lstsq(drift[:, free], miss, rcond=_SINGULAR)[0]
         self._directions = moves @ null_space(drift[:, free], rcond=_SINGULAR)
-        H, self._rooms = limit_rooms(problem, self.nearest)
+        H, self._rooms = limit_rooms(task, self.nearest)
         self._units = np.abs(H) @ sizes
         self._rows = H @ self._directions
         self._rows[np.abs(self._rows) < _SINGULAR * self._units[:, None]] = 0.0
@@ -50,7 +50,7 @@ class Equilibria:
         """For each limit. None if no equilibrium is strictly inside them all, or there is nothing to choose."""
         if not self._rows.any():
             return None
-        pushed = _ROOM_FOR_DISTURBANCE * _pushes(self._problem, H)
+        pushed = _ROOM_FOR_DISTURBANCE * _pushes(self._task, H)
         enough = 2 * np.max([np.abs(self._rooms + H @ self.nearest), pushed, np.abs(H).sum(axis=1)], axis=0)
         rows, rooms, most = self._rows / self._units[:, None], self._rooms / self._units, enough.copy()
         for i, row in enumerate(rows):
@@ -61,7 +61,7 @@ class Equilibria:
 
     def depth(self, point: Array) -> float:
         """It is not positive on or beyond a limit."""
-        rooms = limit_rooms(self._problem, point)[1]
+        rooms = limit_rooms(self._task, point)[1]
         return float((rooms / (self._units if self._most is None else self._most)).min(initial=1.0))
 
     def deepest(self) -> Array | None:
@@ -86,26 +86,26 @@ class Equilibria:
         return found if found is not None and self.depth(point) < share * self.depth(found) else None
 
 
-def may_stay(problem: Problem, point: Array) -> bool:
+def may_stay(task: Task, point: Array) -> bool:
     """Whether the point is the origin, where a plant is held by default, and may be kept however near a limit."""
-    return not point.any() and (problem.terminal_H is not None or bool((limit_rooms(problem, point)[1] > 0).all()))
+    return not point.any() and (task.options.terminal is not None or bool((limit_rooms(task, point)[1] > 0).all()))
 
 
-def leaves_room(problem: Problem, point: Array) -> bool:
+def leaves_room(task: Task, point: Array) -> bool:
     """Whether one step's disturbance keeps the point inside the limits. No design can do with less."""
-    H, rooms = limit_rooms(problem, point)
-    return bool((rooms > _pushes(problem, H)).all())
+    H, rooms = limit_rooms(task, point)
+    return bool((rooms > _pushes(task, H)).all())
 
 
-def _pushes(problem: Problem, H: Array) -> Array:
+def _pushes(task: Task, H: Array) -> Array:
     """How far one step's disturbance moves each row, if its bound is known."""
-    bound = 0.0 if isinstance(problem.disturbance, str) else problem._centred_bound
-    return np.asarray((np.abs(H[:, : len(problem.state_names)]) * bound).sum(axis=1))
+    bound = 0.0 if task.disturbance.centred is None else task.disturbance.centred
+    return np.asarray((np.abs(H[:, : len(task.signals.modelled)]) * bound).sum(axis=1))
 
 
-def entry_sizes(problem: Problem, point: Array) -> Array:
+def entry_sizes(task: Task, point: Array) -> Array:
     """For each entry of (x, u), the size of the point or of its nearest limit that is not 0. Without either, 1."""
-    ends = np.abs(np.hstack([problem.signal_box, [problem.input_min, problem.input_max]]))
+    ends = np.abs(np.hstack([task.limits.box, [task.input_limits.lower, task.input_limits.upper]]))
     nearest = np.where((ends > 0) & (ends < _NO_LIMIT), ends, np.inf).min(axis=0)
     return np.asarray(np.maximum(np.abs(point), np.where(np.isfinite(nearest), nearest, 1.0)))
 

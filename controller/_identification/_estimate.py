@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from setarith._numerics._kernel import Array
+from setarith.controller import _thresholds as thresholds
 
 from ._regression import Fit, Regression
-
-_FIRST_PART = 0.7  # of the log, which is fitted again and tried on the rest
-_MOST_LEVERAGE = 0.2  # beyond it a held-out error is much the fit's own, which the model's radius covers
 
 
 def estimated_bound(regression: Regression, fits: list[Fit], margin: float, every: int) -> tuple[Array, str]:
@@ -18,12 +16,12 @@ def estimated_bound(regression: Regression, fits: list[Fit], margin: float, ever
     Where a fit to the first part of the log makes a larger error on the rest, the bound is raised to that error.
     """
     bound = np.array([margin * max(fit.bound, regression.row(i).resolution) for i, fit in enumerate(fits)])
-    cut = int(_FIRST_PART * len(regression.samples))
+    cut = int(thresholds.FIRST_PART * len(regression.samples))
     first, rest = regression.part(slice(cut)), regression.part(slice(cut, None))
     rows = [first.row(i) for i in range(first.n)] if cut > regression.regressors.shape[1] else []
     fair = np.zeros(len(rest.samples), dtype=bool)
     if rows and all(row.unexcited() is None for row in rows):
-        fair = every * first.leverage(rest.regressors) <= _MOST_LEVERAGE
+        fair = every * first.leverage(rest.regressors) <= thresholds.MOST_LEVERAGE
     if not fair.any():
         return bound, "The log is too short or too still to try the estimated bound on a part that was held out."
     plant = np.array([row.smallest_bound(with_noise=False).theta for row in rows])

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem._problem import Problem
+from setarith.problem.specification import Actuator, Signals
 from setarith.verify._design import Stage
 
 _FORGOTTEN = 2e-3  # the share of its first error that a filter may still hold when its transient counts as over
@@ -52,9 +52,9 @@ class Layout:
     numbered as in (signals, inputs). ``last_inputs`` holds each input's previous value, where a rate limit needs it.
     """
 
-    def __init__(self, problem: Problem, structure: Structure) -> None:
-        self.structure, self.modelled = structure, len(problem.state_names)
-        signals, m = problem.state_names + problem.measured_names, len(problem.input_names)
+    def __init__(self, named: Signals, actuator: Actuator, structure: Structure) -> None:
+        self.structure, self.input_delay, self.modelled = structure, actuator.delay, len(named.modelled)
+        signals, m = named.modelled + named.measured, len(named.inputs)
         self.signals, labels = len(signals), list(signals)
         # Until the size of the state is known, input k is numbered k - m.
         sources: list[tuple[int, float]] = []
@@ -69,19 +69,19 @@ class Layout:
             return places
 
         applied = list(range(-m, 0))
-        for age in range(1, problem.input_delay + 1):
-            applied = [chain(k, 1, 0.0, name, age)[-1] for k, name in zip(applied, problem.input_names, strict=True)]
+        for age in range(1, actuator.delay + 1):
+            applied = [chain(k, 1, 0.0, name, age)[-1] for k, name in zip(applied, named.inputs, strict=True)]
         columns = list(range(0 if structure.direct else self.modelled, self.signals))
         for k, name in enumerate(signals):
             columns += chain(k, structure.output_order, structure.pole, name)[1:]
-        for k, name, delay in zip(applied, problem.input_names, structure.delays or [0] * m, strict=True):
-            age = problem.input_delay + 1
+        for k, name, delay in zip(applied, named.inputs, structure.delays or [0] * m, strict=True):
+            age = actuator.delay + 1
             delayed = chain(k, delay, 0.0, name, age)[-1]
             columns += chain(delayed, structure.input_order, structure.pole, name, 1 if structure.pole else age + delay)
         self.last_inputs: dict[int, int] = {}
-        for k in np.flatnonzero(np.isfinite(problem.input_rate_max)).tolist():
+        for k in np.flatnonzero(np.isfinite(actuator.rate_max)).tolist():
             if (k - m, 0.0) not in sources:
-                chain(k - m, 1, 0.0, problem.input_names[k])
+                chain(k - m, 1, 0.0, named.inputs[k])
             self.last_inputs[k] = self.signals + sources.index((k - m, 0.0))
         self.n = n = len(labels)
         self.names, self.columns = tuple(labels), tuple(k % (n + m) for k in columns)
@@ -89,7 +89,7 @@ class Layout:
         self.roots = np.array([*range(n), *range(self.signals, self.signals + m)])
         for k, stage in enumerate(self.memory, self.signals):
             self.roots[k] = self.roots[stage.source]
-        self.warm_up = structure.transient and structure.transient + problem.input_delay
+        self.warm_up = structure.transient and structure.transient + actuator.delay
 
     def at_rest(self, signals: Array, inputs: Array) -> Array:
         """(x, u) after these signals and inputs have been constant for long."""

@@ -13,7 +13,7 @@ from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
 from setarith.controller._failure import StageFailure
-from setarith.problem._problem import Problem
+from setarith.problem.specification import Signals
 from setarith.verify._source import Ball, ModelEvidence, Source
 from setarith.verify._verdict import Verdict
 from setarith.verify.checker import CertificateError, ModelChecker, assumptions
@@ -29,14 +29,16 @@ class Model:
     need no identification, those of the measured signals and of the memory.
     """
 
-    problem: Problem
+    signals: Signals
     layout: Layout
+    sample_time: float | None
     intervals: Ball
     origin: Array  # the operating point, as (x, u)
     source: Source
     evidence: ModelEvidence
     axes: Array | None = None
     axis_radius: Array | None = None
+    reason: str = ""  # why the claim "model" holds
     notes: tuple[str, ...] = ()
     residuals: Array | None = None  # of a plant that explains the log
 
@@ -78,7 +80,7 @@ class Model:
 
     @property
     def measurement_noise(self) -> Array:
-        return self._on_all_states(self.problem.measurement_noise)
+        return self._on_all_states(self.signals.noise)
 
     @cached_property
     def process_disturbance(self) -> Array:
@@ -86,7 +88,7 @@ class Model:
         bound, offset = self.source.bound, self.source.offset
         if offset is not None:
             bound = kernel.add_up(bound, IntervalMatrix(*offset).magnitude)
-        lowest, highest = self.problem.measured_min, self.problem.measured_max
+        lowest, highest = self.signals.measured_min, self.signals.measured_max
         middle = self.origin[self.layout.modelled : self.layout.signals]
         jumps = np.maximum(kernel.add_up(highest, -middle), kernel.add_up(middle, -lowest))
         return self._on_all_states(np.concatenate([bound, jumps]))
@@ -98,14 +100,6 @@ class Model:
         return kernel.add_up(kernel.add_up(self.process_disturbance, noise), kernel.product_up(slopes, noise))
 
     @property
-    def sample_time(self) -> float | None:
-        """The length of a step, without the last digits that differences of time stamps leave."""
-        row = self.problem.row_time
-        if self.problem.equations is not None or not self.problem.logs:
-            return row if self.problem.equations is None else self.problem.equations.sample_time
-        return None if row is None else float(f"{row * self.layout.structure.every:.9g}")
-
-    @property
     def system(self) -> UncertainSystem:
         box, n = IntervalMatrix(self.center, self.radius), self.layout.n
         return UncertainSystem(box[:, :n], box[:, n:], self.disturbance)
@@ -115,34 +109,34 @@ class Model:
         shared = "center", "radius", "process_disturbance", "measurement_noise", "disturbance", "sample_time"
         values = {name: getattr(self, name) for name in (*shared, "operating_state", "operating_input")}
         axis_radius, axes = self.uncertainty
-        lowest, highest = self.problem.measured_min, self.problem.measured_max
+        lowest, highest = self.signals.measured_min, self.signals.measured_max
         return values | {
             "axes": axes,
             "axis_radius": None if axes is None else axis_radius,
-            "outputs": self.problem.has_outputs,
+            "outputs": self.signals.are_outputs,
             "measured_min": lowest,
             "measured_max": highest,
             "memory": self.layout.memory,
             "warm_up": self.layout.warm_up,
             "every": self.layout.structure.every,
-            "input_delay": self.problem.input_delay,
-            "precision": self.problem.precision,
+            "input_delay": self.layout.input_delay,
             "state_names": self.layout.names,
-            "input_names": self.problem.input_names,
+            "input_names": self.signals.inputs,
         }
 
     def to_json(self) -> dict[str, Any]:
         return {name: np.asarray(value, dtype=object).tolist() for name, value in self.design_fields().items()}
 
-    @property
-    def assumptions(self) -> tuple[str, ...]:
-        return tuple(assumptions(self.to_json(), self.source.to_json()))
+    def assumptions(self, precision: str) -> tuple[str, ...]:
+        return tuple(assumptions(self.to_json() | {"precision": precision}, self.source.to_json()))
 
-    def prove(self) -> None:
-        """Have the checker prove the claim "model". Raises `StageFailure` if it does not."""
+    @cached_property
+    def proof(self) -> Verdict:
+        """The claim "model", as the checker proves it. Raises `StageFailure` if it does not."""
         try:
             ModelChecker(self.to_json()).model(self.source.to_json(), self.evidence.to_json())
         except CertificateError as error:
             verdict = Verdict("undecided", f"the model found in floats failed its proof ({error})")
             advice = "Check the log for columns that nearly repeat each other, or numbers of extreme size."
             raise StageFailure(verdict, advice) from None
+        return Verdict("proved", self.reason)

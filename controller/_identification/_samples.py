@@ -10,7 +10,7 @@ from itertools import accumulate
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem._stretches import Stretch
+from setarith.problem.specification import Stretch
 
 from ._layout import Structure
 

@@ -19,7 +19,8 @@ from setarith.problem._problem_file import toml_value
 from setarith.problem._readers._files import InputError
 from setarith.problem._readers._log_file import Column
 from setarith.problem._readers._table import Table, plain_name
-from setarith.problem._stretches import Stretch, row_time, split
+from setarith.problem._stretches import row_time, split
+from setarith.problem.specification import Stretch
 
 from ._columns import Survey
 from ._reading import chosen_log, surveyed

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from setarith._equations._simulation import Simulator
 from setarith._numerics._kernel import Array
-from setarith.controller._identification._identify import regression_of, samples_of
+from setarith._system import UncertainSystem
 from setarith.controller._identification._layout import Layout, Structure
 from setarith.controller._identification._operating_point import fitted_point
 from setarith.controller._identification._samples import Samples
+from setarith.controller._identification._set_membership import regression_of, samples_of
 from setarith.controller._result import Result
-from setarith.problem._problem import Problem
+from setarith.problem._log import Log
+from setarith.problem.specification import Task
 from setarith.report._figures import Curve, legend, limit_key, series, svg
 from setarith.report._html import bullets, figure, guarded, number, table, tag
 from setarith.report._signals import Signals, labels
@@ -43,31 +45,31 @@ class _Axis:
 
 def log_section(result: Result, signals: Signals) -> Iterator[str]:
     problem, logs, model = result.problem, result.problem.logs, result._model or result._rejected
-    if not logs:
+    if (parsed := problem._specification.knowledge.log) is None:
         return
     yield tag("h2", "The log")
     axis, sizes = _Axis(result), ", ".join(f"{log.name} ({len(log.states):,} rows)" for log in logs)
     found = None
     if problem.equations is None and (model is not None or not problem.has_outputs):
         structure = Structure(problem.every or 1) if model is None else model.layout.structure
-        found, every = samples_of(problem, structure), structure.every
+        found, every = samples_of(parsed, problem._task.signals, structure), structure.every
         stride = f" of {every} rows each" if every > 1 else ""
         step = f" One step lasts {number(problem.row_time * every)} in the log's time." if problem.row_time else ""
         yield tag("p", f"{len(found):,} transitions{stride} were read from {sizes}.{step}")
     else:
         yield tag("p", f"Read from {sizes}.")
     yield bullets(result.notes or problem.log_notes)
-    yield _logged(problem, signals, axis)
+    yield _logged(logs, signals, axis)
     yield from guarded("the predictions", _predictions(result, signals, axis))
     if found and (not problem.has_outputs or (model is not None and model.residuals is not None)):
         yield from guarded("the residuals", _residuals(result, signals, found, axis))
 
 
-def _logged(problem: Problem, signals: Signals, axis: _Axis) -> str:
+def _logged(logs: Sequence[Log], signals: Signals, axis: _Axis) -> str:
     panels, drawn = [], []
     for k, signal in enumerate(signals.all):
         curves = []
-        for name, log in zip(axis.names, problem.logs, strict=True):
+        for name, log in zip(axis.names, logs, strict=True):
             values = [*log.states.T, *log.inputs.T][k]
             curves.append(Curve(axis.places(name, log.rows[: len(values)]), values, held=k >= len(signals.read)))
         known = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in curves])
@@ -80,8 +82,7 @@ def _logged(problem: Problem, signals: Signals, axis: _Axis) -> str:
         legend({"data": "logged"} | limit_key(drawn)),
         f"The {signals.kind}s{', measured signals' * bool(signals.measured)} and inputs as logged",
         ", with those limits that lie near them." if any(drawn) else ".",
-        " A long log is drawn by the extremes of each short stretch."
-        * any(len(log.rows) > 1000 for log in problem.logs),
+        " A long log is drawn by the extremes of each short stretch." * any(len(log.rows) > 1000 for log in logs),
     )
 
 
@@ -107,7 +108,7 @@ def _residuals(result: Result, signals: Signals, found: Samples, axis: _Axis) ->
         residuals, plant = model.residuals, "a plant that explains the log"
         bound, slopes = model.source.bound, np.abs(model.intervals.center) + model.intervals.radius
     else:
-        residuals, slopes, plant = _best_fit(problem, found.values)
+        residuals, slopes, plant = _best_fit(problem.model, problem._task, found.values)
         bound = None if estimated else problem.disturbance
     limit = "estimated bound" if estimated else "stated bound"
     if bound is not None and noise.any():
@@ -146,10 +147,10 @@ def _rounding(samples: Array, slopes: Array) -> Array:
     return np.asarray(1e-14 * (np.abs(slopes) @ sizes[:-n] + sizes[-n:]))
 
 
-def _best_fit(problem: Problem, samples: Array) -> tuple[Array, Array, str]:
+def _best_fit(prior: UncertainSystem | None, task: Task, samples: Array) -> tuple[Array, Array, str]:
     """Residuals, [A B] and a description of the fit, for a log that gave no model."""
-    n, layout = len(problem.state_names), Layout(problem, Structure(problem.every or 1))
-    regression = regression_of(problem, layout, samples, fitted_point(problem, layout, samples))
+    n, layout = len(task.signals.modelled), Layout(task.signals, task.actuator, Structure())
+    regression = regression_of(prior, task, layout, samples, fitted_point(task, layout, samples))
     rows = [regression.row(i) for i in range(n)]
     if len(samples) > regression.regressors.shape[1] and all(row.unexcited() is None for row in rows):
         plant = np.array([row.smallest_bound(with_noise=True).theta for row in rows])

@@ -63,7 +63,7 @@ def model_section(result: Result, signals: Signals) -> Iterator[str]:
     if (model := result._model) is None:
         return
     yield tag("h2", "The model")
-    yield from _responses(model, signals) if result.problem.has_outputs else _intervals(model, signals)
+    yield from _responses(model, signals) if result.problem.has_outputs else _intervals(result, model, signals)
     estimated, count = isinstance(result.problem.disturbance, str), len(signals.modelled)
     own = model.source.bound if model.source.equations is None else model.source.equations.bound
     columns = {"Disturbance bound" + " (estimated)" * estimated: own}
@@ -77,8 +77,8 @@ def model_section(result: Result, signals: Signals) -> Iterator[str]:
         yield bullets(result.notes)
 
 
-def _intervals(model: Model, signals: Signals) -> Iterator[str]:
-    problem, (center, radius) = model.problem, model.intervals
+def _intervals(result: Result, model: Model, signals: Signals) -> Iterator[str]:
+    problem, (center, radius) = result.problem, model.intervals
     origin = "as given"
     if problem.equations is not None:
         origin = "which enclose one step of the equations anywhere within the limits"

@@ -11,7 +11,7 @@ from setarith._equations._simulation import Simulator
 from setarith._numerics._kernel import Array
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._samples import filtered, mean_inputs
-from setarith.problem._stretches import Stretch
+from setarith.problem.specification import Stretch
 from setarith.report._figures import PREDICTED, Curve, legend, series, svg
 from setarith.report._html import figure, number, table, tag
 from setarith.report._signals import Signals
@@ -34,7 +34,7 @@ class OpenLoop:
     def of(cls, model: Model, member: Array | None = None) -> OpenLoop:
         """For the centre, or for another member of the model."""
         signals, n, m = model.layout.signals, model.layout.n, len(model.operating_input)
-        first = signals + model.problem.input_delay * m
+        first = signals + model.layout.input_delay * m
         states = [*range(signals), *range(first, n)]
         inputs = [*(range(first - m, first) if first > signals else range(n, n + m))]
         rows = (model.center if member is None else member)[states]

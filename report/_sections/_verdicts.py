@@ -105,8 +105,8 @@ def assumptions_section(result: Result) -> Iterator[str]:
         return
     problem, bound = result.problem, result.problem.disturbance
     stated = "an estimated bound on w" if isinstance(bound, str) else f"|w| <= ({', '.join(map(number, bound))})"
-    if problem._off_centre is not None:
-        stated = "w between ({}) and ({})".format(*(", ".join(map(number, end)) for end in problem._off_centre))
+    if (ends := problem._task.disturbance.off_centre) is not None:
+        stated = "w between ({}) and ({})".format(*(", ".join(map(number, end)) for end in ends))
     plant = "The log was read as coming from one plant x+ = A x + B u + w"
     if problem.equations is not None:
         plant = "The plant was taken to obey the equations, with a disturbance w added at each step"

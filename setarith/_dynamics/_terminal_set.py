@@ -3,6 +3,8 @@
 A set is a matrix H that stands for ``H x <= 1``. The limits must be bounded, and scaled to a size near 1.
 """
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from setarith._numerics._kernel import Array
@@ -17,10 +19,12 @@ _INSIDE = 1 + 1e-9  # keeps a facet strictly inside the limit that it came from
 _MAX_FACETS = 400  # past this, sign patterns multiply faster than they add volume
 
 
-def invariant_set(loop: Loop, limits: Array, extent: Array, quick: bool = False) -> Array | None:
+def invariant_set(
+    loop: Loop, limits: Array, extent: Array, quick: bool = False, caps: Callable[[], Iterable[Array]] | None = None
+) -> Array | None:
     """The maximal set within the limits, or with many states or facets a large one. None if none is found.
 
-    ``extent`` bounds ``|loop.stack @ x|`` within the limits.
+    ``extent`` bounds ``|loop.stack @ x|`` within the limits. ``caps`` proposes those of `capped_set`.
     """
     if not (np.isfinite(limits).all() and spectral_radius(loop.closed) < 1):
         return None
@@ -28,10 +32,11 @@ def invariant_set(loop: Loop, limits: Array, extent: Array, quick: bool = False)
         found = None
         if len(loop.closed) <= FEW_STATES:
             found = maximal_by_vertices(loop, _INSIDE * limits, margin, _MAX_FACETS, 300 if quick else 3_000)
-        if found is None and (cap := small_gain(loop, limits, extent).cap) is not None:
-            found = capped_set(loop, limits, cap, margin)
         if found is not None:
             return found
+        for cap in [small_gain(loop, limits, extent).cap] if caps is None else caps():
+            if cap is not None and (found := capped_set(loop, limits, cap, margin)) is not None:
+                return found
     return None
 
 

@@ -12,7 +12,7 @@ from source_tree import FOLDERS, ROOT, SOURCES, module_name
 MODULES = {module_name(path): path for path in SOURCES}
 # Within a folder, each of these subpackages imports only those before it.
 SUBPACKAGES = {
-    "setarith.controller": ["_runtime", "_export", "_identification", "_design", "_selection"],
+    "setarith.controller": ["_runtime", "_export", "_identification", "_synthesis", "_validation", "_sources"],
     "setarith.verify": ["_stability", "_invariance", "_simulation", "_tie", "_replay"],
 }
 
@@ -70,7 +70,7 @@ def test_the_import_rule():
     [
         ("setarith.verify._tie", "from ... import controller"),
         ("setarith.problem", "def f():\n    import setarith.verify"),
-        ("setarith.controller._runtime", "from .._design._gain import lqr"),
+        ("setarith.controller._runtime", "from .._synthesis._gain import lqr"),
         ("setarith.controller._runtime", "from setarith.problem import Log"),
         ("setarith._numerics", "from setarith._interval import IntervalMatrix"),
     ],

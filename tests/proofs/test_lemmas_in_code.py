@@ -12,10 +12,10 @@ from certificates import valid
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paper_oracle import exact, power
+from pipeline_parts import identify
 
 from setarith import UncertainSystem
 from setarith.controller import AssumptionWarning, Controller, Log, Problem, Tracker
-from setarith.controller._identification._identify import identify
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._tube import Tube
 from setarith.strategies import arrays

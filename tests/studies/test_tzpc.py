@@ -24,7 +24,7 @@ def setting(scale=0.2, dataset=0):
     pairs = np.hstack([log.states[:-1], log.inputs])
     inverse = np.linalg.pinv(pairs.T)
     model = IntervalMatrix(log.states[1:].T @ inverse, np.outer(problem.disturbance, abs(inverse).sum(axis=0)))
-    return problem, pairs, model, _tzpc.tzpc(problem, model)
+    return problem, pairs, model, _tzpc.tzpc(problem.logs[0], problem._task, model)
 
 
 def reach(zonotope, directions):
@@ -48,7 +48,10 @@ def test_the_lumped_disturbance_follows_its_formula(variant):
     else:
         points = np.array(list(itertools.product(np.linspace(-1, 1, 21), repeat=3))) * LIMITS
         between = np.hypot.reduce(model.radius, axis=1) * np.hypot.reduce(points[:, None] - pairs, axis=2).min(1).max()
-    found, spread = _tzpc.lumped_disturbance(problem, model, variant), 2 * problem.disturbance + between
+    found, spread = (
+        _tzpc.lumped_disturbance(problem.logs[0], problem._task, model, variant),
+        2 * problem.disturbance + between,
+    )
     assert found.upper == pytest.approx(residuals.max(axis=0) + spread, rel=0.02)
     assert found.lower == pytest.approx(residuals.min(axis=0) - spread, rel=0.02)
 
@@ -67,7 +70,10 @@ def test_the_gain_has_a_lyapunov_function_at_every_vertex():
 
 def test_a_box_with_no_common_gain_leaves_no_controller():
     problem, _, model, _ = setting()
-    assert _tzpc.tzpc(problem, IntervalMatrix(model.center, 1.5)) == {"neighbour": None, "covering": None}
+    assert _tzpc.tzpc(problem.logs[0], problem._task, IntervalMatrix(model.center, 1.5)) == {
+        "neighbour": None,
+        "covering": None,
+    }
 
 
 def test_the_tube_is_invariant_and_nearly_the_least():

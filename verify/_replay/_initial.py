@@ -13,7 +13,6 @@ import numpy as np
 
 from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
-from setarith.problem._problem import Problem
 from setarith.verify._verdict import Verdict
 
 from ._plants import AdmittedPlants
@@ -46,20 +45,21 @@ class InitialRefutation(Verdict):
     evidence: UnavoidableExit | tuple[NoPlan, ...] = ()
 
 
-def gives_whole_design(problem: Problem) -> bool:
+def gives_whole_design(plants: AdmittedPlants) -> bool:
     """Whether the user gave all that the plans depend on, so that none of it is ours."""
-    both_or_none = (problem.operating_signals is None) == (problem.operating_input is None)
-    has_model = problem.model is not None and not problem.logs and both_or_none and problem._off_centre is None
-    keeps_input_limits = not problem.input_resolution.any()  # on a grid, our plans overrun them
-    return has_model and problem.terminal_H is not None and problem.gives_horizon and keeps_input_limits
+    task = plants.task
+    both_or_none = (task.point.signals is None) == (task.point.input is None)
+    has_model = plants.prior is not None and plants.log is None and both_or_none and task.disturbance.off_centre is None
+    keeps_input_limits = not task.actuator.resolution.any()  # on a grid, our plans overrun them
+    return has_model and task.options.terminal is not None and task.options.gives_horizon and keeps_input_limits
 
 
 def refutes_initial_states(plants: AdmittedPlants, verdict: Verdict) -> bool:
     """Whether the witness is an initial state, or a first measurement of one, that has no plan."""
-    problem, state = plants.problem, _exact.fractions(verdict.witness)
-    if problem.initial_box is None or state.shape != (plants.n,):
+    task, state = plants.task, _exact.fractions(verdict.witness)
+    if task.options.initial is None or state.shape != (plants.n,):
         return False
-    lower, upper, noise = map(_exact.fractions, (*problem.initial_box, problem.measurement_noise))
+    lower, upper, noise = map(_exact.fractions, (*task.options.initial, task.signals.noise))
     if not ((lower - noise <= state) & (state <= upper + noise)).all():
         return False
     start, (H, b) = state - _exact.fractions(plants.point[: plants.n]), plants.limits("state")
@@ -68,19 +68,19 @@ def refutes_initial_states(plants: AdmittedPlants, verdict: Verdict) -> bool:
     if isinstance(verdict.evidence, UnavoidableExit):
         return bool(((lower <= state) & (state <= upper)).all()) and _must_exit(plants, start, verdict.evidence)
     horizons = [len(each.signs) for each in verdict.evidence]
-    if not gives_whole_design(problem) or horizons != list(range(1, problem.max_horizon + 1)):
+    if not gives_whole_design(plants) or horizons != list(range(1, (task.options.max_horizon or 0) + 1)):
         return False
     return all(_has_no_plan(plants, start, each) for each in verdict.evidence)
 
 
 def _least_input_terms(plants: AdmittedPlants, price: Array, weights: Array) -> Fraction | None:
     """A lower bound on ``price @ u`` over the input's limits, or None. ``weights`` help with the general rows."""
-    problem, (H, b) = plants.problem, plants.limits("input")
-    boxed = int(np.isfinite(problem.input_min).sum() + np.isfinite(problem.input_max).sum())
+    task, (H, b) = plants.task, plants.limits("input")
+    boxed = int(np.isfinite(task.input_limits.lower).sum() + np.isfinite(task.input_limits.upper).sum())
     weights = _exact.fractions(np.maximum(weights[boxed:], 0))
     total, rest = -(weights * b[boxed:]).sum(), price + weights @ H[boxed:]
     for factor, low, high, origin in zip(
-        rest, problem.input_min, problem.input_max, plants.point[-plants.m :], strict=True
+        rest, task.input_limits.lower, task.input_limits.upper, plants.point[-plants.m :], strict=True
     ):
         if factor:
             if not np.isfinite(end := low if factor > 0 else high):
@@ -113,11 +113,12 @@ def _has_no_plan(plants: AdmittedPlants, start: Array, found: NoPlan) -> bool:
     The tube adds ``Σᵢ |R Φʲ⁻¹⁻ⁱ| d(i)`` to rows R at step j, where ``d(i) = Δ (|ξ(i)| + the tube of M) + w̄``.
     Putting ``sign * ξ`` for ``|ξ|`` only shrinks it, and makes the sum affine in the nominal inputs.
     """
-    problem, n, horizon = plants.problem, plants.n, len(found.signs)
-    lower, upper = map(_exact.fractions, problem.model._given_bounds())
+    task, n, horizon = plants.task, plants.n, len(found.signs)
+    assert plants.prior is not None and task.options.terminal is not None and task.options.gain is not None
+    lower, upper = map(_exact.fractions, plants.prior._given_bounds())
     center, radius, bound = (lower + upper) / 2, (upper - lower) / 2, _exact.fractions(plants.bound)
     (state_H, state_b), (input_H, input_b) = plants.limits("state"), plants.limits("input")
-    stack = _exact.fractions(np.vstack([np.eye(n), problem.gain]))
+    stack = _exact.fractions(np.vstack([np.eye(n), task.options.gain]))
     powers = [stack[:n]]
     while len(powers) < horizon:
         powers.append(_exact.product(powers[-1], center @ stack))
@@ -126,14 +127,14 @@ def _has_no_plan(plants: AdmittedPlants, start: Array, found: NoPlan) -> bool:
     def add_tube(step: int, weights: Array, rows: Array) -> None:
         weights, rows = weights[weights != 0], rows[weights != 0]
         for i, power in zip(reversed(range(step)), powers, strict=False):
-            factors = (rows, power) if problem.tube == "zonotope" else (np.abs(rows), np.abs(power))
+            factors = (rows, power) if task.options.tube == "zonotope" else (np.abs(rows), np.abs(power))
             on_errors[i] += weights @ np.abs(_exact.product(*factors)) if len(rows) else 0
 
     def exact(weights: Array) -> Array:
         return _exact.fractions(np.maximum(weights, 0))
 
-    terminal_H, weights = _exact.fractions(problem.terminal_H), exact(found.on_terminal)
-    total, costate = -weights @ _exact.fractions(problem.terminal_b), weights @ terminal_H
+    terminal_H, weights = _exact.fractions(task.options.terminal[0]), exact(found.on_terminal)
+    total, costate = -weights @ _exact.fractions(task.options.terminal[1]), weights @ terminal_H
     add_tube(horizon, weights, terminal_H)
     for j in reversed(range(horizon)):
         on_sizes, weights = on_errors[j] @ radius, exact(found.on_inputs[j])

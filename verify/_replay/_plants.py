@@ -10,7 +10,7 @@ import numpy as np
 from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
-from setarith.problem._problem import Problem
+from setarith.problem.specification import GivenMatrices, Specification, StateLog
 from setarith.verify._tie._samples import plain_samples
 
 
@@ -36,29 +36,32 @@ class AdmittedPlants:
     measurement noise. Equations and logs of outputs admit none: any matrix for them is a model of our own.
     """
 
-    def __init__(self, problem: Problem, assumed: Assumed) -> None:
-        self.problem, self._held_only = problem, assumed.held_only
-        self.n, self.m = len(problem.state_names), len(problem.input_names)
-        self.exist = problem.equations is None and not problem.has_outputs
-        halves = problem.operating_signals, problem._kept_input
+    def __init__(self, specification: Specification, assumed: Assumed) -> None:
+        knowledge, task = specification
+        self.task, self.log, self.prior, self._held_only = task, knowledge.log, knowledge.prior, assumed.held_only
+        self.n, self.m = len(task.signals.modelled), len(task.signals.inputs)
+        self.exist = isinstance(knowledge, GivenMatrices | StateLog)
+        self._origin = knowledge.origin if isinstance(knowledge, GivenMatrices) else np.zeros(len(assumed.point))
+        halves = task.point.signals, task.point.kept_input
         self.point = assumed.point.copy()
         for part, given in zip((slice(self.n), slice(-self.m, None)), halves, strict=True):
             self.point[part] = self.point[part] if given is None else given
-        estimated, given_halves = isinstance(problem.disturbance, str), sum(half is not None for half in halves)
-        self.bound: Array = assumed.bound if estimated else problem.disturbance
-        if problem.model is not None and not estimated and np.array_equal(self.bound, problem.model.disturbance):
-            self.bound = problem.model._given_disturbance  # a box around a set of disturbances is an enclosure too
-        self._middle, ends = np.zeros(self.n), problem._off_centre
-        if ends is not None and problem.bound_min is not None:
+        estimated, given_halves = task.disturbance.bound is None, sum(half is not None for half in halves)
+        self.bound: Array = assumed.bound if task.disturbance.bound is None else task.disturbance.bound
+        if self.prior is not None and not estimated and np.array_equal(self.bound, self.prior.disturbance):
+            self.bound = self.prior._given_disturbance  # a box around a set of disturbances is an enclosure too
+        self._middle, ends = np.zeros(self.n), task.disturbance.off_centre
+        if ends is not None and task.disturbance.is_range:
             self._middle, self.bound = ends.middle, ends.inner_radius
         is_moved = bool(given_halves or self.point.any() or ends)
-        self.has_offset = bool(problem.logs) and not estimated and is_moved
-        self.drifts = not problem.logs and (given_halves == 1 or ends is not None or (not given_halves and is_moved))
+        self.has_offset = self.log is not None and not estimated and is_moved
+        self.drifts = self.log is None and (given_halves == 1 or ends is not None or (not given_halves and is_moved))
 
     @cached_property
     def samples(self) -> Array:
         """Rows of the log: a plant's columns, then the next states."""
-        samples, is_held = plain_samples(self.problem)
+        assert self.log is not None
+        samples, is_held = plain_samples(self.log, self.task.signals)
         return np.asarray(samples[is_held] if self._held_only else samples)
 
     @property
@@ -68,13 +71,13 @@ class AdmittedPlants:
 
     def limits(self, kind: str) -> tuple[Array, Array]:
         """Exact: the user's limits on the states or the inputs, as rows on their deviations from the point."""
-        H, b, _ = self.problem.limit_rows(kind)
+        H, b, _ = (self.task.limits if kind == "state" else self.task.input_limits).rows
         origin = self.point[: self.n] if kind == "state" else self.point[-self.m :]
         return _exact.fractions(H), _exact.fractions(b) - _exact.fractions(H) @ _exact.fractions(origin)
 
     def disturbances(self, plant: Array) -> DisturbanceRange | None:
         """What may drive this plant, or None if it is not admitted."""
-        plant, model = _exact.fractions(plant), self.problem.model
+        plant, model = _exact.fractions(plant), self.prior
         if not self.exist or plant.shape != (self.n, len(self.point)):
             return None
         if model is not None:
@@ -84,9 +87,9 @@ class AdmittedPlants:
         bound = _exact.fractions(self.bound)
         least = most = 0 * bound
         if self.drifts:
-            point = _exact.fractions(self.point) - _exact.fractions(self.problem._model_origin)
+            point = _exact.fractions(self.point) - _exact.fractions(self._origin)
             least = most = plant @ point - point[: self.n] + _exact.fractions(self._middle)
-        if self.problem.logs:
+        if self.log is not None:
             # The offsets that leave each residual within the bound.
             lowest, highest = self._residual_range(plant)
             fitting = highest - bound, lowest + bound

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith.problem._problem import Problem
+from setarith.problem.specification import Knowledge, OutputLog
 from setarith.verify._design import Design
 
 from ._mismatch import require_agreement, require_same
@@ -27,17 +27,17 @@ def first_logged_stage(design: Design) -> int:
     return design.signals + design.input_delay * len(design.input_names)
 
 
-def require_memory(design: Design, columns: tuple[int, ...], problem: Problem) -> None:
+def require_memory(design: Design, columns: tuple[int, ...], knowledge: Knowledge) -> None:
     """Raise `Unproved` unless the regressors and the warm-up are those of a model for this problem."""
     n, m = len(design.center), len(design.input_names)
     regressors = [_traced(design, column) for column in columns]
     for each in regressors:
         # The plant receives an input only after the whole delay, and a signal at once.
         require_agreement(each.held_back == (0.0,) * (design.input_delay if each.root >= n else 0), "input_delay")
-    if problem.has_outputs:
+    if isinstance(knowledge, OutputLog):
         # A model that is driven by the inputs alone would say that every plant settles by itself.
         require_agreement(any(each.root < design.modelled for each in regressors), "having an output as a regressor")
-        _require_structure(design, regressors, problem)
+        _require_structure(design, regressors, knowledge)
     else:
         plain = [(root, ()) for root in (*range(design.signals), *range(n, n + m))]
         require_agreement([(each.root, each.poles) for each in regressors] == plain, "what the model remembers")
@@ -58,7 +58,7 @@ def _traced(design: Design, column: int) -> _Regressor:
     return _Regressor(column, tuple(reversed(poles)), tuple(held_back))
 
 
-def _require_structure(design: Design, regressors: list[_Regressor], problem: Problem) -> None:
+def _require_structure(design: Design, regressors: list[_Regressor], given: OutputLog) -> None:
     """Each signal has ``order`` stages. Each input is a regressor after ``delay`` copies, and has ``order`` more."""
     n, m = len(design.center), len(design.input_names)
 
@@ -66,11 +66,11 @@ def _require_structure(design: Design, regressors: list[_Regressor], problem: Pr
         return sorted((each.poles for each in regressors if each.root == root), key=len)
 
     on_inputs = [chains(n + k) for k in range(m)]
-    if problem.delay is not None:
+    if given.delays is not None:
         dead_times = [len(found[0]) if found and not any(found[0]) else None for found in on_inputs]
-        require_same(dead_times, np.broadcast_to(problem.delay, m), "delay")
-    if problem.order is not None:
-        signal_order, input_order = np.broadcast_to(problem.order, 2).tolist()
+        require_same(dead_times, given.delays, "delay")
+    if given.order is not None:
+        signal_order, input_order = given.order
         for root in range(design.signals):
             require_same([len(poles) for poles in chains(root) if poles], range(1, signal_order + 1), "order")
         for found in on_inputs:

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem._problem import Problem
-from setarith.problem._stretches import Stretch
+from setarith.problem.specification import ParsedLog, Signals, Stretch
 from setarith.verify._design import Design
 from setarith.verify._source import Source
 from setarith.verify.checker import Unproved
@@ -36,12 +35,12 @@ def log_samples(stretches: Sequence[Stretch], design: Design, source: Source, on
     return np.concatenate(blocks) + 0.0  # the sum turns -0.0 into 0.0
 
 
-def plain_samples(problem: Problem) -> tuple[Array, Array]:
+def plain_samples(log: ParsedLog, signals: Signals) -> tuple[Array, Array]:
     """Without memory: each step's signals, input and next states in a row, and whether its input is held."""
-    every, n = problem.every or 1, len(problem.state_names)
-    width = 2 * n + len(problem.measured_names + problem.input_names)
+    every, n = log.every or 1, len(signals.modelled)
+    width = 2 * n + len(signals.measured + signals.inputs)
     blocks, held = [np.zeros((0, width))], [np.zeros(0, dtype=bool)]
-    for stretch in problem.stretches:
+    for stretch in log.stretches:
         if len(stretch.signals) > every:
             inputs, is_held = _step_inputs(stretch.inputs, every)
             blocks.append(np.hstack([stretch.signals[:-every], inputs, stretch.signals[every:, :n]]))

@@ -9,8 +9,8 @@ from fractions import Fraction
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem._problem import Problem
 from setarith.problem._size import DEFAULT_HORIZON
+from setarith.problem.specification import Knowledge, Task
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
@@ -19,44 +19,47 @@ from ._mismatch import require_agreement, require_same
 _SAME_TIME = 1e-8  # relative; a stored sample time drops the last digits that differences of time stamps leave
 
 
-def require_settings(certificate: Certificate, problem: Problem) -> None:
+def require_settings(certificate: Certificate, knowledge: Knowledge, task: Task) -> None:
     """Raise `Unproved` unless the design has each setting of the problem. What the problem leaves open is free."""
     design = certificate.design
-    _require_signals(design, problem)
-    _require_options(design, problem)
+    _require_signals(design, task)
+    _require_options(design, task)
     if certificate._format > 1:  # format 1 stores none, and has nothing that depends on it
-        _require_sample_time(design, problem)
-    _require_limits(design, problem)
-    _require_rates(design, problem)
-    _require_initial_states(certificate, problem)
+        _require_sample_time(design, knowledge.step_length(design.every))
+    _require_limits(design, task)
+    _require_rates(design, task)
+    _require_initial_states(certificate, task)
 
 
-def _require_signals(design: Design, problem: Problem) -> None:
+def _require_signals(design: Design, task: Task) -> None:
     modelled = design.modelled
-    require_same(design.outputs, problem.has_outputs, "having outputs in place of states")
-    require_same(design.state_names[:modelled], problem.state_names, "state_names")
-    require_same(design.state_names[modelled : design.signals], problem.measured_names, "the measured signals")
-    require_same(design.input_names, problem.input_names, "input_names")
-    require_same(design.measurement_noise[:modelled], problem.measurement_noise, "measurement_noise")
+    require_same(design.outputs, task.signals.are_outputs, "having outputs in place of states")
+    require_same(design.state_names[:modelled], task.signals.modelled, "state_names")
+    require_same(design.state_names[modelled : design.signals], task.signals.measured, "the measured signals")
+    require_same(design.input_names, task.signals.inputs, "input_names")
+    require_same(design.measurement_noise[:modelled], task.signals.noise, "measurement_noise")
     for name in ("measured_min", "measured_max"):
-        require_same(getattr(design, name), getattr(problem, name), name)
+        require_same(getattr(design, name), getattr(task.signals, name), name)
 
 
-def _require_options(design: Design, problem: Problem) -> None:
-    for name in ("tube", "gamma", "precision", "input_delay", "input_resolution"):
-        require_same(getattr(design, name), getattr(problem, name), name)
+def _require_options(design: Design, task: Task) -> None:
+    for name in ("tube", "gamma", "precision"):
+        require_same(getattr(design, name), getattr(task.options, name), name)
+    require_same(design.input_delay, task.actuator.delay, "input_delay")
+    require_same(design.input_resolution, task.actuator.resolution, "input_resolution")
     # Earlier releases had one default horizon, whatever the delay.
-    horizons = [problem.max_horizon] if problem.gives_horizon else [problem.max_horizon, DEFAULT_HORIZON]
-    require_agreement(problem.max_horizon is None or design.max_horizon in horizons, "max_horizon")
-    if problem._kept_input is not None:
-        require_same(design.operating_input, problem._kept_input, "operating_input")
-    for name in ("weight", "terminal_H", "terminal_b"):
-        if getattr(problem, name) is not None:
-            require_same(getattr(design, name), getattr(problem, name), name)
-    if problem.operating_signals is not None:
-        require_same(design.operating_state[: design.modelled], problem.operating_signals, "the operating point")
-    if problem.gain is not None:
-        require_same(design.gain, _on_whole_state(problem.gain, design), "gain")
+    horizons = [task.options.max_horizon] if task.options.gives_horizon else [task.options.max_horizon, DEFAULT_HORIZON]
+    require_agreement(task.options.max_horizon is None or design.max_horizon in horizons, "max_horizon")
+    if task.point.kept_input is not None:
+        require_same(design.operating_input, task.point.kept_input, "operating_input")
+    H, b = task.options.terminal or (None, None)
+    for name, given in (("weight", task.options.weight), ("terminal_H", H), ("terminal_b", b)):
+        if given is not None:
+            require_same(getattr(design, name), given, name)
+    if task.point.signals is not None:
+        require_same(design.operating_state[: design.modelled], task.point.signals, "the operating point")
+    if task.options.gain is not None:
+        require_same(design.gain, _on_whole_state(task.options.gain, design), "gain")
 
 
 def _on_whole_state(rows: Array, design: Design) -> Array:
@@ -64,19 +67,15 @@ def _on_whole_state(rows: Array, design: Design) -> Array:
     return np.hstack([rows, np.zeros((len(rows), len(design.center) - design.modelled))])
 
 
-def _require_sample_time(design: Design, problem: Problem) -> None:
-    if problem.equations is not None:
-        step = problem.equations.sample_time
-    else:
-        step = None if problem.row_time is None else problem.row_time * design.every
+def _require_sample_time(design: Design, step: float | None) -> None:
     if step is None or design.sample_time is None:
         require_same(design.sample_time, step, "the sample time")
     else:
         require_agreement(math.isclose(design.sample_time, step, rel_tol=_SAME_TIME), "the sample time")
 
 
-def _require_limits(design: Design, problem: Problem) -> None:
-    states, inputs = problem.limit_rows("state"), problem.limit_rows("input")
+def _require_limits(design: Design, task: Task) -> None:
+    states, inputs = task.limits.rows, task.input_limits.rows
     require_same(design.state_limits_H, _on_whole_state(states.H, design), "the state limits")
     require_same(design.state_limits_b, states.b, "the state limits")
     require_same(design.input_limits_H, inputs.H, "the input limits")
@@ -93,16 +92,16 @@ def _is_last_grid_point(stored: float, limit: float, step: float) -> bool:
     return on_grid and 0 <= Fraction(limit) - Fraction(stored) < Fraction(step)
 
 
-def _require_rates(design: Design, problem: Problem) -> None:
+def _require_rates(design: Design, task: Task) -> None:
     """Each rate limit is a pair of rows ``±(u - last) <= rate * step``, where a stage copies u into ``last``."""
     n, H, b = len(design.center), design.joint_limits_H, design.joint_limits_b
-    limited = np.flatnonzero(np.isfinite(problem.input_rate_max)).tolist()
+    limited = np.flatnonzero(np.isfinite(task.actuator.rate_max)).tolist()
     require_agreement(len(H) == 2 * len(limited), "input_rate_max")
     duration = Fraction(design.every if design.sample_time is None else design.sample_time)
     axes = np.eye(H.shape[1])
     for k in limited:
         copies = [i for i, stage in enumerate(design.memory, design.signals) if stage == (n + k, 0)]
-        largest = min(Fraction(problem.input_rate_max[k]) * duration, Fraction(sys.float_info.max))
+        largest = min(Fraction(task.actuator.rate_max[k]) * duration, Fraction(sys.float_info.max))
         for sign in (1, -1):
             rows = [(sign * (axes[n + k] - axes[last]) == H).all(axis=1) for last in copies]
             bounds = [Fraction(bound) for found in rows for bound in b[found]]
@@ -110,9 +109,9 @@ def _require_rates(design: Design, problem: Problem) -> None:
             require_agreement(kept, "input_rate_max")
 
 
-def _require_initial_states(certificate: Certificate, problem: Problem) -> None:
+def _require_initial_states(certificate: Certificate, task: Task) -> None:
     """The claimed box is the problem's, with each measured signal's range and the memory at the operating point."""
-    design, claim, box = certificate.design, certificate._document["initial"], problem.initial_box
+    design, claim, box = certificate.design, certificate._document["initial"], task.options.initial
     require_agreement((claim is None) == (box is None), "the initial states")
     if box is not None:
         memory = design.operating_state[design.signals :]

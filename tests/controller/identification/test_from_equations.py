@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from nonlinear_plants import FILES, FROM_FILES, OTHERS
+from pipeline_parts import source_of
 from scipy.integrate import solve_ivp
 
 from setarith import Equations
@@ -13,7 +14,6 @@ from setarith._equations._log_test import Transitions, findings
 from setarith.cli import main
 from setarith.controller import certify
 from setarith.controller._failure import StageFailure
-from setarith.controller._identification._from_equations import equations_model, width_advice
 from setarith.problem import Log, Problem
 from setarith.verify._source import Source
 from setarith.verify._tie import _equations
@@ -43,6 +43,14 @@ TWINS = Problem(
 )
 
 
+def equations_model(problem):
+    return next(source_of(problem).candidates(lambda _: None)).model
+
+
+def width_advice(problem, model):
+    return source_of(problem).width(model)
+
+
 def twin_log(rates, rows_a_step=1, errors=0.0):
     """From the closed form of the flow. Row k of ``rates`` holds the value of a for each state."""
     inputs, states = np.random.default_rng(0).uniform(0.5, 1, (len(rates), 1)), [np.array([1.5, 1.9])]
@@ -53,7 +61,7 @@ def twin_log(rates, rows_a_step=1, errors=0.0):
 
 def require_enclosure(document, problem):
     point = np.array(document["design"]["operating_state"] + document["design"]["operating_input"])
-    _equations.require_enclosure(Source.from_json(document["source"]), point, problem)
+    _equations.require_enclosure(Source.from_json(document["source"]), point, *problem._specification)
 
 
 def document_of(model):

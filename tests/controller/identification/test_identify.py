@@ -3,13 +3,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from pipeline_parts import identify
 from plants import CART, PROBLEMS, cart_problem, exact, holds, simulated_log, solved, true_plant
 from scipy.optimize import linprog
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
 from setarith.controller._failure import StageFailure
-from setarith.controller._identification._identify import identify
 from setarith.problem._problem_file import read_problem
 
 METHODS = ["set-membership", "data-driven"]

@@ -14,7 +14,7 @@ from paper_oracle import exact, in_box
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
-from setarith.controller._identification._identify import identify
+from setarith.controller._identification._set_membership import identify
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._tube import Tube
 from setarith.strategies import arrays, members, numbers, realizations, uncertain_systems

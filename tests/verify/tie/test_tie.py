@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pipeline_parts import unvalidated
 from plants import CART_LIMITS, PROBLEMS, cart_problem, simulated_log
 from source_tree import SOURCES, module_name
 
 from setarith import UncertainSystem
 from setarith.controller import Log, Problem
-from setarith.controller._attempt import attempt
-from setarith.controller._identification._identify import fit_model, samples_of
 from setarith.controller._identification._layout import Layout, Structure
+from setarith.controller._identification._set_membership import samples_of
 from setarith.verify import Certificate, CertificateError, check_problem
 from setarith.verify._tie import _explained
 from setarith.verify._tie._samples import log_samples
@@ -40,21 +40,19 @@ def case(kind):
     """A problem and a certificate for it."""
     if kind == "states":
         problem = Problem(**LAG, **ACTUATORS, disturbance=0.006, state_min=[-3], state_max=[3], initial_state=[0.1])
-        return problem, attempt(problem, lambda _: None).certificate
+        return problem, unvalidated(problem).certificate
     if kind == "equations":
         log = Log(0.5 ** np.arange(20), np.zeros(19), state_names=["y"], input_names=["u"])
         plant = {"inputs": ["u"], "next": {"y": "a * sin(y) + 0.3 * u"}, "parameters": {"a": [0.45, 0.55]}}
         limits = {"state_min": [-1], "state_max": [1], "input_rate_max": 2.0, "input_delay": 1}
         problem = Problem(data=log, disturbance=0.08, **plant, **limits)
-        return problem, attempt(problem, lambda _: None).certificate
+        return problem, unvalidated(problem).certificate
     problem = Problem(**LAG, outputs=["y"], disturbance="estimate", output_min=[-3], output_max=[3], input_delay=1)
     return problem, certified(problem, STRUCTURE)
 
 
 def certified(problem, structure, **log_fields):
-    model = fit_model(problem, Layout(problem, structure), samples_of(problem, structure))
-    log = replace(model.source.log, **{"cross_check": True} | log_fields)
-    return attempt(problem, lambda _: None, replace(model, source=replace(model.source, log=log))).certificate
+    return unvalidated(problem, structure).certificate
 
 
 def edited(certificate, change):
@@ -175,7 +173,7 @@ def test_a_problem_that_wants_the_cross_check_needs_it():
 def test_a_stated_delay_must_be_in_the_model():
     plant = UncertainSystem([[0.5]], [[1.0]], 0.01)
     problem = Problem(model=plant, input_min=[-1], input_max=[1], input_rate_max=1.0)
-    certificate = attempt(problem, lambda _: None).certificate  # its one stage serves the rate limit
+    certificate = unvalidated(problem).certificate  # its one stage serves the rate limit
     certificate.design = replace(certificate.design, input_delay=1)
     with pytest.raises(CertificateError, match="input_delay"):
         check_problem(certificate, replace(problem, input_delay=1))
@@ -191,7 +189,7 @@ def test_malformed_equations_are_refused_without_a_crash(key):
 def test_a_rate_row_must_be_about_the_last_input():
     plant = UncertainSystem([[0.5]], [[1.0]], 0.01)
     problem = Problem(model=plant, input_min=[-1], input_max=[1], input_rate_max=1.0, input_delay=2)
-    certificate = attempt(problem, lambda _: None).certificate
+    certificate = unvalidated(problem).certificate
     check_problem(certificate, problem)
     assert certificate.design.joint_limits_H.tolist() == [[0, -1, 0, 1], [0, 1, 0, -1]]
     older = np.array([[0.0, 0, -1, 1], [0, 0, 1, -1]])
@@ -211,13 +209,17 @@ def test_a_rate_row_must_be_about_the_last_input():
 )
 def test_the_samples_are_those_of_the_search_bit_for_bit(structure):
     problem = replace(case("outputs")[0], skip_rows=[150], input_rate_max=1.0)
-    layout, certificate = Layout(problem, structure), case("outputs")[1]
+    layout, certificate = Layout(problem._task.signals, problem._task.actuator, structure), case("outputs")[1]
     fields = {"memory": layout.memory, "warm_up": layout.warm_up, "every": structure.every}
     design = replace(certificate.design, center=np.zeros((layout.n, layout.n + 1)), **fields)
     log = replace(certificate._source.log, held_only=structure.held_only)
     source = replace(certificate._source, columns=layout.columns, log=log)
     rebuilt = log_samples(problem.stretches, design, source, one_way=False)
-    assert len(rebuilt) > 100 and rebuilt.tobytes() == samples_of(problem, structure).values.tobytes()
+    assert (
+        len(rebuilt) > 100
+        and rebuilt.tobytes()
+        == samples_of(problem._specification.knowledge.log, problem._task.signals, structure).values.tobytes()
+    )
 
 
 def test_a_stored_sample_must_be_in_the_log():
@@ -245,7 +247,7 @@ def test_a_sample_on_the_bound_is_decided_exactly(excess, explained):
 
 def test_an_estimated_bound_is_tied_whichever_plant_is_stored():
     problem = cart_problem(disturbance="estimate", margin=1.5, cross_check=False)
-    certificate = attempt(problem, lambda _: None).certificate
+    certificate = unvalidated(problem).certificate
 
     def move(document):
         document["source"]["log"]["plant"][0][0] += 1e-5
@@ -259,9 +261,7 @@ def test_an_estimated_bound_is_tied_whichever_plant_is_stored():
 def test_a_certificate_without_an_offset_is_not_about_a_problem_with_one():
     plain = Problem(data=simulated_log(), disturbance=0.02, **CART_LIMITS)
     with pytest.raises(CertificateError, match="having an offset"):
-        check_problem(
-            attempt(plain, lambda _: None).certificate, replace(plain, operating_state=[0, 0], operating_input=[0])
-        )
+        check_problem(unvalidated(plain).certificate, replace(plain, operating_state=[0, 0], operating_input=[0]))
 
 
 def test_a_certificate_of_format_1_matches_its_files():

@@ -1,0 +1,33 @@
+"""Terminal sets for a scaled plant and a gain, in floats. A set is a matrix H that stands for ``H x <= 1``."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from setarith._dynamics import _small_gain
+from setarith._dynamics._small_gain import SmallGain
+from setarith._dynamics._terminal_set import invariant_set
+from setarith._numerics._kernel import Array
+from setarith.controller._runtime._plant import Plant
+
+
+def small_gain(plant: Plant, gain: Array) -> SmallGain:
+    """A quick view of a gain: whether the error stays bounded, and how much of each limit it takes."""
+    return _small_gain.small_gain(plant.loop(gain), plant.limits(gain), plant.axis_extent)
+
+
+def terminal_set(
+    plant: Plant,
+    gain: Array,
+    inside: Array | None = None,
+    quick: bool = False,
+    caps: Callable[[Plant, Array], Iterable[Array]] | None = None,
+) -> Array | None:
+    """The maximal robust invariant set within the limits and ``inside``, or with many states or facets a large one.
+
+    That one lies within the first of the ``caps`` that leaves a set. By default the small-gain test proposes one.
+    """
+    limits = plant.limits(gain) if inside is None else np.vstack([plant.limits(gain), inside])
+    proposed = None if caps is None else partial(caps, plant, gain)
+    return invariant_set(plant.loop(gain), limits, plant.axis_extent, quick, proposed)
