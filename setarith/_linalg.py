@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ._interval import IntervalMatrix, as_interval
-from ._numerics import _exact
 from ._numerics import _kernel as kernel
 from ._numerics._errors import UndecidedError
 from ._numerics._kernel import Array
@@ -30,23 +29,6 @@ def powers(matrix: IntervalMatrix, count: int) -> list[IntervalMatrix]:
     for j in range(2, count):
         result.append(result[j // 2] @ result[j - j // 2])
     return result[:count]
-
-
-def loop_powers(left: Array, right: Array, count: int) -> list[IntervalMatrix]:
-    """Outer: the powers 0 to ``count - 1`` of ``left @ right``, each within 1e-11 of that entry's largest size.
-
-    Far from a normal matrix, interval products lose most digits to cancellation. The powers are then formed exactly.
-    """
-    result = powers(IntervalMatrix(left) @ right, count)
-    sizes, widths = np.abs([power.center for power in result]), np.array([power.radius for power in result])
-    if (widths <= 1e-11 * sizes.max(axis=0) + 1e-250).all():
-        return result
-    (step, denominator), power = _exact.integers(_exact.product(left, right)), np.eye(len(left), dtype=object)
-    for j in range(1, count):
-        power = power @ step
-        values = power * Fraction(1, denominator**j)
-        result[j] = IntervalMatrix.from_bounds(_exact.below(values), _exact.above(values))
-    return result
 
 
 def matrix_power(matrix: Any, exponent: int) -> IntervalMatrix:

@@ -46,9 +46,9 @@ def compare(certificate, records):
 
 
 def _replayed(controller, tracker, call):
-    design, memory = controller.design, controller._memory
+    design, memory = controller.design, controller._runner.guard._memory
     y, (m, n) = call.state[: design.signals], design.gain.shape
-    memory.load(call.state)
+    memory.stages, memory.missing = call.state[design.signals :].copy(), 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssumptionWarning)  # the plant got the other side's input
         if call.caller == STEP:
@@ -57,7 +57,7 @@ def _replayed(controller, tracker, call):
             step = controller.filter(y, call.request[:m], recover=True)
         else:
             step = tracker.step(y, call.request[: len(tracker.tracked)], recover=True)
-    memory.last[n:] = call.input.tolist()
+    memory.last = (*memory.last[:n], *call.input.tolist())
     return step
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from setarith.controller._runtime._admissible import axis_bounds
+from setarith.controller._guard._admissible_states import axis_bounds
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from setarith._numerics._atomic import require_replaceable, write_together
-from setarith.controller._runtime._tracking._tables import TrackingTables, tracking_tables
+from setarith.controller._runtime._tracking._tuning import TrackingTables, tracking_tables
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 from setarith.verify._warm_up import steps_to_observe

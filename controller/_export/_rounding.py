@@ -12,7 +12,7 @@ import numpy as np
 
 from setarith._numerics._exact import fractions
 from setarith._numerics._kernel import Array
-from setarith.controller._runtime._admissible import axis_bounds
+from setarith.controller._guard._admissible_states import axis_bounds
 from setarith.verify._design import Design
 
 from ._target import ExportError, Target, times

@@ -10,13 +10,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from setarith._numerics._kernel import Array
+from setarith.controller._guard._admissible_states import axis_bounds, is_axis_row
+from setarith.controller._guard._plan_tests import PlanTests
+from setarith.controller._guard._tube_rows import TubeRows
 from setarith.verify._design import Design
 from setarith.verify._display import span
 
-from ._admissible import axis_bounds, is_axis_row
 from ._relaxation import Relaxation, SolverError
 from ._steady import drifting, half_ranges, steady_map
-from ._tube import Tube
 
 _PULL = 3e3  # the price of the way left, beside that of a correction as large as the input's half range
 _MARGIN = 1e-6
@@ -55,7 +56,7 @@ def holdable_range(design: Design, tracked: Sequence[int]) -> HoldableRange | No
     room = np.concatenate([design.state_limits_b, design.input_limits_b]) - H @ origin
     extent, axes = np.concatenate([design.state_range, design.input_range]), np.eye(len(origin))
     ends = ways(steady, sizes[list(tracked)], np.vstack([H, axes, -axes]), np.concatenate([room, extent, extent]))
-    tube, shares = Tube.of(design), np.zeros(len(ends))
+    tube, shares = PlanTests(design).tube, np.zeros(len(ends))
     for length in sorted({design.max_horizon, (design.max_horizon + 1) // 2, 1}, reverse=True):
         shares = np.maximum(shares, _held_shares(design, tube, length, ends, sizes[n:]))
     highest, lowest = np.split(origin + shares[:, None] * ends, 2)
@@ -86,7 +87,7 @@ def binding_ranges(design: Design, holdable: HoldableRange | None) -> list[str]:
     return sentences
 
 
-def _held_shares(design: Design, tube: Tube, length: int, ends: Array, input_sizes: Array) -> Array:
+def _held_shares(design: Design, tube: TubeRows, length: int, ends: Array, input_sizes: Array) -> Array:
     """For each end, the largest t <= 1 such that ``t * end`` has a plan of this length that starts with its input."""
     rows, n, shares = tube.rows(length), len(design.center), np.zeros(len(ends))
     for i, end in enumerate(ends):

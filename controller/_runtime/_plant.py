@@ -10,6 +10,7 @@ import numpy as np
 from setarith._dynamics._pre_set import Loop
 from setarith._numerics._kernel import Array
 from setarith._numerics._lp import Maximizer
+from setarith.controller._guard._tube_rows import TubeRows
 from setarith.verify._design import Design
 
 
@@ -90,6 +91,11 @@ class Plant:
         bits = 16 if self.axes is None else 30  # nearly collinear regressors have large entries that cancel
         parts = {each.name: getattr(self, each.name) for each in fields(self)}
         return Plant(**{name: shortened(part) for name, part in parts.items() if part is not None})
+
+    def tube(self, gain: Array, terminal: tuple[Array, Array], kind: str, horizon: int) -> TubeRows:
+        """The constraints on the plans of this plant."""
+        model = self.center, self.radius, self.axes, self.disturbance
+        return TubeRows(model, gain, ((self.state_H, self.state_b), self.pair_rows, terminal), kind, horizon)
 
     def loop(self, gain: Array) -> Loop:
         stack = np.vstack([np.eye(self.n), gain])

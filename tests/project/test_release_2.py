@@ -155,18 +155,6 @@ def test_pickled_results(tmp_path):
     assert "terminal set" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_pickled_controllers_go_on_as_new_ones_would():
-    pickles, new = unpickled("controllers"), Controller(stored("given_design"))
-    assert pickles["fresh"].step([2, 0]).input == pytest.approx(new.step([2, 0]).input, abs=1e-4)
-    resumed = pickles["used"].step([1.75, -1])
-    assert resumed.certified and resumed.explained
-    assert resumed.input == pytest.approx(new.step([1.75, -1]).input, abs=1e-4)
-    speed = 0.57 * Tracker(Controller(stored("every"))).step([0.0], [1.0]).input[0]
-    for _ in range(60):
-        speed = true_step("every", np.array([speed]), pickles["tracker"].step([speed], [1.0], recover=True).input, 0)[0]
-    assert speed == pytest.approx(1, abs=0.01)
-
-
 def true_step(kind, x, u, w):
     """The plant behind each fixture, for the input that acts and w in [-1, 1]."""
     if kind == "given_design":

@@ -17,7 +17,6 @@ from pipeline_parts import identify
 from setarith import UncertainSystem
 from setarith.controller import AssumptionWarning, Controller, Log, Problem, Tracker
 from setarith.controller._runtime._plant import Plant
-from setarith.controller._runtime._tube import Tube
 from setarith.strategies import arrays
 from setarith.verify import Certificate
 
@@ -92,7 +91,7 @@ class Case:
         self.H = {"state": H[:1] @ np.eye(n, n + m), "terminal": H[1:] @ np.eye(n, n + m), "joint": self.joint}
         limits = H[:1], np.zeros(1), np.zeros((0, m)), np.zeros(0)
         plant = Plant(self.C, self.Delta, self.w, *limits, self.W, self.joint, np.zeros(1))
-        self._tube = Tube(plant, self.K, (H[1:], np.zeros(1)), tube, self.N)
+        self._tube = plant.tube(self.K, (H[1:], np.zeros(1)), tube, self.N)
 
     def successor(self, draw, x, c):
         pair = np.concatenate([x, exact(self.K) @ x + c])

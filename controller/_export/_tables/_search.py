@@ -7,13 +7,13 @@ import numpy as np
 from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._target import Target
-from setarith.controller._runtime._constraints import MARGIN
-from setarith.controller._runtime._planner import correction_unit
+from setarith.controller._runtime._cuts import MARGIN
+from setarith.controller._runtime._horizon_search import correction_unit
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._policies._recovery import far_out
 from setarith.controller._runtime._steady import half_ranges
 from setarith.controller._runtime._tracking._nearest import SAME, SHRINK, tail_scale
-from setarith.controller._runtime._tracking._tables import TrackingTables
+from setarith.controller._runtime._tracking._tuning import TrackingTables
 from setarith.verify._design import Design
 
 from ._start import MOST_STEPS

@@ -11,7 +11,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._rounding import Rounding
 from setarith.controller._export._target import ExportError, Target, times
-from setarith.controller._runtime._admissible import is_axis_row, start_limits
+from setarith.controller._guard._admissible_states import is_axis_row, start_limits
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
@@ -20,7 +20,7 @@ MOST_STEPS = 2**30  # a count of steps that fits a long, with room for a horizon
 
 def admissible_section(certificate: Certificate, target: Target, rounding: Rounding) -> Section:
     """Inner: the measurements whose true state keeps `start_limits`, and whose deviation is in the working range."""
-    design, (H, b) = certificate.design, start_limits(certificate)
+    design, (H, b) = certificate.design, start_limits(certificate.design, certificate._document)
     n = len(design.center)
     origin, extent = fractions(design.operating_state), fractions(design.state_range)
     room = fractions(b) - times(np.abs(H), design.measurement_noise)

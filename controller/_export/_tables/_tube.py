@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._linalg import loop_powers
 from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._exact import fractions
@@ -15,6 +13,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._rounding import Rounding, step_error
 from setarith.controller._export._target import ExportError, Target
+from setarith.controller._guard._rounded import ball, loop_powers, magnitude, times
 from setarith.verify._design import Design
 
 
@@ -109,16 +108,15 @@ def _tube_by_lag(design: Design, normals: Array, disturbance: Array) -> tuple[Ar
     """
     n, horizon, (radius, axes) = len(design.center), design.max_horizon, design.uncertainty
     stack = np.vstack([np.eye(n), design.gain])
-    powers = IntervalMatrix.hstack(loop_powers(design.center, stack, horizon))
-    rows = IntervalMatrix(np.vstack([axes, normals])) @ stack
-    boxed = design.tube == "interval"
-    gains = kernel.product_up(rows.magnitude, powers.magnitude) if boxed else (rows @ powers).magnitude
-    gains = gains.reshape(len(rows), horizon, n)
+    powers, rows = loop_powers(design.center, stack, horizon), times(ball(np.vstack([axes, normals])), ball(stack))
+    boxed, count = design.tube == "interval", len(axes) + len(normals)
+    gains = kernel.product_up(magnitude(rows), magnitude(powers)) if boxed else magnitude(times(rows, powers))
+    gains = gains.reshape(count, horizon, n)
 
     # errors[k] holds the weights in d(j) of a(j - k), and in its last column those of the disturbance k steps before.
     errors, weights = [np.column_stack([np.eye(n, uncertain_states(design)), disturbance])], []
     for lag in range(horizon):
-        weights.append(kernel.product_up(gains[:, lag::-1].reshape(len(rows), -1), np.vstack(errors)))
+        weights.append(kernel.product_up(gains[:, lag::-1].reshape(count, -1), np.vstack(errors)))
         errors.append(kernel.product_up(radius, weights[-1][: len(axes)]))
     table = np.stack(weights, axis=1)[len(axes) :]
     shares = kernel.product_up(table[:, :, -1], np.triu(np.ones((horizon, horizon + 1)), 1))

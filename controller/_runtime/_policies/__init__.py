@@ -1,1 +1,1 @@
-"""The three ways to choose an input: by cost, nearest to a wanted one, and with the least violation."""
+"""The ways to propose an input: by cost, nearest to a wanted one, and with the least violation. None is trusted."""

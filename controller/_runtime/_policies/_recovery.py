@@ -15,6 +15,7 @@ position is, so the input passes through the safety filter as if it were at the 
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -23,11 +24,11 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 from setarith._numerics._lp import axis_scale
+from setarith.controller._guard._gate import Guard, Sample
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT, Filter
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
 from setarith.controller._runtime._steady import drifting, half_ranges
-from setarith.controller._runtime._tube import Tube
 from setarith.verify._design import Design
 
 _MOVES = 10, 30  # the fewest and the most steps with a correction
@@ -50,7 +51,7 @@ class Recovery:
         moves = int(np.clip(design.max_horizon, *_MOVES))
         steps, sizes = moves + max(moves, n), half_ranges(design)
         nominal = replace(Plant.of(design), radius=np.zeros((n, n + m)), axes=None)
-        tube = Tube(nominal, design.gain, (design.terminal_H[:1], design.terminal_b[:1]), design.tube, steps)
+        tube = nominal.tube(design.gain, (design.terminal_H[:1], design.terminal_b[:1]), design.tube, steps)
         self._unit = TAIL_UNIT * sizes[n:]
         scale = np.concatenate([np.ones(n), np.tile(self._unit, moves)])
 
@@ -66,16 +67,16 @@ class Recovery:
         rows = np.vstack(L)
         self._program = Relaxation(rows, rows[:, :0], rows[:0], np.concatenate(b), n, _TOLERANCE)
 
-    def way_back(self, state: Array, safety: Filter, deadline: float) -> tuple[Array, bool]:
+    def way_back(self, state: Array, safety: Filter, guard: Guard) -> tuple[Array, bool]:
         """A finite input for this deviation, and whether it is the optimum."""
         wanted, optimal = self._least_violation(state)
         if not (aside := np.abs(state) > self._far_out).any():
             return wanted, optimal
         design, reach = self._design, FAR * self._design.state_range
         near = np.where(aside, 0.0, np.clip(state, -reach, reach))
-        found = safety.search(design.operating_state + near, near, wanted, None, deadline)
-        if found.corrections is not None:
-            planned = design.operating_input + design.gain @ near + found.corrections[0]
+        found = safety.search(Sample(guard, design.operating_state + near), wanted, math.inf)
+        if found.plan is not None:
+            planned = design.operating_input + design.gain @ near + found.plan[0]
             return planned if found.applied is None else found.applied, optimal and found.complete
         return self._least_violation(near) if found.complete else (wanted, False)  # the other states come back first
 

@@ -3,90 +3,60 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _inputs
-from setarith._numerics._kernel import Array
-from setarith.controller._runtime._admissible import AdmissibleStates
-from setarith.controller._runtime._initial_plans import InitialPlans
-from setarith.controller._runtime._planner import Plan, Planner
-from setarith.controller._runtime._relaxation import SolverError
+from setarith.controller._guard._gate import Sample
+from setarith.controller._guard._plan_tests import PlanTests
+from setarith.controller._runtime._horizon_search import HorizonSearch, Plan
 from setarith.verify._design import Design
 
-
-class Choice(NamedTuple):
-    """The plan for a step."""
-
-    plan: Plan
-    optimal: bool
-    steps: int | None  # within which the terminal set is reached; None if the filter chose, which promises no return
-    applied: Array | None = None  # the input, if it was tested as it stands; otherwise it follows from the plan
-
-
-class Stored(NamedTuple):
-    """The last step's plan."""
-
-    state: Array  # as a deviation
-    plan: Plan
-    steps: int | None
-    certified: bool
+from ._proposal import Proposal
 
 
 class Regulator:
-    """Chooses plans by their cost. ``measured`` is a whole state in the log's coordinates, ``state`` its deviation."""
+    """Proposes plans by their cost. ``settling_steps`` is what the certificate claims for its initial states."""
 
-    def __init__(self, design: Design, admissible: AdmissibleStates, initial: InitialPlans | None) -> None:
-        self._design, self._initial = design, initial
-        self.planner, self.admissible = Planner(design), admissible
-        self.planner.warm_start(design.state_range)
-        self._rest = Plan(_inputs.frozen(np.zeros((1, len(design.gain)))), 0.0)
-        self._at_rest = Choice(self._rest, True, 1)
+    def __init__(self, design: Design, tests: PlanTests, settling_steps: int | None) -> None:
+        self._design, self._settling_steps = design, settling_steps or math.inf
+        self.search = HorizonSearch(design, tests)
+        self.search.warm_start(design.state_range)
+        self._at_rest = Proposal(steps=1, cost=self.search.cost(Plan(np.zeros((1, 0)), 0.0)))
 
-    def shift(self, stored: Stored) -> Array:
-        """The corrections that are left of a plan. They are feasible for every state that it predicted."""
-        corrections = stored.plan.corrections
-        return corrections[1:] if len(corrections) > 1 else self._rest.corrections
+    def fresh(self, sample: Sample) -> Proposal:
+        """The cheapest plan, if there is one. No deadline cuts this short, as the settling bound rests on it."""
+        if not sample.is_admissible():
+            return Proposal()
+        search = self.search
+        plan, complete, failure = search.search(sample.state, math.inf, self._design.max_horizon, admits=sample.admits)
+        if plan is None or not complete or self._steps(plan) >= self._settling_steps:
+            own = sample.certified_plan()
+            plan = min(filter(None, [plan, None if own is None else search.plan(own)]), key=search.cost, default=None)
+        if plan is None:
+            return Proposal(failure=failure)
+        return Proposal(plan.corrections, None, complete, steps=self._steps(plan), cost=search.cost(plan))
 
-    def fresh(self, measured: Array) -> Choice | None:
-        """The cheapest plan, or None if there is none. Raises `SolverError` if it cannot tell.
-
-        No deadline cuts this search short, as the settling bound is that of its result.
-        """
-        if measured not in self.admissible:
-            return None
-        state, planner, initial = measured - self._design.operating_state, self.planner, self._initial
-        found = planner.search(state, math.inf, self._design.max_horizon)
-        plan = found.plan
-        if initial is not None and (plan is None or not found.complete or self._steps(plan) >= initial.settling_steps):
-            corrections = initial.corrections(state)
-            plans = [plan, None if corrections is None else planner.plan(corrections)]
-            plan = min(filter(None, plans), key=planner.cost, default=None)
-        if plan is None and found.failure is not None:
-            raise SolverError(str(found.failure))
-        return plan and Choice(plan, found.complete, self._steps(plan))
-
-    def continued(self, state: Array, stored: Stored, deadline: float) -> Choice:
-        """The stored plan's shift, unless a cheaper one is found that also ends within the steps that are left."""
-        if len(stored.plan.corrections) == 1:
+    def propose(self, sample: Sample, promised: int | None, deadline: float) -> Proposal:
+        """The shift, unless a cheaper plan is found that also ends within the steps that the last one ``promised``."""
+        if sample.shift is None:
+            return self.fresh(sample)
+        if len(sample.shift) == 1 and not np.count_nonzero(sample.shift):
             return self._at_rest
-        shifted = self.planner.plan(self.shift(stored))
-        left = self._design.max_horizon if stored.steps is None else stored.steps - 1
-        found = self.planner.search(state, self.planner.cost(shifted), left, deadline)
-        if stored.steps is None:  # the count starts anew: from the cheapest plan, or else from the shift's own length
-            plan = (found.plan or shifted) if found.complete else shifted
-            return Choice(plan, found.complete, self._steps(plan) if found.complete else len(plan.corrections))
-        plan = found.plan or shifted
-        return Choice(plan, found.complete, min(left, self._steps(plan)))
+        search, shifted = self.search, self.search.plan(sample.shift)
+        left = self._design.max_horizon if promised is None else promised - 1
+        found, complete, _ = search.search(sample.state, search.cost(shifted), left, deadline, sample.admits)
+        if promised is None and not complete:  # a new count starts from the cheapest plan, or the shift's own length
+            return Proposal(None, None, False, steps=len(sample.shift))
+        plan = found or shifted
+        steps = self._steps(plan) if promised is None else min(left, self._steps(plan))
+        return Proposal(found.corrections if found else None, None, complete, steps=steps, cost=search.cost(plan))
 
-    def settling_bound(self, measured: Array, filtered: Stored | None) -> int | None:
-        """For a run from here, perhaps with a plan of the filter's that predicted this state. None if no plan."""
-        if filtered is None:
-            choice = self.fresh(measured)
-            return choice and self._steps(choice.plan) + 1
-        choice = self.continued(measured - self._design.operating_state, filtered, math.inf)
-        return max(self._steps(choice.plan), len(self.shift(filtered))) + 1
+    def settling_bound(self, sample: Sample, proposal: Proposal) -> int:
+        """For a run from this sample, whose ``proposal`` had no promise to keep."""
+        if sample.shift is None:
+            return (proposal.steps or 0) + 1
+        plan = self.search.plan(sample.shift if proposal.plan is None else proposal.plan)
+        return max(self._steps(plan), len(sample.shift)) + 1
 
     def _steps(self, plan: Plan) -> int:
         """floor(cost / gamma), which is never less than the horizon."""

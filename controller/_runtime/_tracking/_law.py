@@ -44,7 +44,7 @@ class Law:
     metric: Array  # (m, m): R + BᵀPB, the price of applying another input than this one, scaled to about 1
 
 
-class Loop(NamedTuple):
+class TrackingLoop(NamedTuple):
     """Outer: ``s⁺ = closed s + entry e`` on s = (x, load), for a model error ``|e| <= Δ |turned s|``."""
 
     closed: IntervalMatrix
@@ -86,7 +86,7 @@ def linear_law(
     return Law(gain, load_gain[:, :modelled], set_point_gain, 1 / tuning.load_steps, metric)
 
 
-def closed_loop(design: Design, law: Law) -> Loop:
+def closed_loop(design: Design, law: Law) -> TrackingLoop:
     """The loop of the law's own numbers."""
     n, modelled = len(design.center), design.modelled
     inputs = np.hstack([law.state_gain, law.load_gain])
@@ -95,4 +95,4 @@ def closed_loop(design: Design, law: Law) -> Loop:
     forgetting = estimate - IntervalMatrix(law.load_rate * estimate)
     closed = IntervalMatrix.vstack([IntervalMatrix(design.center) @ pair, forgetting])
     entry = np.vstack([np.eye(n), law.load_rate * np.eye(modelled, n)])
-    return Loop(closed, entry, IntervalMatrix(design.uncertainty[1]) @ pair, inputs)
+    return TrackingLoop(closed, entry, IntervalMatrix(design.uncertainty[1]) @ pair, inputs)

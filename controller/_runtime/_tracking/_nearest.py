@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from setarith._numerics._kernel import Array
-from setarith.controller._runtime._planner import MAX_ROUNDS, Horizon
+from setarith.controller._runtime._horizon_search import MAX_ROUNDS, Horizon
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._relaxation import Cuts, Relaxation, SolverError
 from setarith.controller._runtime._steady import half_ranges
@@ -58,8 +58,8 @@ class HoldableSetPoints:
         variables = block_diag(start, np.kron(np.eye(horizon.length - 1), tail))
         variables = variables.reshape(n + horizon.length * len(horizon.unit), -1)
         on_state = design.state_H @ variables[:n] / (SHRINK * design.state_b[:, None])
-        rows = horizon.constraints
-        cuts = _WithStateRows(rows.cuts(variables, rows.b - (1 - SHRINK) * np.abs(rows.b)), on_state)
+        b = horizon.bounds
+        cuts = _WithStateRows(horizon.cuts(variables, b - (1 - SHRINK) * np.abs(b)), on_state)
         self._program = Relaxation.over(cuts, variables.shape[1], pair.shape[1] - len(unit), _TOLERANCE)
         self._unit, self._reach = unit, FAR * unit
 

@@ -14,7 +14,7 @@ from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
 from setarith.verify._verdict import Verdict
 
-from ._law import Law, Loop, closed_loop
+from ._law import Law, TrackingLoop, closed_loop
 
 _MAX_DOUBLINGS = 14
 _TRIED_PLANTS = 60
@@ -42,7 +42,7 @@ def stability(design: Design, law: Law) -> Verdict:
     return Verdict("undecided", f"{reason}. {advice}")
 
 
-def responses(loop: Loop, columns: Array) -> Array | None:
+def responses(loop: TrackingLoop, columns: Array) -> Array | None:
     """In floats: Φʲ columns for j = 0, 1, ..., side by side, until they have died out. None if they do not."""
     power, found = loop.closed.center, columns
     with np.errstate(all="ignore"):
@@ -53,7 +53,7 @@ def responses(loop: Loop, columns: Array) -> Array | None:
     return None
 
 
-def growth_estimate(loop: Loop, radius: Array) -> float:
+def growth_estimate(loop: TrackingLoop, radius: Array) -> float:
     """In floats: the gain ρ(Δ Σⱼ |W M Φʲ E|) with which the model's error feeds back."""
     rows = np.flatnonzero(radius.any(axis=1))
     if (found := responses(loop, loop.entry[:, rows])) is None:
@@ -62,7 +62,7 @@ def growth_estimate(loop: Loop, radius: Array) -> float:
     return _spectral_radius(radius[rows] @ sums[:, : len(rows)])
 
 
-def _growth_above(loop: Loop, radius: Array) -> Array | None:
+def _growth_above(loop: TrackingLoop, radius: Array) -> Array | None:
     """Outer: Δ Σⱼ |W M Φʲ E| over all j, on the uncertain rows. None unless Φ is shown to be Schur.
 
     The first J terms are enclosed one by one. With T = Σ_{j<J} |Φʲ E|, the sum S of all later |Φʲ E| obeys
@@ -85,7 +85,7 @@ def _growth_above(loop: Loop, radius: Array) -> Array | None:
     return kernel.product_up(radius[rows], total)
 
 
-def _unstable_plant(design: Design, law: Law, loop: Loop) -> Array | None:
+def _unstable_plant(design: Design, law: Law, loop: TrackingLoop) -> Array | None:
     """A corner ``center + D W`` of the model, in Fractions, on which the loop is confirmed not to be Schur."""
     (radius, axes), rng, exact = design.uncertainty, np.random.default_rng(0), _exact.fractions
 

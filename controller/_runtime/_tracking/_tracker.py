@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.controller._runtime._controller import Controller, Request
+from setarith.controller._guard._gate import Sample
+from setarith.controller._runtime._controller import Controller
 from setarith.controller._runtime._policies._filter import FAR, Filter
-from setarith.controller._runtime._signals._reading import deadline_of, not_finite, read_vector
+from setarith.controller._runtime._policies._proposal import Proposal
 from setarith.controller._runtime._step import Step
+from setarith.controller._runtime._step_arguments import read_vector
 from setarith.verify._verdict import Verdict
 
 from ._lead import paced
 from ._nearest import HoldableSetPoints
 from ._stability import stability
-from ._tables import tracking_tables
+from ._tuning import tracking_tables
 
 
 class Tracker:
@@ -72,15 +74,16 @@ class Tracker:
     ) -> None:
         if not isinstance(controller, Controller):
             raise TypeError(f"a Tracker needs a Controller, such as result.controller(), not {controller!r:.60}")
-        self.controller, design, horizons = controller, controller.design, controller._regulator.planner.horizons
-        with controller._lock:
+        self.controller, self._runner, design = controller, controller._runner, controller.design
+        with self._runner.lock:
+            horizons = self._runner.horizons
             self._tables = tables = tracking_tables(design, tracked, output_weight, input_weight, load_steps, horizons)
         self.tracked = tuple(design.state_names[k] for k in tables.tracked)
         self._origin, self._reach = design.operating_state[list(tables.tracked)], FAR * design.state_range
-        self._estimate = controller._run, np.zeros(design.modelled)  # the controller's run, and the load in it
+        self._estimate = self._runner.run, np.zeros(design.modelled)  # the controller's run, and the load in it
 
     def __getstate__(self) -> dict[str, Any]:
-        with self.controller._lock:  # the programs, which another thread may be using, are built anew
+        with self._runner.lock:  # the programs, which another thread may be using, are built anew
             return {name: value for name, value in self.__dict__.items() if name not in ("_holdable", "_filter")}
 
     def __repr__(self) -> str:
@@ -105,7 +108,7 @@ class Tracker:
     def load(self) -> Array:
         """The estimate of what is added to each state or output at every step, beyond the model."""
         run, load = self._estimate
-        return load.copy() if run == self.controller._run else np.zeros(len(load))
+        return load.copy() if run == self._runner.run else np.zeros(len(load))
 
     @cached_property
     def stability(self) -> Verdict:
@@ -127,8 +130,8 @@ class Tracker:
         returned as it is. The others stop half a percent short of the edge. It changes nothing.
         """
         wanted, design = self._read(set_point), self.controller.design
-        with self.controller._lock:
-            last = np.array(self.controller._memory.last or design.operating_state)[: len(design.center)]
+        with self._runner.lock:
+            last = np.array(self._runner.guard.last or design.operating_state)[: len(design.center)]
             state = np.clip(last - design.operating_state, -self._reach, self._reach)
             target = self._target(deviation := wanted - self._origin, self.load, state, math.inf)
         return wanted if np.array_equal(target, deviation) else self._origin + target
@@ -148,32 +151,32 @@ class Tracker:
         Step
             Its ``changed`` says whether the filter altered the LQR's input.
         """
-        controller, design, tables = self.controller, self.controller.design, self._tables
-        deadline, signals = deadline_of(time_budget), controller._sample(y)
-        with controller._lock:
-            if lost := not_finite(signals, controller._names):
-                return controller._hold(lost, recover, asked=True)
+        tables, load = self._tables, None
+
+        def policy(sample: Sample, deadline: float) -> Proposal:
+            nonlocal load
             goal = self._read(set_point) - self._origin
-            measured = controller._memory.state(signals)
-            state = np.minimum(np.maximum(measured - design.operating_state, -self._reach), self._reach)
-            load = self._updated_load(state)
-            target = self._target(goal, load, state, deadline)
-            target = paced(target, state[list(tables.tracked)], tables.lead)
+            state = np.minimum(np.maximum(sample.state, -self._reach), self._reach)
+            load = self._updated_load(state, sample)
+            target = paced(self._target(goal, load, state, deadline), state[list(tables.tracked)], tables.lead)
             wanted = tables.state_gain.dot(state) + tables.load_gain.dot(load) + tables.set_point_gain.dot(target)
-            request = Request(wanted + design.operating_input, self._filter)
-            step = controller._advance(measured, request, deadline, recover)
-            self._estimate = controller._run, load
+            return self._filter.propose(sample, wanted + self.controller.design.operating_input, deadline)
+
+        with self._runner.lock:
+            step = self._runner.step(y, policy, time_budget, recover)
+            if load is not None:  # only now, as a step that raises records nothing
+                self._estimate = self._runner.run, load
         return step
 
     @cached_property
     def _holdable(self) -> HoldableSetPoints:
-        tables, horizon = self._tables, self.controller._regulator.planner.horizons[self._tables.horizon - 1]
+        tables, horizon = self._tables, self._runner.horizons[self._tables.horizon - 1]
         steady = tables.steady_set_point, tables.steady_load
         return HoldableSetPoints(self.controller.design, horizon, steady, tables.set_point_unit)
 
     @cached_property
     def _filter(self) -> Filter:
-        return self.controller._filter_for(self._tables.metric)
+        return self._runner.filter_for(self._tables.metric)
 
     def _read(self, set_point: Any) -> Array:
         if isinstance(set_point, Mapping):
@@ -182,14 +185,13 @@ class Tracker:
             set_point = [set_point[name] for name in self.tracked]
         return read_vector(set_point, "the set point", self.tracked)
 
-    def _updated_load(self, state: Array) -> Array:
+    def _updated_load(self, state: Array, sample: Sample) -> Array:
         """The estimate sees the input that was applied, not the one that was wanted, so nothing winds up."""
-        design, load, last = self.controller.design, self.load, self.controller._memory.last
-        if last is None:
-            return load
+        design, load = self.controller.design, self.load
         with np.errstate(all="ignore"):
-            pair = last - np.concatenate([design.operating_state, design.operating_input])
-            error = state[: len(load)] - design.center[: len(load)].dot(pair)
+            if (prediction := sample.prediction()) is None:
+                return load
+            error = (state - prediction)[: len(load)]
         most = 2 * design.state_range[: len(load)]  # so that one wild reading is soon forgotten
         return np.asarray(load + self._tables.load_rate * (np.fmin(np.fmax(error, -most), most) - load))
 

@@ -12,7 +12,7 @@ from plants import CART, CART_LIMITS, cart_problem, simulated_log
 
 from setarith import UncertainSystem
 from setarith.controller import AssumptionWarning, Controller, InfeasibleError, Log, Problem, Tracker, certify
-from setarith.controller._runtime._signals._actuator import Actuator
+from setarith.controller._runtime._input_snapping import InputSnapping
 
 ACTUATORS = {
     "rate": {"input_rate_max": 0.7},
@@ -108,7 +108,7 @@ def test_a_point_of_the_grid_passes_as_it_is_written_and_others_are_rounded():
 
 def test_a_range_narrower_than_the_grid_does_not_pass_a_limit():
     narrow = {"operating_input": np.array([0.29]), "input_range": np.array([0.02]), "input_limits_b": np.full(2, 0.3)}
-    actuator = Actuator(dataclasses.replace(certified("model", "grid").design, **narrow))
+    actuator = InputSnapping(dataclasses.replace(certified("model", "grid").design, **narrow))
     assert actuator.snapped(np.zeros(2), np.zeros(1))[0].tolist() == [0.3]
 
 

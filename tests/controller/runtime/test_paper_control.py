@@ -16,7 +16,6 @@ from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
 from setarith.controller._identification._set_membership import identify
 from setarith.controller._runtime._plant import Plant
-from setarith.controller._runtime._tube import Tube
 from setarith.strategies import arrays, members, numbers, realizations, uncertain_systems
 
 both_tubes = pytest.mark.parametrize("tube", ["zonotope", "interval"])
@@ -80,7 +79,7 @@ class Case:
         model, N = self.system.model, len(corrections)
         state, held, terminal = ((H, np.zeros(len(H))) for H in self.H.values())
         plant = Plant(model.center, model.radius, self.system.disturbance, *state, *held)
-        rows, z = Tube(plant, self.K, terminal, tube, N).rows(N), np.concatenate([x, corrections.ravel()])
+        rows, z = plant.tube(self.K, terminal, tube, N).rows(N), np.concatenate([x, corrections.ravel()])
         sizes = abs(exact(rows.G) @ z) + exact(rows.G_radius) @ abs(z)
         values = exact(rows.L) @ z + exact(rows.L_radius) @ abs(z) + exact(rows.S) @ sizes - exact(rows.b)
         stages = [("state", j) for j in range(1, N)] + [("input", j) for j in range(N)] + [("terminal", N)]

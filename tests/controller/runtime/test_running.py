@@ -17,7 +17,7 @@ from plants import PROBLEMS, brisk, edge_state, exact, solved, true_plant
 
 from setarith import UncertainSystem
 from setarith.controller import Controller, Problem, Tracker, certify
-from setarith.controller._runtime import _planner
+from setarith.controller._runtime import _horizon_search
 from setarith.controller._runtime._relaxation import Relaxation
 from setarith.verify import Certificate, CertificateError, simulate
 
@@ -144,8 +144,8 @@ def test_the_second_solver_agrees_with_the_first_on_repeated_and_nearly_parallel
 
 def test_horizons_without_dense_tables_give_the_same_steps(monkeypatch):
     dense = brisk().controller()
-    monkeypatch.setattr(_planner, "_DENSE_ENTRIES", 0)
-    monkeypatch.setattr(_planner, "_WARM_ENTRIES", 0)
+    monkeypatch.setattr(_horizon_search, "_DENSE_ENTRIES", 0)
+    monkeypatch.setattr(_horizon_search, "_WARM_ENTRIES", 0)
     by_lag = brisk().controller()
     for direction in ([1.0, 0.6], [-1.0, 0.1]):
         x = 0.97 * edge_state(dense, np.array(direction), halvings=8)

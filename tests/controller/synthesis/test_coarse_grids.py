@@ -11,7 +11,7 @@ from embedded import harness
 
 from setarith import UncertainSystem
 from setarith.controller import Problem, Tracker, certify
-from setarith.controller._runtime._signals._actuator import Actuator
+from setarith.controller._guard._allowed_inputs import AllowedInputs
 from setarith.verify import simulate
 
 POLE, NOISE = math.exp(-0.01), 0.005
@@ -76,7 +76,7 @@ def test_overrun_of_a_grid(levels):
     design = certified(0.31, levels).design
     assert design.input_b.min() > 0.5
     for correction in np.linspace(-design.input_b[1], design.input_b[0], 61):
-        (applied,) = Actuator(design).planned(np.zeros(1), np.array([correction]))
+        (applied,) = AllowedInputs(design).planned(np.zeros(1), np.array([correction]))
         miss = Fraction(applied) - Fraction(correction) - Fraction(design.operating_input[0])
         assert 0 <= applied <= 1 and abs(miss) <= design.input_allowance[0]
 

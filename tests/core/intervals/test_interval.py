@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from setarith import IntervalMatrix, UndecidedError, discretize, expm, inverse, matrix_power, solve
-from setarith._linalg import fixed_point_above, is_positive_definite, loop_powers
+from setarith._linalg import fixed_point_above, is_positive_definite
 
 exact = np.vectorize(F, otypes=[object])
 between = IntervalMatrix.from_bounds
@@ -216,15 +216,3 @@ def test_discretize_does_not_depend_on_the_unit_of_the_input():
     A, B = discretize([[-1]], [[1e12]], 1)
     assert A.radius < 1e-14 and B.radius < 1e-14 * 1e12
     assert B.center == pytest.approx(1e12 * (1 - math.exp(-1)), rel=1e-14)
-
-
-@pytest.mark.parametrize("gap", [1, 1e-1, 1e-4])
-def test_the_powers_of_a_loop_stay_tight_far_from_normal(gap):
-    T = np.array([[1, 1], [1, 1 + gap]])
-    left, right = T @ [[0.9, 0.7, 0.1], [0, 0.8, 0.3]], np.array([[1, 0], [0, 1], [-0.3, -1.1]]) @ np.linalg.inv(T)
-    found, power = loop_powers(left, right, 25), np.eye(2, dtype=object)
-    largest = max(abs(M.center).max() for M in found)
-    for M in found:
-        assert (exact(M.lower) <= power).all() and (power <= exact(M.upper)).all()
-        assert M.radius.max() <= 1e-11 * largest
-        power = power @ exact(left) @ exact(right)

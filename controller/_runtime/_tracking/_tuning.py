@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.controller._runtime._planner import Horizon, Planner
+from setarith.controller._runtime._horizon_search import Horizon, HorizonSearch
 from setarith.controller._runtime._steady import cost_sizes, half_ranges, steady_map, steerable, tracked_signals
 from setarith.verify._design import Design
 
@@ -43,7 +43,7 @@ class TrackingTables(Law):
     lead: Array | float = math.inf  # the error of each tracked signal beyond which the law sees less of it
 
 
-class _Trial(NamedTuple):
+class _TriedTuning(NamedTuple):
     tuning: Tuning
     law: Law
     growth: float
@@ -80,7 +80,7 @@ def tracking_tables(
     tuning, law = _tuned(design, cost_sizes(design), places, steady, tunings)
 
     unit = sizes[places] * np.sqrt(outputs.min() / outputs)
-    length, lowest, highest = _widest(design, horizons or Planner(design).horizons, steady, unit)
+    length, lowest, highest = _widest(design, horizons or HorizonSearch(design).horizons, steady, unit)
     return TrackingTables(
         **vars(law),
         tracked=tuple(places),
@@ -138,7 +138,7 @@ def _tuned(
             law = linear_law(design, sizes, places, steady, tuning)
             growth = growth_estimate(closed_loop(design, law), design.uncertainty[0])
             excess = max(growth / _MOST_GROWTH, input_noise(design, sizes, law) / _MOST_NOISE)
-            tried.append(_Trial(tuning, law, growth, excess))
+            tried.append(_TriedTuning(tuning, law, growth, excess))
             if excess <= 1:
                 return tuning, law
     if not tried:

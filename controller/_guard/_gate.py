@@ -1,0 +1,193 @@
+"""The guard, and what it shows a policy. An input is certified only if it starts a plan that is proved for its state.
+
+A plan has a row c(j) for each step, and its input is u₀ + K x + c(0). It is proved by the tube's test, by being the
+certificate's own, or by being the shift of the last plan at a state that this predicted.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.verify._design import Design
+
+from ._admissible_states import AdmissibleStates, certified_plan
+from ._allowed_inputs import AllowedInputs
+from ._plan_tests import PlanTests
+from ._state_memory import PredictedSet, StateMemory
+
+
+class Release(NamedTuple):
+    """An input, which the memory has recorded. The arrays are the caller's."""
+
+    input: Array
+    state: Array  # the whole state that it is for, in the log's coordinates
+    plan: Array  # without rows if there is none
+    certified: bool = False
+    refused: bool = False  # whether the shift stood in for a plan that was proposed
+
+
+class Sample:
+    """What a policy may know and ask. Its public attributes are copies, which the guard never reads again."""
+
+    miss: tuple[Array, Array] | None = None  # `PredictedSet.miss`, if there was a stored plan
+    outside: tuple[int, ...] = ()  # the measured signals that are outside their declared range
+    shift: Array | None = None  # what is left of the stored plan, if that predicted this state
+    _shift: Array | None = None
+    _certifiable, _is_guess = False, True  # until `Guard.read` has seen the signals
+
+    def __init__(self, guard: Guard, measured: Array) -> None:
+        self._guard, self._measured, self._state = guard, measured.copy(), measured - guard.design.operating_state
+        self.measured, self.state = measured, self._state.copy()  # the whole state, and its deviation
+        self._turn = guard._turn
+        self._proved: dict[tuple[bytes, bytes], tuple[Array, Array | None]] = {}  # by value, so no later edit counts
+
+    def is_admissible(self) -> bool:
+        """Whether a first plan may start here. The tube's rows leave out the limits on the present state."""
+        return self._measured in self._guard.admissible
+
+    def prediction(self) -> Array | None:
+        """The nominal model's deviation for this sample, or None if the last step is not known."""
+        guard = self._guard
+        return None if guard.last is None else np.asarray(guard.design.center.dot(guard.last - guard._origin))
+
+    def certified_plan(self) -> Array | None:
+        """The certificate's own plan for this state, if it has one."""
+        if (plan := certified_plan(self._guard.design, self._guard._document, self._state)) is not None:
+            self._proved[plan.tobytes(), b""] = plan.copy(), None
+        return plan
+
+    def admits(self, plan: Any, applied: Any = None) -> bool:
+        """True proves that a plan keeps the limits. ``applied`` is an input that replaces its first, bit for bit."""
+        return self._proof(plan, applied) is not None
+
+    def _proof(self, plan: Any, applied: Any) -> tuple[Array, Array | None] | None:
+        guard, design = self._guard, self._guard.design
+        try:
+            plan, applied = np.array(plan, np.float64), None if applied is None else np.array(applied, np.float64)
+        except (TypeError, ValueError, OverflowError):
+            return None
+        row = design.operating_input.shape
+        if plan.shape[1:] != row or (applied is not None and applied.shape != row):
+            return None
+        if not 0 < len(plan) <= design.max_horizon:
+            return None
+        if (key := (plan.tobytes(), b"" if applied is None else applied.tobytes())) not in self._proved:
+            if applied is not None:
+                # Its limits are tested exactly, as the tube's rows would turn away an input that lies on one.
+                if not guard.inputs.permits(self._measured, applied):
+                    return None
+                # This rounds by at most (n + 2) 2⁻⁵³ (|u - u₀| + |K| |x|), which is within the input allowance while
+                # u and x are in range. So the tube covers it as it covers the rounding of a planned input.
+                plan[0] = applied - design.operating_input - design.gain.dot(self._state)
+            if not guard.tests[len(plan), applied is None].hold(np.concatenate([self._state, plan.ravel()])):
+                return None
+            self._proved[key] = plan, applied
+        return self._proved[key]
+
+
+class Guard:
+    """For each sample call `read` and then a release, or else `observe` or `skip`. Callers take turns.
+
+    ``document`` is the checked certificate of the design. All signals and inputs are in the log's coordinates.
+    """
+
+    def __init__(self, design: Design, document: dict[str, Any] | None = None) -> None:
+        self.design, self._document, self._prediction = design, document, PredictedSet(design)
+        self.tests, self.inputs = PlanTests(design), AllowedInputs(design)
+        self.admissible = AdmissibleStates(design, document)
+        self._origin = np.concatenate([design.operating_state, design.operating_input])
+        ends = design.measured_min.tolist(), design.measured_max.tolist()
+        self._ranges = list(zip(range(design.modelled, design.signals), *ends, strict=True))
+        self.reset()
+
+    def reset(self, whole_state: Array | None = None) -> None:
+        """Forget the plan and the memory. With a whole state, as at a hand-over, take its stages as observed."""
+        self._memory = StateMemory(self.design)
+        self._stored: tuple[Array, Array] | None = None  # the last deviation and its plan
+        self._turn = object()  # replaced whenever the memory changes, which voids every sample read before
+        if whole_state is not None:
+            self._memory.stages, self._memory.missing = whole_state[self.design.signals :].copy(), 0
+
+    @property
+    def missing(self) -> int:
+        """The steps until the memory holds only what it has seen."""
+        return self._memory.missing
+
+    @property
+    def ready(self) -> bool:
+        """Whether the memory is known, or may be taken to be at rest."""
+        return not self._memory.missing or self._memory.assumes_rest
+
+    @property
+    def last(self) -> tuple[float, ...] | None:
+        """The last step's (x, u), unless the memory was a guess then."""
+        return self._memory.last
+
+    def whole_state(self, signals: Array) -> Array:
+        """The signals and the present memory."""
+        return self._memory.state(signals)
+
+    def read(self, signals: Array) -> Sample:
+        """The sample of these signals and the present memory. It changes nothing."""
+        sample = Sample(self, self._memory.state(signals))
+        if self._ranges:
+            sample.outside = tuple(k for k, lowest, highest in self._ranges if not lowest <= signals[k] <= highest)
+        sample._certifiable, sample._is_guess = self.ready and not sample.outside, False
+        if self._stored is not None and not sample.outside:
+            before, plan = self._stored
+            sample.miss = self._prediction.miss(before, plan[0], sample._state)
+            if sample.miss is None:  # the shift holds for every predicted state, and in the terminal set c = 0 does
+                sample._shift = plan[1:] if len(plan) > 1 else np.zeros(plan.shape)
+                sample.shift = sample._shift.copy()
+        return sample
+
+    def guess(self) -> tuple[Sample, Array]:
+        """For a lost sample: one made of the last signals, which is never certified, and the last input."""
+        held = np.array(self._memory.held)
+        return Sample(self, self._memory.state(held[: self.design.signals])), held[len(self.design.center) :]
+
+    def release(self, sample: Sample, plan: Any = None, applied: Any = None) -> Release | None:
+        """The input of a plan that the sample admits, or else of the shift. With neither, nothing happens."""
+        proof = None if plan is None else sample._proof(plan, applied)
+        taken, applied = proof or (sample._shift, None)
+        if taken is None or (sample._shift is None and not sample.is_admissible()):
+            return None
+        if applied is None:
+            applied = self.inputs.planned(sample._state, taken[0])
+        self._record(sample, applied, taken)
+        return Release(applied, sample._measured, taken.copy(), sample._certifiable, plan is not None and not proof)
+
+    def release_uncertified(self, sample: Sample, wanted: Array) -> Release:
+        """An input without a plan, within the limits on single inputs."""
+        self._record(sample, applied := self.inputs.clipped(wanted), None)
+        return Release(applied, sample._measured, np.zeros((0, len(applied))))
+
+    def observe(self, signals: Array, applied: Array) -> None:
+        """Record a step of something else, with a finite input. Signals that are not all finite are lost."""
+        lost = not np.isfinite(signals).all()
+        signals = np.array(self._memory.held[: len(signals)]) if lost else signals
+        self._memory.record(self._memory.state(signals, applied), applied)
+        self._stored, self._turn = None, object()
+        if lost:
+            self._memory.distrust()
+
+    def skip(self, driven: bool = False) -> bool:
+        """A sample may pass unrecorded, ``driven`` by an unknown input or not. Whether the memory must fill again."""
+        self._turn = object()
+        self._memory.assumes_rest &= not driven
+        if self._memory.stages is not None:
+            self._memory.distrust()
+        return self._memory.stages is not None
+
+    def _record(self, sample: Sample, applied: Array, plan: Array | None) -> None:
+        if sample._turn is not self._turn:
+            raise ValueError("this sample is not of the guard's present memory: read the signals again")
+        if self._memory.assumes_rest:
+            self._memory.missing = 0
+        self._memory.record(sample._measured, applied)
+        self._stored, self._turn = None if plan is None else (sample._state, plan), object()
+        if sample._is_guess:
+            self._memory.distrust()

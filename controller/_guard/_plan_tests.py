@@ -1,0 +1,81 @@
+"""The test of a plan z = (x, c(0), ..., c(N-1)) against the tube's rows, with outward rounding. True is a proof."""
+
+import numpy as np
+
+from setarith._numerics import _kernel as kernel
+from setarith._numerics._kernel import AbsoluteRows, Array
+from setarith.verify._design import Design
+
+from ._tube_rows import Block, TubeRows
+
+
+class DenseTest(AbsoluteRows):
+    """The rows of `TubeRows.rows`, written out."""
+
+    def __init__(self, tube: TubeRows, length: int, first_input: bool) -> None:
+        rows = tube.rows(length, first_input)
+        super().__init__(rows.L, rows.L_radius, rows.S, rows.G, rows.G_radius, rows.b)
+        self.L, self.b = rows.L, rows.b
+
+
+class LagTest:
+    """The same rows in the same order, evaluated as convolutions."""
+
+    def __init__(self, tube: TubeRows, length: int, first_input: bool) -> None:
+        self._tube, self.length, self.stages = tube, length, tube.stages(length, first_input)
+        self.b = np.concatenate([block.room[:, steps].T.ravel() for block, steps in self.stages])
+
+    def hold(self, z: Array) -> bool:
+        return bool(np.isfinite(z).all() and (self.left_sides(z) <= self.b).all())
+
+    def left_sides(self, z: Array) -> Array:
+        """Outer: ``L z + S |G z|`` for each row."""
+        x, corrections = z[: self._tube.n], z[self._tube.n :].reshape(self.length, -1)
+        center, radius = _nominal(self._tube.axes, range(self.length), x, corrections)
+        sizes, sides = kernel.add_up(np.abs(center), radius), []
+        for block, steps in self.stages:
+            center, radius = _nominal(block, steps, x, corrections)
+            spread = kernel.product_up(_past(sizes, steps), _flat(block.weights[:, : self.length]).T)
+            sides.append(kernel.add_up(center, kernel.add_up(radius, spread)).ravel())
+        return np.concatenate(sides)
+
+
+class PlanTests(dict[tuple[int, bool], DenseTest | LagTest]):
+    """The test for each horizon, with or without the limits on the first input. Each is built on first use."""
+
+    def __init__(self, design: Design) -> None:
+        model = design.center, design.uncertainty[0], design.axes, design.planning_disturbance
+        limits = (design.state_H, design.state_b), design.pair_rows, (design.terminal_H, design.terminal_b)
+        self.tube = TubeRows(model, design.gain, limits, design.tube, design.max_horizon)
+        self.longest_dense = design.max_horizon  # both tests are sound, so a search may trade speed for memory here
+
+    def __missing__(self, key: tuple[int, bool]) -> DenseTest | LagTest:
+        return self.setdefault(key, (DenseTest if key[0] <= self.longest_dense else LagTest)(self.tube, *key))
+
+
+def _flat(table: Array) -> Array:
+    """A table of (row, lag, entry) as a matrix with the same rows."""
+    return table.reshape(len(table), table.shape[1] * table.shape[2])
+
+
+def _past(values: Array, steps: range) -> Array:
+    """For each step j, a row with ``values[j - 1]``, ``values[j - 2]``, ..., and zeros before the start."""
+    ages = np.array(steps, dtype=np.intp)[:, None] - np.arange(len(values))
+    return _flat(np.vstack([np.zeros((1, values.shape[1])), values])[np.maximum(ages, 0)])
+
+
+def _nominal(block: Block, steps: range, x: Array, corrections: Array) -> tuple[Array, Array]:
+    """Outer: centre and radius of a block's nominal values, with a row for each step."""
+    length, count = len(corrections), len(block.size)
+    free = block.free[:, :, steps.start : steps.stop].reshape(2, count * len(steps), len(x))
+    start, start_radius = (part.reshape(count, len(steps)).T for part in kernel.product(free[0], free[1], x, None))
+    # A row of ``inputs`` holds c(j) and then its past, and a row of the tables the weights of those.
+    now = np.vstack([corrections, np.zeros_like(corrections[:1])])[steps.start : steps.stop]
+    inputs = np.hstack([now, _past(corrections, steps)])
+    table = np.hstack([block.direct, _flat(block.forced[0, :, :length])])
+    table_radius = np.hstack([np.zeros_like(block.direct), _flat(block.forced[1, :, :length])])
+    driven, driven_radius = kernel.product(inputs, None, table.T, table_radius.T)
+    with np.errstate(all="ignore"):
+        upper = kernel.add_up(start, driven)
+        width = kernel.add_up(upper, -kernel.add_down(start, driven))
+    return upper, kernel.add_up(width, kernel.add_up(start_radius, driven_radius))
