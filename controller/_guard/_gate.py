@@ -42,7 +42,8 @@ class Sample:
         self._guard, self._measured, self._state = guard, measured.copy(), measured - guard.design.operating_state
         self.measured, self.state = measured, self._state.copy()  # the whole state, and its deviation
         self._turn = guard._turn
-        self._proved: dict[tuple[bytes, bytes], tuple[Array, Array | None]] = {}  # by value, so no later edit counts
+        # Under the identity of the policy's arrays: the copies that were proved, and those arrays, to keep the key.
+        self._proved: dict[tuple[int, int], tuple[Array, Array | None, Any]] = {}
 
     def is_admissible(self) -> bool:
         """Whether a first plan may start here. The tube's rows leave out the limits on the present state."""
@@ -56,36 +57,28 @@ class Sample:
     def certified_plan(self) -> Array | None:
         """The certificate's own plan for this state, if it has one."""
         if (plan := certified_plan(self._guard.design, self._guard._document, self._state)) is not None:
-            self._proved[plan.tobytes(), b""] = plan.copy(), None
+            self._proved[id(plan), id(None)] = plan.copy(), None, plan
         return plan
 
     def admits(self, plan: Any, applied: Any = None) -> bool:
         """True proves that a plan keeps the limits. ``applied`` is an input that replaces its first, bit for bit."""
-        return self._proof(plan, applied) is not None
-
-    def _proof(self, plan: Any, applied: Any) -> tuple[Array, Array | None] | None:
-        guard, design = self._guard, self._guard.design
+        guard, design, given = self._guard, self._guard.design, (plan, applied)
         try:
             plan, applied = np.array(plan, np.float64), None if applied is None else np.array(applied, np.float64)
         except (TypeError, ValueError, OverflowError):
-            return None
-        row = design.operating_input.shape
-        if plan.shape[1:] != row or (applied is not None and applied.shape != row):
-            return None
-        if not 0 < len(plan) <= design.max_horizon:
-            return None
-        if (key := (plan.tobytes(), b"" if applied is None else applied.tobytes())) not in self._proved:
-            if applied is not None:
-                # Its limits are tested exactly, as the tube's rows would turn away an input that lies on one.
-                if not guard.inputs.permits(self._measured, applied):
-                    return None
-                # This rounds by at most (n + 2) 2⁻⁵³ (|u - u₀| + |K| |x|), which is within the input allowance while
-                # u and x are in range. So the tube covers it as it covers the rounding of a planned input.
-                plan[0] = applied - design.operating_input - design.gain.dot(self._state)
-            if not guard.tests[len(plan), applied is None].hold(np.concatenate([self._state, plan.ravel()])):
-                return None
-            self._proved[key] = plan, applied
-        return self._proved[key]
+            return False
+        if plan.shape[1:] != design.operating_input.shape or not 0 < len(plan) <= design.max_horizon:
+            return False
+        if applied is not None:
+            # Its limits are tested exactly, as the tube's rows would turn away an input that lies on one.
+            if applied.shape != design.operating_input.shape or not guard.inputs.permits(self._measured, applied):
+                return False
+            # This rounds by at most (n + 2) 2⁻⁵³ (|u - u₀| + |K| |x|), which is within the input allowance while u
+            # and x are in range. So the tube covers it as it covers the rounding of a planned input.
+            plan[0] = applied - design.operating_input - design.gain.dot(self._state)
+        if holds := guard.tests[len(plan), applied is None].hold(np.concatenate([self._state, plan.ravel()])):
+            self._proved[id(given[0]), id(given[1])] = plan, applied, given
+        return holds
 
 
 class Guard:
@@ -150,15 +143,16 @@ class Guard:
         return Sample(self, self._memory.state(held[: self.design.signals])), held[len(self.design.center) :]
 
     def release(self, sample: Sample, plan: Any = None, applied: Any = None) -> Release | None:
-        """The input of a plan that the sample admits, or else of the shift. With neither, nothing happens."""
-        proof = None if plan is None else sample._proof(plan, applied)
-        taken, applied = proof or (sample._shift, None)
+        """The input of a plan, as it was when the sample admitted it, or else of the shift. Or else nothing happens."""
+        key = id(plan), id(applied)
+        refused = plan is not None and key not in sample._proved and not sample.admits(plan, applied)
+        taken, applied, _ = sample._proved.get(key, (sample._shift, None, None))
         if taken is None or (sample._shift is None and not sample.is_admissible()):
             return None
         if applied is None:
             applied = self.inputs.planned(sample._state, taken[0])
         self._record(sample, applied, taken)
-        return Release(applied, sample._measured, taken.copy(), sample._certifiable, plan is not None and not proof)
+        return Release(applied, sample._measured, taken.copy(), sample._certifiable, refused)
 
     def release_uncertified(self, sample: Sample, wanted: Array) -> Release:
         """An input without a plan, within the limits on single inputs."""

@@ -126,7 +126,7 @@ class HorizonSearch:
 
     def plan(self, corrections: Array) -> Plan:
         """These corrections with their effort."""
-        return Plan(corrections, float(corrections.dot(self._weight).ravel().dot(corrections.ravel())))
+        return Plan(corrections, float(np.vdot(corrections.dot(self._weight), corrections)))
 
     def cost(self, plan: Plan) -> float:
         """The effort, and gamma for each step."""

@@ -35,7 +35,7 @@ class Cuts(Protocol):
 
 def largest(excess: Array, tolerance: float, most: int) -> Array:
     """The places of at most so many of the largest entries above the tolerance."""
-    rows = np.flatnonzero(excess > tolerance)
+    rows = (excess > tolerance).nonzero()[0]
     return rows if len(rows) <= most else rows[np.argpartition(excess[rows], -most)[-most:]]
 
 

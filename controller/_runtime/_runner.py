@@ -136,8 +136,8 @@ class Runner:
             self._promised, self._relies_on_plan = steps, certified
         changed = asked is not None and applied.tolist() != asked
         step = object.__new__(Step)  # a frozen dataclass's own __init__ would take a tenth of a quick step
-        vars(step).update(input=applied, horizon=len(plan), cost=cost, plan=plan, optimal=optimal)
-        vars(step).update(explained=not broken, certified=certified, changed=changed, state=state)
+        step.__dict__.update(input=applied, horizon=len(plan), cost=cost, plan=plan, optimal=optimal, state=state)
+        step.__dict__.update(explained=not broken, certified=certified, changed=changed)
         return step
 
     def _supposed(self, y: Any) -> Sample:

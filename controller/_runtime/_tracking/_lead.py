@@ -30,7 +30,7 @@ def paced(target: Array, now: Array, lead: Array | float) -> Array:
     """The target that the law sees, given each signal's present value."""
     error = target - now
     is_far = np.abs(error) > lead
-    if not is_far.any():
+    if not np.count_nonzero(is_far):
         return target
     return np.where(is_far, now + np.sign(error) * np.sqrt(np.abs(error) * np.where(is_far, lead, 0.0)), target)
 

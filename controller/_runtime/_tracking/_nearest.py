@@ -30,7 +30,8 @@ class _WithStateRows(NamedTuple):
 
     def violated(self, z: Array, tolerance: float, most: int) -> tuple[Array, Array] | None:
         outside = self.H.dot(z) > 1 + tolerance
-        return (self.H[outside], np.ones(outside.sum())) if outside.any() else self.plan.violated(z, tolerance, most)
+        count = np.count_nonzero(outside)
+        return (self.H[outside], np.ones(count)) if count else self.plan.violated(z, tolerance, most)
 
 
 def tail_scale(design: Design, steady: Array) -> float:
