@@ -12,7 +12,15 @@ from source_tree import FOLDERS, ROOT, SOURCES, module_name
 MODULES = {module_name(path): path for path in SOURCES}
 # Within a folder, each of these subpackages imports only those before it.
 SUBPACKAGES = {
-    "setarith.controller": ["_runtime", "_export", "_identification", "_synthesis", "_validation", "_sources"],
+    "setarith.controller": [
+        "_guard",
+        "_runtime",
+        "_export",
+        "_identification",
+        "_synthesis",
+        "_validation",
+        "_sources",
+    ],
     "setarith.verify": ["_stability", "_invariance", "_simulation", "_tie", "_replay"],
 }
 
@@ -57,7 +65,9 @@ def allowed(importer, imported):
     if within(importer, "setarith._numerics"):
         return within(imported, "setarith._numerics")
     if within(importer, "setarith.controller._runtime") and row(imported) > 0:
-        return within(imported, "setarith.controller._runtime") or within(imported, "setarith.verify")
+        return any(
+            within(imported, f"setarith.{part}") for part in ("controller._runtime", "controller._guard", "verify")
+        )
     return row(imported) <= row(importer)
 
 
@@ -102,7 +112,7 @@ def test_the_running_controller_loads_nothing_that_made_its_certificate():
     makers = [
         "setarith.problem",
         "setarith.report",
-        *(f"setarith.controller.{sub}" for sub in SUBPACKAGES["setarith.controller"][1:]),
+        *(f"setarith.controller.{sub}" for sub in SUBPACKAGES["setarith.controller"][2:]),
     ]
     assert [name for name in loaded if any(within(name, maker) for maker in makers)] == []
 
