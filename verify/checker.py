@@ -508,6 +508,8 @@ class Checker(ModelChecker, LoopChecker):
                     require(rows[i][0] == h and rows[i][1] <= b - lost, f"{kind} limit {i + 1} is tightened enough")
                     if clipped and (step := dot(size(h), self.resolution)):
                         require(abs(b.remainder_near(step)) * 2**48 <= abs(b), f"input limit {i + 1} is on the grid")
+                        # With an overrun, room in the plan's rows no longer shows that some input keeps all limits.
+                        require(dot(h, self.origin[part]) < b, f"the operating input is inside limit {i + 1}")
             for kind, length, first in (("state", n, 0), ("input", m, n)):
                 for k, bound in enumerate(self.range[first : first + length]):
                     sides = unit(k, length), unit(k, length, -1)

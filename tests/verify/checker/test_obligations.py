@@ -80,6 +80,7 @@ FAILURES = [
     ("no bound is negative", "actuator", {"design.input_resolution": [-0.1]}),
     ("joint limit 2 is tightened enough", "actuator", {"design.joint_b.1": 0.46}),
     ("input limit 1 is on the grid", "actuator", {"design.input_limits_b.0": 1.55}),
+    ("operating input is inside limit 1", "relay", {"design.input_limits_b.0": 0.0, "design.input_b.0": 0.25}),
     ("overruns by at most half a step", "relay", {"design.input_overrun": [0.5000001]}),
     ("input limit 1 is tightened enough", "relay", {"design.input_overrun": [0.4999999]}),
     ("input limit 1 is tightened enough", "relay", {"format": 2}),
