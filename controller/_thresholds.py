@@ -65,5 +65,5 @@ WIDE_INPUTS = 0.5  # this share of their range in open loop. Such inputs also ex
 NARROW_INPUTS = 0.25  # With less than this share, half the standard error also counts toward the rival's miss.
 EXCITATION_LAGS = (8, 16)  # the fewest and most of each input; three sines and a constant excite only 7
 ROWS_PER_COEFFICIENT = 3  # a shorter log gets fewer lags, down to the 3 that expose one sine
-START_STEP = 0.5  # half ranges: a smaller step from rest shows little beside a smooth input
+START_STEP = 0.4  # half ranges: a smaller step from rest shows little beside a smooth input
 START_TRANSIENT = 10.0  # times the later scatter: a first row so far from the steady response starts from elsewhere
