@@ -21,7 +21,9 @@ class AllowedInputs:
         (m, n), origin, extent = design.gain.shape, design.operating_input, design.input_range
         self._gain, self._origin, self._steps = design.gain, origin, design.input_resolution.tolist()
         self._gridded = [(k, step) for k, step in enumerate(self._steps) if step]
-        self._lowest, self._highest = axis_bounds(design.input_limits_H, design.input_limits_b)
+        self._lowest, self._highest = (
+            end.tolist() for end in axis_bounds(design.input_limits_H, design.input_limits_b)
+        )
         lowest = np.maximum(self._lowest, kernel.add_up(origin, -extent))
         highest = np.minimum(self._highest, kernel.add_down(origin, extent))
 
@@ -54,7 +56,8 @@ class AllowedInputs:
 
     def clipped(self, values: Array) -> Array:
         """The nearest values within the limits on single inputs. NaN gives the lower one."""
-        return np.asarray(np.fmin(np.fmax(values, self._lowest), self._highest))
+        ends = zip(self._lowest, values.tolist(), self._highest, strict=True)
+        return np.array([min(highest, max(lowest, value)) for lowest, value, highest in ends])
 
     def permits(self, measured: Array, applied: Array) -> bool:
         """Exact: whether an input keeps its range and grid, and every limit on it, or on it and the state."""

@@ -32,16 +32,14 @@ class Release(NamedTuple):
 class Sample:
     """What a policy may know and ask. Its public attributes are copies, which the guard never reads again."""
 
-    miss: tuple[Array, Array] | None = None  # `PredictedSet.miss`, if there was a stored plan
-    outside: tuple[int, ...] = ()  # the measured signals that are outside their declared range
-    shift: Array | None = None  # what is left of the stored plan, if that predicted this state
-    _shift: Array | None = None
-    _certifiable, _is_guess = False, True  # until `Guard.read` has seen the signals
-
     def __init__(self, guard: Guard, measured: Array) -> None:
         self._guard, self._measured, self._state = guard, measured.copy(), measured - guard.design.operating_state
         self.measured, self.state = measured, self._state.copy()  # the whole state, and its deviation
-        self._turn = guard._turn
+        self.outside: tuple[int, ...] = ()  # the measured signals that are outside their declared range
+        self.miss: tuple[Array, Array] | None = None  # `PredictedSet.miss`, if there was a stored plan
+        self.shift: Array | None = None  # what is left of the stored plan, if that predicted this state
+        self._shift: Array | None = None
+        self._turn, self._certifiable, self._is_guess = guard._turn, False, True  # until `Guard.read` says otherwise
         # Under the identity of the policy's arrays: the copies that were proved, and those arrays, to keep the key.
         self._proved: dict[tuple[int, int], tuple[Array, Array | None, Any]] = {}
 
@@ -89,6 +87,7 @@ class Guard:
 
     def __init__(self, design: Design, document: dict[str, Any] | None = None) -> None:
         self.design, self._document, self._prediction = design, document, PredictedSet(design)
+        self._rest = np.zeros((1, len(design.gain)))
         self.tests, self.inputs = PlanTests(design), AllowedInputs(design)
         self.admissible = AdmissibleStates(design, document)
         self._origin = np.concatenate([design.operating_state, design.operating_input])
@@ -133,7 +132,7 @@ class Guard:
             before, plan = self._stored
             sample.miss = self._prediction.miss(before, plan[0], sample._state)
             if sample.miss is None:  # the shift holds for every predicted state, and in the terminal set c = 0 does
-                sample._shift = plan[1:] if len(plan) > 1 else np.zeros(plan.shape)
+                sample._shift = plan[1:] if len(plan) > 1 else self._rest
                 sample.shift = sample._shift.copy()
         return sample
 

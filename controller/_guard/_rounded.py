@@ -1,5 +1,6 @@
 """Exact numbers, and matrices known to within a radius. Every bound on rounding comes from the kernel."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +10,7 @@ from setarith._numerics._kernel import Array
 
 _WIDTH = 1e-11  # of an entry's largest size: powers that are wider than this would cost plans their room
 
-exact = np.frompyfunc(Fraction, 1, 1)
+exact: Callable[[Array], Array] = np.frompyfunc(Fraction, 1, 1)
 below = np.vectorize(kernel.round_down, otypes=[float])
 above = np.vectorize(kernel.round_up, otypes=[float])
 

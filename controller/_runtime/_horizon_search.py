@@ -100,7 +100,7 @@ def correction_unit(design: Design) -> tuple[Array, float]:
 def _entries(tube: TubeRows, length: int) -> int:
     """How many numbers the dense tables of a horizon hold."""
     count = sum(len(block.size) * len(steps) for block, steps in tube.stages(length))
-    return count * (tube.n + length * (tube.m + len(tube.axes.size)))
+    return int(count * (tube.n + length * (tube.m + len(tube.axes.size))))
 
 
 class HorizonSearch:
@@ -126,11 +126,15 @@ class HorizonSearch:
 
     def plan(self, corrections: Array) -> Plan:
         """These corrections with their effort."""
-        return Plan(corrections, float(np.vdot(corrections.dot(self._weight), corrections)))
+        return Plan(corrections, float(corrections.dot(self._weight).ravel().dot(corrections.ravel())))
 
     def cost(self, plan: Plan) -> float:
         """The effort, and gamma for each step."""
         return self._gamma * len(plan.corrections) + plan.effort
+
+    def cost_of(self, corrections: Array) -> float:
+        """The same from the corrections alone."""
+        return self._gamma * len(corrections) + float(corrections.dot(self._weight).ravel().dot(corrections.ravel()))
 
     def search(
         self, x: Array, ceiling: float, longest: int, deadline: float = math.inf, admits: Admits | None = None

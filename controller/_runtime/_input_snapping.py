@@ -16,7 +16,7 @@ class InputSnapping(AllowedInputs):
         super().__init__(design)
         box = [(-_limit_on_grid(-low, step), _limit_on_grid(high, step)) for low, high, step, _ in self._columns]
         # The grid can move one end of a narrow range past the opposite limit.
-        self._bottom, self._top = self.clipped(np.transpose(box)).tolist()
+        self._bottom, self._top = np.clip(np.transpose(box), self._lowest, self._highest).tolist()
         self._plain = not (any(self._rates) or self._gridded)
 
     def snapped(self, measured: Array, wanted: Array) -> tuple[Array, bool]:

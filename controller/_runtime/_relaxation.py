@@ -118,7 +118,7 @@ class Relaxation:
     def _meets(self, y: Array, room: Array) -> bool:
         """A y far out of range need not be accurate, as it only shows which rows to add."""
         size = sum(map(abs, y.tolist()))
-        return size < 1e100 and (size > 1e4 or (self._free.dot(y) - room).max() <= self._tolerance)
+        return size < 1e100 and (size > 1e4 or np.maximum.reduce(self._free.dot(y) - room) <= self._tolerance)
 
     def _least_distance(self, room: Array, pull: Array) -> Array | None:
         """The same program by Lawson and Hanson's reduction to non-negative least squares: slower, but steady."""

@@ -132,13 +132,10 @@ class Runner:
             if refused:
                 optimal, steps, cost = False, None, None
             if cost is None:
-                cost = self._regulator.search.cost(self._regulator.search.plan(plan))
+                cost = self._regulator.search.cost_of(plan)
             self._promised, self._relies_on_plan = steps, certified
         changed = asked is not None and applied.tolist() != asked
-        step = object.__new__(Step)  # a frozen dataclass's own __init__ would take a tenth of a quick step
-        step.__dict__.update(input=applied, horizon=len(plan), cost=cost, plan=plan, optimal=optimal, state=state)
-        step.__dict__.update(explained=not broken, certified=certified, changed=changed)
-        return step
+        return Step(applied, len(plan), cost, plan, optimal, not broken, certified, changed, state)
 
     def _supposed(self, y: Any) -> Sample:
         """A sample that takes no account of the stored plan."""

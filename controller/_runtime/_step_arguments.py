@@ -8,6 +8,8 @@ import numpy as np
 
 from setarith._numerics._kernel import Array
 
+_DOUBLE = np.dtype(np.float64)
+
 
 def read_vector(value: Any, subject: str, names: tuple[str, ...]) -> Array:
     """A new vector with a finite entry for each name. Raises `ValueError`."""
@@ -19,6 +21,8 @@ def read_vector(value: Any, subject: str, names: tuple[str, ...]) -> Array:
 
 def read_numbers(value: Any, subject: str, names: tuple[str, ...]) -> Array:
     """A new vector with an entry for each name. A bare number serves for one entry. Raises `ValueError`."""
+    if type(value) is np.ndarray and value.dtype is _DOUBLE and value.shape == (len(names),):
+        return value.copy()
     try:
         vector = np.array(value)
         if vector.dtype.kind == "c":

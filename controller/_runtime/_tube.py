@@ -4,4 +4,5 @@ from setarith.controller._guard._tube_rows import HorizonRows
 
 from ._plant import Plant
 
-Rows, Tube = HorizonRows, Plant.tube
+Rows = HorizonRows
+Tube = Plant.tube

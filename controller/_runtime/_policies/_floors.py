@@ -31,7 +31,7 @@ class Floors:
         """Each horizon's floor at ``aim``, which is (x, c*)."""
         values = self._normals.dot(aim)
         values += self._offsets
-        floors: list[float] = values.reshape(-1, _KEPT).max(axis=1).tolist()
+        floors: list[float] = np.maximum.reduce(values.reshape(-1, _KEPT), axis=1).tolist()
         return floors
 
     def learn(self, length: int, row: Array, bound: float, solved: bool) -> None:

@@ -79,7 +79,8 @@ class Tracker:
             horizons = self._runner.horizons
             self._tables = tables = tracking_tables(design, tracked, output_weight, input_weight, load_steps, horizons)
         self.tracked = tuple(design.state_names[k] for k in tables.tracked)
-        self._origin, self._reach = design.operating_state[list(tables.tracked)], FAR * design.state_range
+        self._places = np.array(tables.tracked)
+        self._origin, self._reach = design.operating_state[self._places], FAR * design.state_range
         self._estimate = self._runner.run, np.zeros(design.modelled)  # the controller's run, and the load in it
 
     def __getstate__(self) -> dict[str, Any]:
@@ -158,7 +159,7 @@ class Tracker:
             goal = self._read(set_point) - self._origin
             state = np.minimum(np.maximum(sample.state, -self._reach), self._reach)
             load = self._updated_load(state, sample)
-            target = paced(self._target(goal, load, state, deadline), state[list(tables.tracked)], tables.lead)
+            target = paced(self._target(goal, load, state, deadline), state[self._places], tables.lead)
             wanted = tables.state_gain.dot(state) + tables.load_gain.dot(load) + tables.set_point_gain.dot(target)
             return self._filter.propose(sample, wanted + self.controller.design.operating_input, deadline)
 
