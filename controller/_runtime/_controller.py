@@ -10,7 +10,7 @@ from setarith.controller._guard._gate import Sample
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
-from ._policies._proposal import Proposal
+from ._policies._offer import Offer
 from ._runner import Runner
 from ._step import Step
 from ._step_arguments import read_vector
@@ -176,7 +176,7 @@ class Controller:
         if wanted is None:
             raise TypeError("filter() needs the wanted input")
 
-        def policy(sample: Sample, deadline: float) -> Proposal:
+        def policy(sample: Sample, deadline: float) -> Offer:
             # Read only now: if the sample is lost, what is wanted may well have been computed from it.
             values = read_vector(wanted, "the wanted input", self.design.input_names)
             return self._runner.filter.propose(sample, values, deadline)

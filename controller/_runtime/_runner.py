@@ -22,7 +22,7 @@ from setarith.verify._design import Design
 from ._horizon_search import Horizon
 from ._input_snapping import InputSnapping
 from ._policies._filter import Filter
-from ._policies._proposal import Policy, Proposal
+from ._policies._offer import Offer, Policy
 from ._policies._recovery import Recovery
 from ._policies._regulator import Regulator
 from ._relaxation import SolverError
@@ -95,19 +95,19 @@ class Runner:
 
     def feasible(self, y: Any) -> bool:
         with self.lock:
-            proposal = self._regulator.fresh(self._supposed(y))
-        if proposal.failure is not None:
-            raise SolverError(str(proposal.failure))
-        return proposal.plan is not None
+            offer = self._regulator.fresh(self._supposed(y))
+        if offer.failure is not None:
+            raise SolverError(str(offer.failure))
+        return offer.plan is not None
 
     def settling_bound(self, y: Any) -> int:
         with self.lock:
             is_filtered = self._promised is None  # the filter's plan promises no return, but may be the only one
             sample = self.guard.read(read_vector(y, self._subject, self._names)) if is_filtered else self._supposed(y)
-            proposal = self._regulator.propose(sample, None, math.inf)
-            if proposal.steps is None:
-                raise self._no_plan(sample, proposal, "")
-            return self._regulator.settling_bound(sample, proposal)
+            offer = self._regulator.propose(sample, None, math.inf)
+            if offer.steps is None:
+                raise self._no_plan(sample, offer, "")
+            return self._regulator.settling_bound(sample, offer)
 
     def step(self, y: Any, policy: Policy | None, time_budget: float | None = None, recover: bool = False) -> Step:
         """One step of a policy, or without one of the regulator. Nothing is recorded if anything is raised."""
@@ -116,15 +116,15 @@ class Runner:
             if lost := not_finite(signals, self._names):
                 return self._hold(lost, recover, asked=policy is not None)
             sample = guard.read(signals)
-            proposal = policy(sample, deadline) if policy else self._regulator.propose(sample, self._promised, deadline)
-            plan, applied, optimal, wanted, _, steps, cost = proposal
+            offer = policy(sample, deadline) if policy else self._regulator.propose(sample, self._promised, deadline)
+            plan, applied, optimal, wanted, _, steps, cost = offer
             asked, ready, broken = None if wanted is None else wanted.tolist(), guard.ready, ""
             if not ready or sample.outside or sample.miss:
                 broken = self._warn(sample)
             if (release := guard.release(sample, plan, applied)) is None:
                 # A memory that is still a guess is no ground for refusing signals that are within their limits.
                 if not recover and (ready or not sample.is_admissible()):
-                    raise self._no_plan(sample, proposal, broken)
+                    raise self._no_plan(sample, offer, broken)
                 way_back, optimal = self._recovery.way_back(sample.state, self.filter, guard)
                 release = guard.release_uncertified(sample, self._inputs.nearby(sample.measured, way_back))
                 steps, cost = None, math.inf
@@ -191,9 +191,9 @@ class Runner:
             "this step, so the stored plan does not apply. If this is a new run, call reset() first."
         )
 
-    def _no_plan(self, sample: Sample, proposal: Proposal, broken: str) -> SolverError | InfeasibleError:
-        if proposal.failure is not None:
-            return SolverError(str(proposal.failure))
+    def _no_plan(self, sample: Sample, offer: Offer, broken: str) -> SolverError | InfeasibleError:
+        if offer.failure is not None:
+            return SolverError(str(offer.failure))
         design, shown = self._design, sample.measured[: len(self._names)].tolist()
         cause = f"no plan of at most {design.max_horizon} steps keeps the limits and ends in the terminal set"
         if not sample.is_admissible():

@@ -21,7 +21,7 @@ from setarith.controller._runtime._relaxation import Relaxation, SolverError
 from setarith.verify._design import Design
 
 from ._floors import ACCURACY, Floors
-from ._proposal import Proposal
+from ._offer import Offer
 from ._regulator import Regulator
 
 TAIL_UNIT = 1e3  # later corrections count so much less than the first input's distance: they only break ties
@@ -118,30 +118,30 @@ class Filter:
         # Hints from the last call, which change only the order of work.
         self._plan, self._acted = np.zeros((1, len(unit))), False
 
-    def propose(self, sample: Sample, wanted: Array, deadline: float) -> Proposal:
+    def propose(self, sample: Sample, wanted: Array, deadline: float) -> Offer:
         """The nearest input. No deadline applies without a shift to fall back on."""
         if sample.shift is not None:
             return self.search(sample, wanted, deadline)
         if not sample.is_admissible():
-            return Proposal(wanted=wanted)
+            return Offer(wanted=wanted)
         if (found := self.search(sample, wanted, math.inf)).plan is not None:
             return found
         # The certificate's own plan, or one that `feasible` finds at the very edge, may still be there.
         return self._regulator.fresh(sample)._replace(complete=found.complete, wanted=wanted, steps=None)
 
-    def search(self, sample: Sample, wanted: Array, deadline: float) -> Proposal:
+    def search(self, sample: Sample, wanted: Array, deadline: float) -> Offer:
         """The plan with the nearest input, if it is nearer than the shift's."""
         candidate, clipped = self._inputs.snapped(sample.measured, wanted)
         is_nearest = self._separable or not clipped  # where the metric couples the inputs, clipping one is not enough
         if is_nearest and not self._acted and sample.admits(self._plan, candidate):
-            return Proposal(self._plan, candidate, True, wanted)
+            return Offer(self._plan, candidate, True, wanted)
         target = candidate
         if clipped and len(candidate) > 1:
             target = self._inputs.on_grid(np.minimum(np.maximum(wanted, self._reach[0]), self._reach[1]))
         may_stand = is_nearest and self._inputs.permits(sample.measured, candidate)
         plan, passes, complete = self._nearest(sample, target, candidate if may_stand else None, deadline)
         self._plan, self._acted = self._plan if plan is None else plan, not passes
-        return Proposal(plan, candidate if passes else None, complete, wanted)
+        return Offer(plan, candidate if passes else None, complete, wanted)
 
     def _nearest(
         self, sample: Sample, target: Array, candidate: Array | None, deadline: float

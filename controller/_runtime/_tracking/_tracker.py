@@ -13,7 +13,7 @@ from setarith._numerics._kernel import Array
 from setarith.controller._guard._gate import Sample
 from setarith.controller._runtime._controller import Controller
 from setarith.controller._runtime._policies._filter import FAR, Filter
-from setarith.controller._runtime._policies._proposal import Proposal
+from setarith.controller._runtime._policies._offer import Offer
 from setarith.controller._runtime._step import Step
 from setarith.controller._runtime._step_arguments import read_vector
 from setarith.verify._verdict import Verdict
@@ -154,7 +154,7 @@ class Tracker:
         """
         tables, load = self._tables, None
 
-        def policy(sample: Sample, deadline: float) -> Proposal:
+        def policy(sample: Sample, deadline: float) -> Offer:
             nonlocal load
             goal = self._read(set_point) - self._origin
             state = np.minimum(np.maximum(sample.state, -self._reach), self._reach)

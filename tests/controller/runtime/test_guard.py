@@ -17,7 +17,7 @@ from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import InfeasibleError, Problem, certify
 from setarith.controller._guard._gate import Guard
 from setarith.controller._guard._rounded import loop_powers
-from setarith.controller._runtime._policies._proposal import Proposal
+from setarith.controller._runtime._policies._offer import Offer
 from setarith.controller._runtime._runner import Runner
 
 RADIUS, PUSH = 2.0**-8, 0.02
@@ -50,26 +50,26 @@ class Hostile:
         if kind == 0:
             odd = plan * math.nan, plan + math.inf, plan.ravel(), plan[:0], plan[None], np.hstack([plan, plan]), "plan"
             odd = *odd, [[0.0], []], np.zeros((500, 1)), 0.0
-            return Proposal(odd[self.rng.integers(len(odd))])
+            return Offer(odd[self.rng.integers(len(odd))])
         if kind == 1:  # an input that does not belong to the plan
             odd = self.push, 9 * self.push, [math.nan], [0.3], np.zeros((1, 1)), [0.0, 0.0], "input"
-            return Proposal(plan, odd[self.rng.integers(len(odd))])
+            return Offer(plan, odd[self.rng.integers(len(odd))])
         if kind == 2:  # changed after it was admitted
             sample.admits(plan)
             plan[0] += self.push
-            return Proposal(plan)
+            return Offer(plan)
         if kind == 3 and honest.applied is not None:
             applied = honest.applied.copy()
             sample.admits(plan, applied)
             applied[:] = self.push
-            return Proposal(plan, applied)
+            return Offer(plan, applied)
         if kind == 4:  # a plan for another state, which the sample is made to show
             sample.state[:], sample.measured[:] = 0.0, 0.0
-            return Proposal(np.zeros((1, 1)), self.push / 8)
+            return Offer(np.zeros((1, 1)), self.push / 8)
         if kind == 5:
             sample.shift += 10 * self.push
-            return Proposal(sample.shift if self.rng.random() < 0.5 else None)
-        return Proposal(plan, honest.applied)
+            return Offer(sample.shift if self.rng.random() < 0.5 else None)
+        return Offer(plan, honest.applied)
 
 
 @pytest.mark.parametrize("actuator", ACTUATORS)
@@ -95,7 +95,7 @@ def test_without_a_stored_plan_a_refused_one_gives_no_certified_input():
     runner = Runner(cart().certificate)
 
     def policy(sample, deadline):
-        return Proposal(np.full((3, 1), 50.0))
+        return Offer(np.full((3, 1), 50.0))
 
     with pytest.raises(InfeasibleError):
         runner.step([0.0, 0.0], policy)

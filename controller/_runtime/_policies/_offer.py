@@ -8,7 +8,7 @@ from setarith.controller._guard._gate import Sample
 from setarith.controller._runtime._relaxation import SolverError
 
 
-class Proposal(NamedTuple):
+class Offer(NamedTuple):
     """A plan for the guard to judge. Without one, or if it is refused, the stored plan's shift is applied."""
 
     plan: Array | None = None  # a correction for each step
@@ -20,4 +20,4 @@ class Proposal(NamedTuple):
     cost: float | None = None  # of the plan, if it is known already
 
 
-Policy = Callable[[Sample, float], Proposal]  # the number is a deadline, as a reading of `time.perf_counter`
+Policy = Callable[[Sample, float], Offer]  # the number is a deadline, as a reading of `time.perf_counter`
