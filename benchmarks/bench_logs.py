@@ -19,7 +19,7 @@ _OVEN = Path(__file__).parent.parent / "problem" / "example" / "oven.toml"
 
 
 def identify(problem):
-    model = next(source_for(problem._specification, thorough=True).candidates(lambda _: None)).model
+    model = next(source_for(problem._specification, thorough=True).candidates(lambda _: None)).candidate.model
     assert model.proof.status == "proved"
     return model
 

@@ -26,15 +26,15 @@ _RESTS_ON_INVARIANCE = Verdict("undecided", "it rests on invariance")
 
 
 def run(source: ModelSource, progress: Progress, known: Model | None = None) -> Outcome:
-    """The first outcome with a certificate or a refutation, or else that of the best candidate.
+    """The first outcome with a certificate or a refutation, or else that of the first that has a cause.
 
     Pass the model as ``known`` to spare the search for it.
     """
     failures: list[Outcome] = []
     try:
-        for candidate in source.candidates(progress) if known is None else [source.candidate(known, progress)]:
+        for offer in source.candidates(progress) if known is None else [source.candidate(known, progress)]:
             try:
-                outcome = _outcome(source, candidate, progress)
+                outcome = _outcome(*offer, progress)
             except StageFailure as failure:
                 outcome = _without_model(source.specification, failure)
             if _is_final(outcome):
@@ -42,7 +42,7 @@ def run(source: ModelSource, progress: Progress, known: Model | None = None) -> 
             failures.append(outcome)
     except StageFailure as failure:
         failures.append(_without_model(source.specification, failure))
-    return failures[0]
+    return next((each for each in failures if each.cause is not None), failures[0])
 
 
 def _is_final(outcome: Outcome) -> bool:
@@ -60,7 +60,7 @@ def _outcome(source: ModelSource, candidate: Candidate, progress: Progress) -> O
         if proposal.judgement.evidence is None and not (source.thorough and source.task.options.gain is not None):
             continue
         outcome = replace(start, design=proposal.design, gain=proposal.design.gain)
-        outcome = _judged(specification, outcome, proposal, progress)
+        outcome = _judged(source, outcome, proposal, progress)
         if outcome.certificate is not None:
             return replace(outcome, checks=source.checks(model, proposal), choices=source.choices(model))
         if _is_final(outcome):
@@ -109,9 +109,9 @@ def _failed(specification: Specification, outcome: Outcome, **claims: Verdict) -
     return replace(outcome, claims=outcome.claims | claims, stage=stage, cause=claims[name])
 
 
-def _judged(specification: Specification, outcome: Outcome, proposal: Proposal, progress: Progress) -> Outcome:
+def _judged(source: ModelSource, outcome: Outcome, proposal: Proposal, progress: Progress) -> Outcome:
     """The verdicts on a design, and its certificate if all are proved."""
-    model, design, judgement = proposal.model, proposal.design, proposal.judgement
+    specification, model, design, judgement = source.specification, proposal.model, proposal.design, proposal.judgement
     if judgement.evidence is None:
         judge = GainJudge(specification, model, design.gain)
         kept = judge.given_set(judgement)
@@ -133,5 +133,5 @@ def _judged(specification: Specification, outcome: Outcome, proposal: Proposal, 
         claims["initial_feasibility"] = verdict
         document["initial"], evidence["initial"] = claim.to_json(), plans.to_json()
     progress("Rechecking the certificate")
-    certificate = Certificate({"format": FORMAT, "claims": list(claims)} | document)
+    certificate = Certificate(source.wrapped({"format": FORMAT, "claims": list(claims)} | document))
     return replace(outcome, claims=claims, certificate=certificate)

@@ -13,7 +13,7 @@ def source_of(problem):
 
 def identify(problem):
     """The first candidate's model, proved."""
-    model = next(source_of(problem).candidates(lambda _: None)).model
+    model = next(source_of(problem).candidates(lambda _: None)).candidate.model
     assert model.proof.status == "proved"
     return model
 

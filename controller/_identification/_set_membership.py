@@ -53,6 +53,8 @@ def fit_model(knowledge: Knowledge, task: Task, structure: Structure, cross_chec
     rows = [regression.row(i) for i in range(layout.modelled)]
     _require_excitation(log, signals, layout, regression, rows)
     fits, notes = [row.smallest_bound(with_noise=bound is not None) for row in rows], log.notes
+    if task.disturbance.off_centre is not None:
+        notes += ("Only the width of the disturbance's range counts. Its middle is part of the offset in the log.",)
     if bound is None:
         bound, note = estimated_bound(regression, fits, margin or 1.0, structure.every)
         notes += (note,)

@@ -25,14 +25,13 @@ from setarith.controller._identification._model import Model
 from setarith.controller._identification._nonlinear_point import equilibrium
 from setarith.controller._outcome import Outcome, Progress, Rerun
 from setarith.controller._remedies import narrower_limits
-from setarith.controller._synthesis._candidate import Candidate
 from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
 from setarith.problem._readers._files import InputError
 from setarith.problem.specification import GivenEquations, Task
 from setarith.verify._source import Ball, EquationsSource, ModelEvidence, Source
 from setarith.verify._verdict import Verdict
 
-from ._model_source import ModelSource
+from ._model_source import ModelSource, Offer
 
 _PLACES_SHOWN = 5
 _JITTER_SHOWN = 1e-4  # less is the rounding of time stamps
@@ -44,7 +43,7 @@ class EquationSource(ModelSource):
         assert isinstance(self.specification.knowledge, GivenEquations)
         return self.specification.knowledge
 
-    def candidates(self, progress: Progress) -> Iterator[Candidate]:
+    def candidates(self, progress: Progress) -> Iterator[Offer]:
         progress("Enclosing the equations")
         yield self.candidate(equations_model(self._given, self.task), progress)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,19 +14,27 @@ from setarith.controller._identification._layout import Layout, Structure
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._operating_point import completed_point
 from setarith.controller._outcome import Progress
-from setarith.controller._synthesis._candidate import Candidate
-from setarith.problem.specification import GivenMatrices, Task
+from setarith.problem.specification import Disturbance, GivenMatrices, OperatingPoint, Specification, Task
 from setarith.verify._source import Ball, ModelEvidence, Source
 
-from ._model_source import ModelSource
+from ._model_source import ModelSource, Offer
 
 _ROUNDING = 1e-12  # of the state: an offset so small is not worth a note
 
 
 class MatrixSource(ModelSource):
-    def candidates(self, progress: Progress) -> Iterator[Candidate]:
+    def candidates(self, progress: Progress) -> Iterator[Offer]:
         given = self.specification.knowledge
         assert isinstance(given, GivenMatrices)
+        (state, held, _), bound = self.task.point, self.task.disturbance.bound
+        if state is not None and held is not None and not np.array_equal(given.origin, np.append(state, held)):
+            # The point balances the middle of the disturbance's range, so the model may be measured from 0 or from it.
+            # A bound on both sides of zero covers either reading.
+            plain = self.task._replace(
+                point=OperatingPoint(state, held, held), disturbance=Disturbance(bound, bound, None, None, False)
+            )
+            about_the_point = replace(given, origin=np.append(state, held))
+            yield from MatrixSource(Specification(about_the_point, plain), thorough=False).candidates(progress)
         yield self.candidate(_model(given, self.task), progress)
 
     def narrowing(self, model: Model, column: int, scale: Array) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from setarith._numerics._kernel import Array
 from setarith.controller._check import Check
@@ -20,6 +20,13 @@ from setarith.verify._verdict import Verdict
 _MODEL_FIELDS = {"every", "method", "disturbance", "outputs", "input_delay", "operating_state"}
 
 
+class Offer(NamedTuple):
+    """A candidate, and the source that answers for it. One source may pass on the offers of others."""
+
+    source: ModelSource
+    candidate: Candidate
+
+
 class ModelSource(ABC):
     """A source that is not ``thorough`` only has to show whether a remedy helps, and seeks no cause."""
 
@@ -29,11 +36,15 @@ class ModelSource(ABC):
         self.specification, self.task, self.thorough = specification, specification.task, thorough
 
     @abstractmethod
-    def candidates(self, progress: Progress) -> Iterator[Candidate]:
+    def candidates(self, progress: Progress) -> Iterator[Offer]:
         """At least one, the best first. Raises `StageFailure` if there is none."""
 
-    def candidate(self, model: Model, progress: Progress) -> Candidate:
-        return Candidate(model, self.task, self.aim, progress, self.thorough)
+    def candidate(self, model: Model, progress: Progress) -> Offer:
+        return Offer(self, Candidate(model, self.task, self.aim, progress, self.thorough))
+
+    def wrapped(self, document: dict[str, Any]) -> dict[str, Any]:
+        """The certificate, with whatever this source puts around a plain one."""
+        return document
 
     # Validation, and what is said of a model.
 

@@ -14,10 +14,10 @@ from setarith.controller._failure import Remedy, StageFailure
 from setarith.controller._identification._layout import Structure
 from setarith.controller._identification._model import Model
 from setarith.controller._outcome import CROSS_CHECK, Outcome, Progress, Rerun, helps
-from setarith.controller._synthesis._candidate import Candidate
 from setarith.controller._validation._cross_check import CrossCheck
 
 from ._log_source import LogModelSource
+from ._model_source import Offer
 
 _STRIDES = (2, 5, 10, 20, 30, 50, 100, 200, 500)
 
@@ -33,7 +33,7 @@ class StateLogSource(LogModelSource):
             return None
         return CrossCheck(self.log, self.task, self.specification.knowledge.prior, has_one_candidate=True)
 
-    def candidates(self, progress: Progress) -> Iterator[Candidate]:
+    def candidates(self, progress: Progress) -> Iterator[Offer]:
         progress("Identifying the model")
         yield self.candidate(self._model(), progress)
 

@@ -44,7 +44,7 @@ TWINS = Problem(
 
 
 def equations_model(problem):
-    return next(source_of(problem).candidates(lambda _: None)).model
+    return next(source_of(problem).candidates(lambda _: None)).candidate.model
 
 
 def width_advice(problem, model):

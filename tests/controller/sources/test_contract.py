@@ -59,7 +59,7 @@ def certified(kind):
 def test_its_first_candidate_is_proved_and_predicts_the_true_plant(kind):
     source = source_of(certified(kind).problem)
     assert type(source.specification.knowledge).__name__ == kind
-    model = next(source.candidates(lambda _: None)).model
+    model = next(source.candidates(lambda _: None)).candidate.model
     assert model.proof.status == "proved"
     radius, axes = model.uncertainty
     point = model.layout.at_rest(np.array([0.3]), np.array([0.15])) - model.origin  # an equilibrium of the true plant

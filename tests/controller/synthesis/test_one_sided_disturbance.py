@@ -113,3 +113,15 @@ def test_a_log_of_outputs_with_a_delay():
     result = certify(problem, diagnose=False)
     check_problem(result.certificate, problem)
     assert result.design.process_disturbance[0] < 0.55 and result.design.max_horizon in (13, 23, 33)
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.5])
+def test_a_point_that_can_be_read_in_two_ways_is_safe_under_both(offset):
+    """(55, 6) balances w = -0.5 in the model as written. Read as an equilibrium, the plant lacks that offset."""
+    model = UncertainSystem([[0.9]], [[1.0]], IntervalMatrix.from_bounds([-1.0], [0.0]))
+    limits = {"state_min": [50], "state_max": [60], "input_min": [0], "input_max": [12]}
+    controller, x = certify(Problem(model=model, operating_state=[55], operating_input=[6], **limits)).controller(), 55
+    for t in range(80):
+        u = controller.filter([x], [12.0 * (t >= 40)]).input[0]
+        x = 55 + 0.9 * (x - 55) + (u - 6) + offset - (t < 40)
+        assert 50 <= x <= 60

@@ -1,0 +1,120 @@
+"""Families of models for a log of outputs. Each searches its own steps and structures, under one view of the log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from setarith.controller import _thresholds as thresholds
+from setarith.controller._failure import StageFailure
+from setarith.controller._identification._model import Model
+from setarith.controller._outcome import Progress
+from setarith.controller._synthesis._aims import WidestSetPoints
+from setarith.controller._synthesis._candidate import Candidate
+from setarith.controller._validation._cross_check import Withheld
+from setarith.controller._validation._describe import choices, duration
+from setarith.problem.specification import OutputLog
+from setarith.verify._verdict import Verdict
+
+from ._log_source import LogModelSource
+from ._model_source import Offer
+from ._standings import Scored, Standings
+from ._structures import RoughFit, StructureSearch, step_lengths
+from ._view import View
+
+
+class Family(LogModelSource):
+    """Models on the past outputs and inputs, by set membership."""
+
+    aim = WidestSetPoints
+    title: ClassVar[str] = "models"
+    handicap: ClassVar[float] = 0.0  # of holdable share, which stronger assumptions must earn
+    structures: ClassVar[type[StructureSearch]] = StructureSearch
+
+    def __init__(self, view: View, standings: Standings) -> None:
+        super().__init__(view.specification, thorough=False)
+        self._view, self._standings = view, standings
+        self._passed: list[Scored] = []
+
+    def candidates(self, progress: Progress) -> Iterator[Offer]:
+        """Those that pass the cross-check. Each also enters the standings."""
+        for fits in sorted(self._rough_fits(progress), key=lambda fits: -fits[0].score):
+            progress(f"Designing and testing at a step of {_rows(fits[0].structure.every)}")
+            yield from self._examined(fits[: thresholds.SCREENED])
+
+    def _rough_fits(self, progress: Progress) -> Iterator[list[RoughFit]]:
+        """For each step length, the best first."""
+        given, standings = self.specification.knowledge, self._standings
+        assert isinstance(given, OutputLog)
+        lengths = step_lengths(given, self.task.signals)
+        for k, every in enumerate(lengths, 1):
+            progress(f"Comparing {self.title} at a step of {_rows(every)} ({k} of {len(lengths)})")
+            search = self.structures(given, self.task, every)
+            if fits := search.ranked():
+                yield fits
+            standings.compared += len(fits)
+            standings.failure = search.failure or standings.failure
+
+    def _is_beyond(self, score: float) -> bool:
+        """Whether a rough fit with this score is not worth identifying."""
+        if self._passed:
+            return score < max(each.score for each in self._passed) - thresholds.FAR_BEHIND
+        if self._standings.passed:
+            return score < self._standings.best_share - thresholds.FAR_BEHIND
+        return score < thresholds.NO_CHANCE and self._standings.closest is not None
+
+    def _examined(self, fits: list[RoughFit]) -> Iterator[Offer]:
+        assert self.cross_check is not None
+        identified, enough = 0, len(self._passed) + thresholds.KEPT
+        for fit in fits:
+            if self._is_beyond(fit.score) or identified == thresholds.IDENTIFIED or len(self._passed) == enough:
+                return
+            try:
+                if fit.score > 0:
+                    self.cross_check.screen(fit.tube, fit.score)
+                identified += 1
+                if self._passes(offer := self.candidate(self.fitted(fit.structure), lambda _: None)):
+                    yield offer
+            except Withheld as objection:
+                self._standings.record(objection)
+            except StageFailure as failure:
+                self._standings.failure = failure
+
+    def _passes(self, offer: Offer) -> bool:
+        standings, candidate, proposal = self._standings, offer.candidate, offer.candidate.first
+        if candidate.failure is not None or candidate.gain is None:
+            standings.failure = candidate.failure or standings.failure
+            return False
+        scored = Scored(offer, candidate.tube(candidate.gain).score)
+        if standings.closest is None or scored.score > standings.closest.score:
+            standings.closest = scored
+        if proposal is None or scored.score <= 0:
+            return False
+        self.checks(candidate.model, proposal)
+        self._passed.append(scored._replace(share=self._view.share(proposal) - self.handicap - self._view.handicap))
+        standings.passed.append(self._passed[-1])
+        return True
+
+    def wrapped(self, document: dict[str, Any]) -> dict[str, Any]:
+        return self._view.wrapped(document)
+
+    def choices(self, model: Model) -> tuple[str, ...]:
+        return (*self._view.choices(), *choices(model, self.log, self._standings.compared))
+
+    def cause(self, candidate: Candidate) -> Verdict:
+        assert candidate.gain is not None
+        tube, step = candidate.tube(candidate.gain), duration(self.log, candidate.model.layout.structure.every)
+        if tube.growth < 1:
+            k = int(tube.usage.argmax())
+            cause = (
+                f"has an error that may take {tube.usage[k]:.0%} of the room to the limit {tube.scaled.row_names[k]}"
+            )
+        elif tube.pole < 1:
+            cause = "is so uncertain that its error may grow without bound"
+        else:
+            cause = "has a pole that the inputs barely move"
+        return Verdict("undecided", f"the best model found, at a step of {step}, {cause}")
+
+
+def _rows(count: int) -> str:
+    return f"{count} row{'s' * (count > 1)}"
