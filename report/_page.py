@@ -16,10 +16,11 @@ from setarith.controller._runtime._controller import Controller
 
 from ._geometry._regions import regions_of
 from ._html import Markup, guarded, join, tag
+from ._origins import origin_of
 from ._sections._design import controller_section, limits_section
 from ._sections._failure import failure_section
 from ._sections._log import log_section
-from ._sections._model import equations_section, model_section
+from ._sections._model import equations_section, intervals_section, notes_section, responses_section
 from ._sections._recheck import recheck_section
 from ._sections._runs import runs_section, sampled_runs
 from ._sections._sets import sets_section
@@ -108,14 +109,16 @@ def _details(result: Result) -> Iterator[str]:
     sections = {
         "set points": tracking_section,
         "the equations": equations_section,
+        "the notes": notes_section,
         "the log": log_section,
-        "the model": model_section,
+        "the intervals": intervals_section,
+        "the step responses": responses_section,
         "the limits": limits_section,
         "the controller": controller_section,
         "the closed loop": _closed_loop,
     }
-    for what, section in sections.items():
-        yield from guarded(what, section(result, signals))
+    for what in ("set points", *origin_of(result).sections, "the limits", "the controller", "the closed loop"):
+        yield from guarded(what, sections[what](result, signals))
 
 
 def _closed_loop(result: Result, signals: Signals) -> Iterator[str]:
@@ -125,7 +128,7 @@ def _closed_loop(result: Result, signals: Signals) -> Iterator[str]:
     controller, regions = None, None
     if result.design is not None and result.claims["recursive_feasibility"].status == "proved":
         controller = Controller(result.certificate or result.design)
-    if not result.problem.has_outputs:
+    if origin_of(result).shows_state:
         regions = regions_of(result, controller)
         yield from guarded("the sets", sets_section(result, signals, regions))
     if controller is not None:

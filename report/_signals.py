@@ -48,7 +48,7 @@ class Signals:
                 for name, low, high, first, last in zip(names, *np.vstack([ends, drawn]).tolist(), strict=True)
             ]
 
-        self.kind = "output" if problem.has_outputs else "state"
+        self.kind = problem._task.limits.kind
         self.modelled = group(problem.state_names, ranges(*problem.limit_rows("state")[:2]), "state")
         self.measured = group(problem.measured_names, (problem.measured_min, problem.measured_max))
         self.inputs = group(problem.input_names, ranges(*problem.limit_rows("input")[:2]), "input")

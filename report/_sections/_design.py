@@ -17,6 +17,7 @@ from setarith.report._html import (
     table,
     tag,
 )
+from setarith.report._origins import origin_of
 from setarith.report._signals import Signals, labels
 
 _LISTED = 12  # rows of the joint limits
@@ -63,11 +64,12 @@ def _combination(weights: Any, names: tuple[str, ...]) -> str:
 
 def controller_section(result: Result, signals: Signals) -> Iterator[str]:
     problem, design, gain = result.problem, result.design, result._gain
-    if gain is None or (problem.has_outputs and design is None):
+    shows_state = origin_of(result).shows_state
+    if gain is None or (design is None and not shows_state):
         return
     source = "was given" if problem.gain is not None else "was designed" if design else "is the best that was found"
     yield tag("h2", "The controller" if result.certificate is not None else "The gain, which has no certificate")
-    if problem.has_outputs:
+    if not shows_state:
         yield tag(
             "p",
             "The controller remembers the signals that it has read and the inputs that it has set. Near the operating "

@@ -16,6 +16,7 @@ from setarith.report._html import (
     numbers,
     tag,
 )
+from setarith.report._origins import origin_of
 from setarith.report._signals import Signals, labels
 from setarith.verify._verdict import Escape
 
@@ -44,10 +45,10 @@ def failure_section(result: Result) -> Iterator[str]:
 def _transitions(result: Result, witness: Any) -> Iterator[str]:
     signals, rows = Signals(result), np.array(witness)
     following = [f"next {name}" for name in labels(signals.modelled)]
-    columns = following if result.problem.has_outputs else labels(signals.all) + following
-    claim = "No value of the parameters explains {} within the bound."
-    claim = "No plant explains {} together within the bound." if result.problem.equations is None else claim
-    yield tag("p", claim.format(f"these {len(rows)} transitions" if len(rows) > 1 else "this transition"))
+    origin = origin_of(result)
+    columns = labels(signals.all) + following if origin.shows_state else following
+    which = f"these {len(rows)} transitions" if len(rows) > 1 else "this transition"
+    yield tag("p", origin.contradiction.format(which))
     yield matrix("Transition", [str(k + 1) for k in range(len(rows))], columns, numbers(rows[:, -len(columns) :], 8))
 
 

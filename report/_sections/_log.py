@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from setarith._equations._simulation import Simulator
 from setarith._numerics._kernel import Array
 from setarith._system import UncertainSystem
 from setarith.controller._identification._layout import Layout, Structure
@@ -18,9 +17,10 @@ from setarith.problem._log import Log
 from setarith.problem.specification import Task
 from setarith.report._figures import Curve, legend, limit_key, series, svg
 from setarith.report._html import bullets, figure, guarded, number, table, tag
+from setarith.report._origins import origin_of
 from setarith.report._signals import Signals, labels
 
-from ._prediction import flow_predictions, linear_predictions, prediction_part
+from ._prediction import prediction_part
 
 
 class _Axis:
@@ -49,8 +49,8 @@ def log_section(result: Result, signals: Signals) -> Iterator[str]:
         return
     yield tag("h2", "The log")
     axis, sizes = _Axis(result), ", ".join(f"{log.name} ({len(log.states):,} rows)" for log in logs)
-    found = None
-    if problem.equations is None and (model is not None or not problem.has_outputs):
+    origin, found = origin_of(result), None
+    if origin.is_fitted and (model is not None or origin.shows_state):
         structure = Structure(problem.every or 1) if model is None else model.layout.structure
         found, every = samples_of(parsed, problem._task.signals, structure), structure.every
         stride = f" of {every} rows each" if every > 1 else ""
@@ -61,7 +61,7 @@ def log_section(result: Result, signals: Signals) -> Iterator[str]:
     yield bullets(result.notes or problem.log_notes)
     yield _logged(logs, signals, axis)
     yield from guarded("the predictions", _predictions(result, signals, axis))
-    if found and (not problem.has_outputs or (model is not None and model.residuals is not None)):
+    if found and (origin.shows_state or (model is not None and model.residuals is not None)):
         yield from guarded("the residuals", _residuals(result, signals, found, axis))
 
 
@@ -87,17 +87,11 @@ def _logged(logs: Sequence[Log], signals: Signals, axis: _Axis) -> str:
 
 
 def _predictions(result: Result, signals: Signals, axis: _Axis) -> Iterator[str]:
-    problem, model = result.problem, result._model or result._rejected
-    if not problem.stretches:
+    if not result.problem.stretches:
         return
-    stretch, found, by = max(problem.stretches, key=lambda part: len(part.signals)), None, ""
-    if problem.equations is not None:
-        found = flow_predictions(Simulator(problem.equations), stretch, problem.every or 1)
-        by = "the plant of the equations, with each parameter at its middle,"
-    elif model is not None:
-        found, refused = linear_predictions(model, stretch), " that the tests refused" * (model is result._rejected)
-        by = f"the centre of the model{refused}, which was fitted to this same log,"
-    if found is not None:
+    origin, stretch = origin_of(result), max(result.problem.stretches, key=lambda part: len(part.signals))
+    if (found := origin.predict(result, stretch)) is not None:
+        by = origin.predictor.format(refused=" that the tests refused" * (result._model is None))
         yield from prediction_part(signals, found, axis.places(stretch.name, stretch.rows), axis.label, by)
 
 

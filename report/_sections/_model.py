@@ -23,6 +23,7 @@ from setarith.report._html import (
     table,
     tag,
 )
+from setarith.report._origins import origin_of
 from setarith.report._signals import Signals, labels
 
 from ._prediction import OpenLoop
@@ -36,8 +37,8 @@ _LONGEST_RESPONSE = 400  # steps
 
 
 def equations_section(result: Result, signals: Signals) -> Iterator[str]:
-    if (equations := result.problem.equations) is None:
-        return
+    equations = result.problem.equations
+    assert equations is not None
     held = f", with each input held for the sample time of {number(equations.sample_time or 0)}"
     left = "d {} / dt" if equations.is_continuous else "next {}"
     lines = (
@@ -49,6 +50,10 @@ def equations_section(result: Result, signals: Signals) -> Iterator[str]:
     if equations.parameters:
         rows = ([name, *numbers([ends], 10)[0], _tolerance(*ends)] for name, ends in equations.parameters.items())
         yield table(["Parameter", "Lowest", "Highest", "Tolerance"], rows)
+
+
+def notes_section(result: Result, signals: Signals) -> Iterator[str]:
+    """The section on a log lists them itself."""
     if not result.problem.logs:
         yield bullets(result.notes)
 
@@ -59,32 +64,25 @@ def _tolerance(low: float, high: float) -> str:
     return f"± {number(100 * (high - low) / abs(high + low), 2)}%" if low > 0 or high < 0 else ""
 
 
-def model_section(result: Result, signals: Signals) -> Iterator[str]:
-    if (model := result._model) is None:
-        return
-    yield tag("h2", "The model")
-    yield from _responses(model, signals) if result.problem.has_outputs else _intervals(result, model, signals)
+def _disturbances(result: Result, model: Model, signals: Signals) -> str:
     estimated, count = isinstance(result.problem.disturbance, str), len(signals.modelled)
-    own = model.source.bound if model.source.equations is None else model.source.equations.bound
-    columns = {"Disturbance bound" + " (estimated)" * estimated: own}
+    enclosed = model.source.equations
+    columns = {"Disturbance bound" + " (estimated)" * estimated: (enclosed or model.source).bound}
     if model.measurement_noise.any():
         columns["Measurement noise"] = model.measurement_noise[:count]
-    if model.measurement_noise.any() or model.source.offset is not None or model.source.equations is not None:
+    if model.measurement_noise.any() or model.source.offset is not None or enclosed is not None:
         columns["In all, with noise and offset"] = model.disturbance[:count]
     cells = numbers(np.column_stack(list(columns.values())))
-    yield matrix(signals.kind.capitalize(), labels(signals.modelled), list(columns), cells)
-    if not result.problem.logs and result.problem.equations is None:
-        yield bullets(result.notes)
+    return matrix(signals.kind.capitalize(), labels(signals.modelled), list(columns), cells)
 
 
-def _intervals(result: Result, model: Model, signals: Signals) -> Iterator[str]:
+def intervals_section(result: Result, signals: Signals) -> Iterator[str]:
+    if (model := result._model) is None:
+        return
     problem, (center, radius) = result.problem, model.intervals
-    origin = "as given"
-    if problem.equations is not None:
-        origin = "which enclose one step of the equations anywhere within the limits"
-    elif problem.logs:
-        origin = f"identified from the log by the {problem.method} method"
-        origin += ", within the given prior" * (problem.model is not None)
+    within_prior = ", within the given prior" * (problem.model is not None)
+    origin = origin_of(result).intervals.format(method=problem.method, within_prior=within_prior)
+    yield tag("h2", "The model")
     yield tag(
         "p",
         f"The intervals of [A B], {origin}, as centre ± radius and rounded for display. Each entry is the "
@@ -96,6 +94,7 @@ def _intervals(result: Result, model: Model, signals: Signals) -> Iterator[str]:
     )
     cells = [list(map(interval, *row)) for row in zip(center.tolist(), radius.tolist(), strict=True)]
     yield matrix("Next", labels(signals.modelled), labels(signals.all), cells)
+    yield _disturbances(result, model, signals)
 
 
 def _step_responses(loop: OpenLoop, signals: Signals, steps: int) -> Array:
@@ -108,8 +107,11 @@ def _step_responses(loop: OpenLoop, signals: Signals, steps: int) -> Array:
     return np.array(states)[:, :count]
 
 
-def _responses(model: Model, signals: Signals) -> Iterator[str]:
+def responses_section(result: Result, signals: Signals) -> Iterator[str]:
     """A model of outputs has no entry that a user would know, so it is shown by what it does."""
+    if (model := result._model) is None:
+        return
+    yield tag("h2", "The model")
     loop, (radius, axes), rng = OpenLoop.of(model), model.uncertainty, np.random.default_rng(0)
     pole = np.abs(np.linalg.eigvals(loop.A)).max()
     settles = pole**_LONGEST_RESPONSE < 0.05
@@ -137,6 +139,7 @@ def _responses(model: Model, signals: Signals) -> Iterator[str]:
     if settles:
         gains = numbers(_step_responses(loop, signals, 4 * _LONGEST_RESPONSE)[-1], 4)
         yield matrix("Steady gain", labels(signals.modelled), labels(causes), gains)
+    yield _disturbances(result, model, signals)
 
 
 def _draw_response(curves: list[Curve], ax: Axes) -> None:

@@ -11,6 +11,7 @@ from setarith._equations._simulation import Simulator
 from setarith._numerics._kernel import Array
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._samples import filtered, mean_inputs
+from setarith.controller._result import Result
 from setarith.problem.specification import Stretch
 from setarith.report._figures import PREDICTED, Curve, legend, series, svg
 from setarith.report._html import figure, number, table, tag
@@ -79,8 +80,10 @@ def _horizon(loop: OpenLoop, bound: Array, logged: Array, steps: int) -> int:
     return most
 
 
-def linear_predictions(model: Model, stretch: Stretch) -> Predictions | None:
+def linear_predictions(result: Result, stretch: Stretch) -> Predictions | None:
     """By the centre of the model, with the logged inputs and measured signals. None if the stretch is too short."""
+    if (model := result._model or result._rejected) is None:
+        return None
     layout, every, loop = model.layout, model.layout.structure.every, OpenLoop.of(model)
     count, first, size = layout.modelled, layout.structure.transient, len(loop.A)
     signals = stretch.signals[::every]
@@ -105,8 +108,9 @@ def linear_predictions(model: Model, stretch: Stretch) -> Predictions | None:
     return Predictions(np.arange(len(signals)) * every, signals[:, :count], starts, runs, shown)
 
 
-def flow_predictions(plant: Simulator, stretch: Stretch, every: int) -> Predictions | None:
+def flow_predictions(result: Result, stretch: Stretch) -> Predictions | None:
     """By the equations, with each parameter at its middle. A flow follows the input through each row of a step."""
+    plant, every = Simulator(result.problem.equations), result.problem.every or 1
     signals, parts = stretch.signals[::every], every if plant.equations.is_continuous and every <= 4 else 1
     if (horizon := min(len(signals) // 5, _FLOW_STEPS)) < 2:
         return None

@@ -15,24 +15,21 @@ from setarith.report._html import (
     table,
     tag,
 )
+from setarith.report._origins import origin_of
 from setarith.verify._display import check_rows, design_facts
 
 _CLAIMS = {
-    "model": "Some plant explains the log, and the model's intervals hold every plant that does.",
     "schur": "The gain makes every plant in the model stable.",
     "invariance": "Under the gain, the state never leaves the terminal set, and keeps the limits there.",
     "recursive_feasibility": "Once the controller has a plan it always has one, so the limits hold at every step.",
     "initial_feasibility": "The controller has a plan from every initial state given.",
 }
-_GIVEN_MODEL = "The intervals used here hold every plant of the given model."
-_FROM_EQUATIONS = "The model holds every step that the equations can make within the limits."
 _SOME_SET = "Some set around the operating point keeps the limits, and is never left under the given gain."
 _TERMS = (
     "The model is a range of linear plants. The gain is a linear feedback, and the terminal set is a region around the "
     "operating point in which that feedback is enough. From outside it, the controller follows a plan: a few inputs "
     "that lead into the set within the limits, for every plant in the model and every disturbance within the bound."
 )
-_MEMORY = " With a log of outputs, the state is the newest outputs with what the controller remembers of the past."
 _HEADLINES = {
     "proved": "Every claim below is proved, under the assumptions that follow. From any state at which it has a "
     "plan, the controller keeps the limits and brings the state into the terminal set.",
@@ -69,8 +66,7 @@ def summary_section(result: Result) -> Iterator[str]:
 
 def verdicts_section(result: Result) -> Iterator[str]:
     yield tag("h2", "Verdicts")
-    claims = _CLAIMS if result.problem.logs else _CLAIMS | {"model": _GIVEN_MODEL}
-    claims = claims if result.problem.equations is None else _CLAIMS | {"model": _FROM_EQUATIONS}
+    claims = _CLAIMS | {"model": origin_of(result).claim}
     if result.problem.gain is not None and result.problem.terminal_H is None:
         claims = claims | {"invariance": _SOME_SET}
     rows = (
@@ -82,7 +78,7 @@ def verdicts_section(result: Result) -> Iterator[str]:
         yield tag(
             "p", f"From each initial state, the terminal set is reached within {steps:,} step{'s' * (steps != 1)}."
         )
-    yield tag("p", _TERMS, _MEMORY * result.problem.has_outputs, kind="terms")
+    yield tag("p", _TERMS, origin_of(result).terms, kind="terms")
 
 
 def checks_section(result: Result) -> Iterator[str]:
@@ -107,9 +103,4 @@ def assumptions_section(result: Result) -> Iterator[str]:
     stated = "an estimated bound on w" if isinstance(bound, str) else f"|w| <= ({', '.join(map(number, bound))})"
     if (ends := problem._task.disturbance.off_centre) is not None:
         stated = "w between ({}) and ({})".format(*(", ".join(map(number, end)) for end in ends))
-    plant = "The log was read as coming from one plant x+ = A x + B u + w"
-    if problem.equations is not None:
-        plant = "The plant was taken to obey the equations, with a disturbance w added at each step"
-    elif problem.has_outputs:
-        plant = "Each next output was taken as a linear function of earlier signals and inputs, plus a disturbance w"
-    yield tag("p", f"{plant}, with {stated}. No model was proved.")
+    yield tag("p", f"{origin_of(result).assumption}, with {stated}. No model was proved.")

@@ -53,10 +53,10 @@ def test_a_model_of_outputs_is_shown_in_the_users_signals(tmp_path):
 
 
 def test_predictions_follow_the_plant_and_do_not_peek_at_the_log():
-    model, (stretch,) = room()._model, room().problem.stretches
-    found = linear_predictions(model, stretch)
+    (stretch,) = room().problem.stretches
+    found = linear_predictions(room(), stretch)
     assert found.horizon > 50 and found.error(found.horizon) < 0.02 * found.error(found.horizon, still=True)
-    wrong = linear_predictions(model, stretch._replace(inputs=-stretch.inputs))
+    wrong = linear_predictions(room(), stretch._replace(inputs=-stretch.inputs))
     assert wrong.error(wrong.horizon) > wrong.error(wrong.horizon, still=True)
 
 
