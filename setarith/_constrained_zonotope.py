@@ -12,20 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from ._endpoints._box import has_intervals
+from ._generators import _cube_program, _lifted, _queries, _reduction, _strips, _terms
+from ._generators._cube_image import CubeImage
+from ._generators._lifted import Lifted
+from ._generators._terms import Terms
 from ._geometry import _hull
 from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
-from ._intervals._box import has_intervals
 from ._numerics import _exact, _inputs
 from ._numerics._errors import UndecidedError
 from ._numerics._kernel import Array, require_default_rounding, round_up
 from ._plot import Outline
 from ._polytope import Polytope
 from ._set import ConvexSet, Extended, Row, describe, reciprocal, refuse_difference, require_set
-from ._zonotopes import _cube_program, _lifted, _queries, _reduction, _strips, _terms
-from ._zonotopes._cube_image import CubeImage
-from ._zonotopes._lifted import Lifted
-from ._zonotopes._terms import Terms
 
 _MAX_STRIP_DIMENSION = 16
 
@@ -160,7 +160,7 @@ class ConstrainedZonotope(CubeImage):
         points = self._extreme_point(direction).points
         return Fraction(_exact.dot(direction, points[0])) if points else -math.inf
 
-    def _support_from_floats(self, direction: Sequence[Any]) -> _cube_program.Bound | None:
+    def _support_from_floats(self, direction: Sequence[Any]) -> _cube_program.ProvedBound | None:
         along = _exact.product(self._form.coordinates.together, np.array(direction, dtype=object))
         bound = _cube_program.upper_bound(self.A, self.b, along[1:])
         return None if bound is None else bound._replace(value=Fraction(along[0] + bound.value))

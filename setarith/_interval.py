@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._intervals import _arithmetic, _functions, _powers
-from ._intervals._box import Box, has_intervals
+from ._endpoints import _arithmetic, _functions, _powers
+from ._endpoints._box import Box, has_intervals
 from ._numerics import _inputs
 from ._numerics import _kernel as kernel
 from ._numerics._kernel import Array, require_default_rounding

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ._generators import _terms
+from ._generators._base import ZonotopeBase
+from ._generators._terms import Terms
 from ._interval import as_interval
 from ._numerics import _inputs
 from ._numerics._kernel import Array
 from ._set import ConvexSet, describe
 from ._zonotope import vector_or_scalar
-from ._zonotopes import _terms
-from ._zonotopes._base import ZonotopeBase
-from ._zonotopes._terms import Terms
 
 
 class MatrixZonotope(ZonotopeBase):

@@ -17,8 +17,7 @@ from ._geometry._half_spaces import Support, outer_rows
 from ._geometry._hull import Generators
 from ._geometry._polyhedron import Polyhedron
 from ._interval import IntervalMatrix, as_interval
-from ._numerics import _exact, _inputs
-from ._numerics._bulk import _row_bounds
+from ._numerics import _exact, _inputs, _row_bounds
 from ._numerics._errors import UndecidedError
 from ._numerics._exact_lp import Program
 from ._numerics._inputs import frozen

@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 
 from ._constrained_zonotope import ConstrainedZonotope
+from ._generators import _difference, _lifted, _queries, _terms, _volume
+from ._generators._base import ZonotopeBase
+from ._generators._cube_image import as_exact_zonotope
+from ._generators._terms import Terms
 from ._geometry import _hull
 from ._geometry._hull import Generators
 from ._interval import IntervalMatrix, as_interval
@@ -18,10 +22,6 @@ from ._numerics import _exact, _inputs
 from ._numerics._kernel import Array, require_default_rounding
 from ._plot import Outline
 from ._set import ConvexSet, describe
-from ._zonotopes import _difference, _lifted, _queries, _terms, _volume
-from ._zonotopes._base import ZonotopeBase
-from ._zonotopes._cube_image import as_exact_zonotope
-from ._zonotopes._terms import Terms
 
 
 class Zonotope(ZonotopeBase):

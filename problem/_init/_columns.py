@@ -21,7 +21,7 @@ from . import _names
 _MIXED = "its numbers are mixed with text"
 
 
-class Source(NamedTuple):
+class TableColumn(NamedTuple):
     """A column of one of the tables that lie side by side."""
 
     table: Table
@@ -36,7 +36,7 @@ class Source(NamedTuple):
 class Survey:
     """The columns of a log, by their place from 0. Each is the time, a signal, or unused for a stated reason."""
 
-    sources: list[Source]
+    sources: list[TableColumn]
     time: int | None = None
     clock: Array | None = None  # the time's values
     signals: dict[int, Array] = field(default_factory=dict)
@@ -55,7 +55,7 @@ class Survey:
 
 def survey_columns(tables: Sequence[Table]) -> Survey:
     """Set aside text, clocks, counters and constants. Raises InputError for a column of numbers that is damaged."""
-    survey = Survey([Source(table, column) for table in tables for column in range(len(table.columns))])
+    survey = Survey([TableColumn(table, column) for table in tables for column in range(len(table.columns))])
     clocks: dict[int, Array] = {}
     for index, source in enumerate(survey.sources):
         values = _values(source)
@@ -83,7 +83,7 @@ def survey_columns(tables: Sequence[Table]) -> Survey:
     return survey
 
 
-def _values(source: Source) -> Array | str:
+def _values(source: TableColumn) -> Array | str:
     """The column's numbers or seconds, or else why it has none."""
     table, column = source
     try:
@@ -101,7 +101,7 @@ def _values(source: Source) -> Array | str:
         return _MIXED if len(numbers) > 5 else "it holds text"
 
 
-def _is_clock(source: Source, values: Array) -> bool:
+def _is_clock(source: TableColumn, values: Array) -> bool:
     if not source.table.is_numeric(source.column) or _names.is_time(source.name):
         return True
     steps = _steps(values)

@@ -26,22 +26,22 @@ _OWN_PAST = (1, 2, 3, 5, 9, 17, 33)  # for ranking, a past is summed up by its m
 _CAUSE_PAST = (1, 2, 8, 32)
 
 
-class Plant(NamedTuple):
+class LinkedColumns(NamedTuple):
     """Columns of a table, the clearest first. There are none if no link shows at all."""
 
     signals: list[int]
     is_clear: bool  # whether some link is strong
 
 
-def find_plant(values: Array, most: int) -> Plant:
+def find_plant(values: Array, most: int) -> LinkedColumns:
     """Up to ``most`` of the columns."""
     if len(values) < _FEWEST_ROWS:
-        return Plant([], is_clear=False)
+        return LinkedColumns([], is_clear=False)
     links = _Links(values)
     signals, strongest = links.founders()
     while 0 < len(signals) < most and (joiners := links.joiners(signals)):
         signals += joiners
-    return Plant(signals[:most], strongest > 2 * _FOUNDING)
+    return LinkedColumns(signals[:most], strongest > 2 * _FOUNDING)
 
 
 class _Links:

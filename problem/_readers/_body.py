@@ -10,9 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ._files import InputError, require_cells
-from ._layout import HEAD_CELLS, Layout, Row, filled_length, is_comment, is_reading, is_value, is_word
 from ._numbers import pack
 from ._table import Table
+from ._table_head import HEAD_CELLS, Row, TableHead, filled_length, is_comment, is_reading, is_value, is_word
 
 _CHUNK_ROWS = 2048
 _FOOTER_ROWS = 30
@@ -21,7 +21,7 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|somme|totale|sum
 _STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|std|stdev|count|mittelwert)\W*", re.I)
 
 
-def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool = False) -> Table:
+def build_table(name: str, rows: Iterable[Row], layout: TableHead, *, aligned: bool = False) -> Table:
     """Gather the data into columns, in one pass. A row whose cells cannot be placed becomes a row of missing values."""
     numbered = enumerate(rows, 1)
     above = {tuple(row) for _, row in itertools.islice(numbered, layout.start) if re.search(r"\w", "".join(row))}
@@ -84,7 +84,7 @@ def build_table(name: str, rows: Iterable[Row], layout: Layout, *, aligned: bool
     )
 
 
-def _fitted(row: Row, place: str, layout: Layout, width: int, *, aligned: bool) -> Row:
+def _fitted(row: Row, place: str, layout: TableHead, width: int, *, aligned: bool) -> Row:
     if not aligned and len(row) > max(layout.cells, width) and filled_length(row) > layout.filled:
         raise InputError(
             f"{place}: there are {len(row)} cells, but {layout.cells} in the other rows. "

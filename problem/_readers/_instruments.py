@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ._files import CHUNK, InputError, fold, lines_of, quoted, require_cells
-from ._layout import HEAD_ROWS, Row
 from ._numbers import looks_numeric, pack
 from ._table import Table
+from ._table_head import HEAD_ROWS, Row
 
 _SKIPPED = "#"  # a comment, which is passed over without a note
 _RECENT = 40  # lines with digits, from the end of the head, that show what kind of text this is

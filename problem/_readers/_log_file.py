@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 
 from setarith._numerics._kernel import Array
 
-from ._binary._arrays import read_npy, read_npz
-from ._binary._mat import read_mat
-from ._binary._packed import is_archive, measure_archive, reading, unpacked
-from ._binary._parquet import read_parquet
-from ._binary._workbook import read_workbook
+from ._arrays import read_npy, read_npz
 from ._files import InputError, quoted, read_log_bytes, require_total_cells
+from ._mat import read_mat
+from ._packed import is_archive, measure_archive, reading, unpacked
+from ._parquet import read_parquet
 from ._quality import with_qualities
 from ._table import Request, Table
 from ._tags import by_tag
 from ._text_table import read_text_table
 from ._units import with_cell_units
+from ._workbook import read_workbook
 
 Column = str | int  # a name, or a number from 1
 

@@ -13,10 +13,10 @@ from . import _files
 from ._body import build_table
 from ._files import CHUNK, InputError, decode, fold, lines_of, quoted
 from ._instruments import labelled_table, plain_lines, with_scope_time, without_stamps
-from ._layout import HEAD_ROWS, Layout, Row, body_sample, find_layout, head_of, is_reading, is_value
 from ._messages import message_table
 from ._numbers import pack
 from ._table import Request, Table
+from ._table_head import HEAD_ROWS, Row, TableHead, body_sample, find_layout, head_of, is_reading, is_value
 
 Splitter = Callable[[Iterator[str]], Iterator[Row]]
 
@@ -82,7 +82,7 @@ def _merit(head: list[Row]) -> float:
     )
 
 
-def _choose(text: str, expected: Sequence[str]) -> tuple[Splitter, str, Layout] | None:
+def _choose(text: str, expected: Sequence[str]) -> tuple[Splitter, str, TableHead] | None:
     """The way to split the lines, its separator, and the layout that it gives."""
     start = "\n".join(itertools.islice(lines_of(text), HEAD_ROWS))
     quotes = '"' in text

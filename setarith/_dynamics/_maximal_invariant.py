@@ -18,11 +18,10 @@ from setarith._polytope import Polytope
 from setarith._set import ConvexSet, Row, require_set
 from setarith._system import UncertainSystem, sizes
 
-from . import _disturbance, _pre_set
+from . import _disturbance, _invariant_search, _pre_set
 from ._exit_run import find_escape, is_pushed_out
-from ._invariant import _search
-from ._invariant._cone import invariant_cone
-from ._invariant._proof import ExactLoop, is_invariant
+from ._invariance_proof import ExactLoop, is_invariant
+from ._invariant_cone import invariant_cone
 from ._small_gain import spectral_radius
 
 _FEW_ROWS = 100  # up to here a candidate that floats do not prove is tried exactly
@@ -114,7 +113,7 @@ def _is_within(region: Polytope, H: Array, b: Array) -> bool:
 
 
 def _first_proved(H: Array, b: Array, loop: ExactLoop, max_rows: int | None) -> Polytope | None:
-    for candidate in _search.candidates(_exact.nearest(H), _exact.nearest(b), loop, max_rows):
+    for candidate in _invariant_search.candidates(_exact.nearest(H), _exact.nearest(b), loop, max_rows):
         with suppress(UndecidedError):
             if is_invariant(candidate, loop, exactly=len(candidate.b) <= _FEW_ROWS) and _is_within(candidate, H, b):
                 return candidate
@@ -153,7 +152,7 @@ def _likely_cause(H: Array, b: Array, loop: ExactLoop, max_rows: int | None) -> 
             f"The nominal loop has a pole of size {pole:.6g}, so it does not settle within {_pre_set.MAX_STEPS} steps: "
             "choose a gain that damps it more."
         )
-    if _search.resting_room(_exact.nearest(H), _exact.nearest(b), loop) is None:
+    if _invariant_search.resting_room(_exact.nearest(H), _exact.nearest(b), loop) is None:
         return "The loop rests on a limit or beyond it, and no cone within the limits was proved invariant: widen them."
     causes = "The model's radius may feed back more than the loop damps" if len(loop.uncertain) else ""
     causes += ", or the" if causes else "The"

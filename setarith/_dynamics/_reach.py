@@ -16,8 +16,7 @@ from setarith._set import ConvexSet
 from setarith._system import UncertainSystem, half_widths, sizes
 from setarith._zonotope import Zonotope
 
-from . import _disturbance, _flow
-from ._invariant import _minimal
+from . import _disturbance, _minimal_invariant, _set_recursion
 
 MAX_ENTRIES = 2**28  # in all returned generators together: two gigabytes
 
@@ -81,7 +80,7 @@ def reachable_sets(
     sets: list[Any] = [start if isinstance(W, Zonotope) else ConstrainedZonotope.from_set(start)]
     entries = 0
     with np.errstate(all="ignore"):
-        for following in _flow.steps(system, K, start, V, W, steps, order):
+        for following in _set_recursion.steps(system, K, start, V, W, steps, order):
             sets.append(following)
             entries += following.generators.size + (0 if isinstance(following, Zonotope) else following.A.size)
             if entries > MAX_ENTRIES:
@@ -151,8 +150,8 @@ def minimal_invariant_set(
     allowed = None if tolerance is None else half_widths(tolerance, "tolerance", len(system.A))
     with np.errstate(all="ignore"):
         if shape is None:
-            return _minimal.for_bound(system.model, stack, system.disturbance, allowed, max_terms)
-        return _minimal.for_set(system.model, stack, shape, allowed, max_terms)
+            return _minimal_invariant.for_bound(system.model, stack, system.disturbance, allowed, max_terms)
+        return _minimal_invariant.for_set(system.model, stack, shape, allowed, max_terms)
 
 
 def limit_set(

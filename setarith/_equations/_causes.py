@@ -9,7 +9,7 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds, sample_shares
 
 from ._equations import Equations
-from ._formulas._terms import Term, names_in
+from ._formulas._expression import Term, names_in
 from ._quantities import without_far_limits
 from ._simulation import Simulator, as_function
 from ._structure import nonlinear_terms

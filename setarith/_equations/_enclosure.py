@@ -19,8 +19,8 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 
 from ._equations import Equations
-from ._hull import Hull
 from ._quantities import Offset, Slope, ranges_of, without_far_limits
+from ._range_search import RangeSearch
 from ._regularity import require_regular
 from ._structure import Structure
 
@@ -51,7 +51,7 @@ def enclose(equations: Equations, box: Bounds, point: Array, load: Array | None 
         slope, offset = _slope_and_offset(equations, box, point, load)
         lower, upper = slope.tightest()
         offset.compare_with(Bounds(lower, upper))
-        size = np.abs(Hull(offset, _OFFSET_WORK).tightest()).max(axis=0)[:, 0]
+        size = np.abs(RangeSearch(offset, _OFFSET_WORK).tightest()).max(axis=0)[:, 0]
     spare = np.where(lower == upper, 0.0, _MARGIN * (upper - lower) + 1e-12 * np.abs(lower))
     slopes = IntervalMatrix.from_bounds(lower - spare, upper + spare)
     return Enclosure(slopes.center, slopes.radius, size * (1 + _MARGIN) + offset.rounding)
@@ -68,12 +68,14 @@ def unproved_part(
         if (entry := slope.entry_outside(within)) is not None:
             return f"the slope of {equations.state_names[entry[0]]} in {equations.names[entry[1]]}"
         offset.compare_with(within)
-        if (entry := Hull(offset, _OFFSET_WORK).entry_outside(Bounds(-size, size))) is not None:
+        if (entry := RangeSearch(offset, _OFFSET_WORK).entry_outside(Bounds(-size, size))) is not None:
             return f"the offset of {equations.state_names[entry[0]]}"
     return None
 
 
-def _slope_and_offset(equations: Equations, box: Bounds, point: Array, load: Array | None) -> tuple[Hull, Offset]:
+def _slope_and_offset(
+    equations: Equations, box: Bounds, point: Array, load: Array | None
+) -> tuple[RangeSearch, Offset]:
     for name, lower, value, upper in zip(equations.names, box.lower, point, box.upper, strict=False):
         if not lower <= value <= upper:
             raise ValueError(f"the operating point has {name} = {value:g}, outside its limits [{lower:g}, {upper:g}]")
@@ -84,5 +86,5 @@ def _slope_and_offset(equations: Equations, box: Bounds, point: Array, load: Arr
     offset = Offset(structure, opened, point, load)
     if opened != ranges:  # no splitting makes cells of such a box small, so it serves only if the slopes need it
         with suppress(UndecidedError):
-            return Hull(Slope(structure, opened, point), _SLOPE_WORK), offset
-    return Hull(Slope(structure, ranges, point), _SLOPE_WORK), offset
+            return RangeSearch(Slope(structure, opened, point), _SLOPE_WORK), offset
+    return RangeSearch(Slope(structure, ranges, point), _SLOPE_WORK), offset

@@ -15,9 +15,9 @@ from setarith._numerics import _inputs
 from setarith._numerics._kernel import Array
 
 from ._formulas._assumptions import declared, require_true
+from ._formulas._expression import Term, names_in, subterms
 from ._formulas._parser import NAME, parse
 from ._formulas._symbolic import from_sympy, is_sympy, name_of, variables_in
-from ._formulas._terms import Term, names_in, subterms
 
 _KEYS = ("sample_time", "inputs", "derivatives", "next", "parameters")
 

@@ -16,13 +16,13 @@ from setarith._numerics._affine import Affine
 from setarith._numerics._kernel import Array
 
 from ._formulas._evaluation import Evaluation
-from ._formulas._terms import Term, number
+from ._formulas._expression import Term, number
 from ._structure import Structure
 
 _TUBE_ATTEMPTS = 4
 
 
-class Step(NamedTuple):
+class EnclosedStep(NamedTuple):
     """Where nothing could be proved, the radii are infinite, and ``faults`` may name the terms to blame."""
 
     state: Affine  # (states, 1, cells)
@@ -57,7 +57,7 @@ def step(
     unbounded: Collection[str] = (),
     parts: int = 1,
     length: Affine | None = None,
-) -> Step:
+) -> EnclosedStep:
     """Outer: the next state, and its derivative by the state and input, for the values of all names.
 
     The signals in ``unbounded`` may be anywhere; that set must hold every state that they move, and those states'
@@ -90,7 +90,7 @@ class _Stepper:
         self._faults: list[Term] = []
         self._failed = np.zeros(self._cells, dtype=bool)
 
-    def run(self, mesh: Mesh, parts: int) -> Step:
+    def run(self, mesh: Mesh, parts: int) -> EnclosedStep:
         equations = self._structure.equations
         if equations.is_continuous:
             assert equations.sample_time is not None
@@ -98,7 +98,7 @@ class _Stepper:
         else:
             state, jacobian = self._formulas(self._start), self._jacobian(self._start)
         lost = np.where(self._failed, np.inf, 0.0)
-        return Step(state.widened(lost), jacobian.widened(lost), self._faults)
+        return EnclosedStep(state.widened(lost), jacobian.widened(lost), self._faults)
 
     def _flow(self, times: list[float]) -> tuple[Affine, Affine]:
         n, state, total = len(self._structure.states), self._start, None

@@ -15,8 +15,8 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds, Encloser, in_batches
 
 from ._equations import Equations
-from ._flow import Mesh, Step, step, work_of_step
-from ._formulas._terms import Term, names_in, rational_value
+from ._flow import EnclosedStep, Mesh, step, work_of_step
+from ._formulas._expression import Term, names_in, rational_value
 from ._simulation import Simulator
 from ._structure import Structure
 
@@ -127,7 +127,7 @@ class Quantity(ABC):
         named = dict(zip(self.coordinates, points, strict=True))
         return np.column_stack([named.get(name, np.full(points.shape[1], at)) for name, at in self._point.items()])
 
-    def _step(self, values: Mapping[str, Affine], symbols: int, mesh: Mesh) -> Step:
+    def _step(self, values: Mapping[str, Affine], symbols: int, mesh: Mesh) -> EnclosedStep:
         resting = self._ranges | {name: (at, at) for name, at in self._point.items()}
         constants = as_constants(resting, symbols)
         result = step(self.structure, constants | dict(values), mesh, self.unbounded)

@@ -8,8 +8,8 @@ import numpy as np
 from setarith._numerics._subdivision import Bounds
 
 from ._formulas._evaluation import Evaluation, whole_number
+from ._formulas._expression import Term, names_in
 from ._formulas._parser import pointing_at
-from ._formulas._terms import Term, names_in
 from ._structure import Structure
 
 _BATCH = 512

@@ -14,7 +14,7 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
 
 from ._equations import Equations
-from ._formulas._terms import Term
+from ._formulas._expression import Term
 
 _OPERATIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},

@@ -13,9 +13,9 @@ from setarith._numerics._kernel import Array
 
 from ._equations import Equations
 from ._formulas._evaluation import may_be_singular, whole_number
+from ._formulas._expression import EXTREMES, FUNCTIONS, Term, in_pairs, names_in, number, subterms
 from ._formulas._parser import MAX_EXPONENT
 from ._formulas._symbolic import gradient
-from ._formulas._terms import EXTREMES, FUNCTIONS, Term, in_pairs, names_in, number, subterms
 
 _DEEPEST = 250  # of a derivative, so that evaluating it stays within Python's limit on recursion
 

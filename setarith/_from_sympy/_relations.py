@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from setarith._equations._formulas._assumptions import declared, require_true
+from setarith._equations._formulas._expression import Term
 from setarith._equations._formulas._parser import parse
-from setarith._equations._formulas._terms import Term
 from setarith._numerics import _exact
 from setarith._polytope import Polytope
 from setarith._set import ConvexSet

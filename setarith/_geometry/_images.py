@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from setarith._linalg import reaches
-from setarith._numerics import _exact
-from setarith._numerics._bulk import _row_bounds
+from setarith._numerics import _exact, _row_bounds
 from setarith._numerics._kernel import Array, add_up
 from setarith._set import ConvexSet, Row
 

@@ -9,8 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact
-from setarith._numerics._bulk import _row_bounds
+from setarith._numerics import _exact, _row_bounds
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._exact_lp import Program, Solution
 from setarith._numerics._kernel import Array, round_down

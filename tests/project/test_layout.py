@@ -94,6 +94,17 @@ def test_no_import_runs_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
 
 
+def namesakes(modules, folders):
+    """The modules that lie beside a folder of their name, in the singular or the plural."""
+    return [name for name in modules if {name, f"{name}s", f"{name}es", name.removesuffix("s")} & set(folders)]
+
+
+def test_no_name_is_both_a_module_and_its_neighbour_s_folder():
+    folders = [name for name, path in MODULES.items() if path.stem == "__init__"]
+    assert namesakes([name for name, path in MODULES.items() if path.stem != "__init__"], folders) == []
+    assert namesakes(["a._interval", "a._sets", "b._set"], ["a._intervals", "a._set"]) == ["a._interval", "a._sets"]
+
+
 def test_the_checker_needs_only_the_standard_library():
     tree = ast.parse(MODULES["setarith.verify.checker"].read_text("utf-8"))
     names = [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]

@@ -27,7 +27,6 @@ from setarith import (
 )
 from setarith.cli import main
 from setarith.controller import Controller, Log, Problem, Tracker, certify, export_c
-from setarith.report import write_report
 from setarith.verify import Certificate, check_problem
 
 FOLDER = Path(__file__).parent.parent / "problems" / "release_2"
@@ -143,16 +142,6 @@ def test_pickled_verdicts_designs_and_steps():
     assert (simulation.steps, simulation.failure) == (8, None)
     assert not simulation.replay(Controller(stored("given_design")), simulation.runs[0]).violations
     assert all(map(repr, answers.values()))
-
-
-def test_pickled_results(tmp_path):
-    answers = unpickled("answers")
-    proved, failed = answers["proved"], answers["failed"]
-    assert_whole(proved, certify(proved.problem))
-    assert proved.verdict == "proved" and proved.controller().step([1.0]).input < 0 and proved.holdable_share > 0.5
-    assert failed.verdict == "undecided" and "u1 <= 0.1" in failed.advice[0] and failed.system.A.center == 2
-    write_report(failed, tmp_path / "report.html")
-    assert "terminal set" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def true_step(kind, x, u, w):

@@ -15,7 +15,7 @@ from setarith._numerics import _kernel as kernel
 from setarith._numerics._affine import Affine
 from setarith._numerics._kernel import Array
 
-from ._terms import Term, names_in, rational_value
+from ._expression import Term, names_in, rational_value
 
 _Derivatives = tuple[IntervalMatrix, IntervalMatrix, IntervalMatrix]  # a function's value, slope and half curvature
 _names_in = lru_cache(maxsize=2**14)(names_in)

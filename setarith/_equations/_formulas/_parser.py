@@ -12,7 +12,7 @@ from collections.abc import Collection
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
-from ._terms import EXTREMES, FUNCTIONS, Term, rational_value
+from ._expression import EXTREMES, FUNCTIONS, Term, rational_value
 
 MAX_LENGTH = 10_000  # characters
 MAX_NESTING = 40  # brackets, signs and powers within each other

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cache, reduce
 from typing import Any
 
-from ._terms import EXTREMES, FUNCTIONS, Term, in_pairs, names_in, number, rational_value
+from ._expression import EXTREMES, FUNCTIONS, Term, in_pairs, names_in, number, rational_value
 
 _SYMPY_NAMES = {"atan": "arctan", "Abs": "abs", "Min": "min", "Max": "max"}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}

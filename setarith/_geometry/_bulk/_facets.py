@@ -32,7 +32,7 @@ class Facets:
 
 
 @dataclass(frozen=True)
-class Outline:
+class FacetProposals:
     """``facets`` and ``equations`` describe the hull. ``walls`` are implied, but not once the others are rounded."""
 
     facets: list[Facets]
@@ -44,7 +44,7 @@ class Outline:
         return np.unique(np.concatenate([[0], *(part.members for part in self.facets + self.walls)]))
 
 
-def outline(points: Array, magnitude: Array, merge: float = SAME_PLANE) -> Outline | None:
+def outline(points: Array, magnitude: Array, merge: float = SAME_PLANE) -> FacetProposals | None:
     """The hull of points whose rounding errors go with ``magnitude``. None if Qhull fails.
 
     A flat cloud is its shadow on some coordinates, with an equation for each of the others. A thin one has facets
@@ -83,4 +83,4 @@ def outline(points: Array, magnitude: Array, merge: float = SAME_PLANE) -> Outli
         normal[columns] = np.append(-np.linalg.solve(R[:rank, :rank], R[:rank, place]), 1.0) / units[columns]
         both = np.array([spanning, spanning])
         equations.append(Facets(columns, np.array([normal, -normal]), both, both.ravel(), np.array([0, rank + 1])))
-    return Outline(found[:1], equations, found[1:])
+    return FacetProposals(found[:1], equations, found[1:])

@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._bulk import _row_bounds
+from setarith._numerics import _exact, _row_bounds
 from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._numerics._bulk import _row_bounds
+from setarith._numerics import _row_bounds
 from setarith._numerics._kernel import EPSILON, Array
 from setarith._numerics._lp import Maximizer, Optimum
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._bulk import _row_bounds
+from setarith._numerics import _exact, _row_bounds
 from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
 

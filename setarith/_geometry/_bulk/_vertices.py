@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._numerics._bulk import _row_bounds
+from setarith._numerics import _row_bounds
 from setarith._numerics._kernel import Array
 
 from ._fan import MERGE, Fan

@@ -19,7 +19,7 @@ from setarith import (
     minimal_invariant_set,
 )
 from setarith._dynamics import _terminal_set
-from setarith._dynamics._invariant._proof import ExactLoop, is_invariant
+from setarith._dynamics._invariance_proof import ExactLoop, is_invariant
 from setarith.controller import certify
 from setarith.problem import Problem
 

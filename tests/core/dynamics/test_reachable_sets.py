@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from setarith import ConstrainedZonotope, IntervalMatrix, Polytope, UncertainSystem, Zonotope, reachable_sets
-from setarith._dynamics import _flow
+from setarith._dynamics import _set_recursion
 
 exact = np.vectorize(F, otypes=[object])
 
@@ -29,7 +29,7 @@ def rotation(size, seed=0):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_an_exact_model_is_enclosed_to_rounding(seed, monkeypatch):
-    monkeypatch.setattr(_flow, "_LONGEST_RUN", 5)
+    monkeypatch.setattr(_set_recursion, "_LONGEST_RUN", 5)
     random, n = np.random.default_rng(seed), seed % 3 + 1
     scale = (1.0, 1e-160, 1e140, 2.0**-1060)[seed // 6]
 
@@ -93,7 +93,7 @@ def test_a_mode_that_nothing_excites_does_not_overflow():
 
 @pytest.mark.parametrize("order", [None, 3])
 def test_a_polytope_of_disturbances_keeps_its_shape(order, monkeypatch):
-    monkeypatch.setattr(_flow, "_LONGEST_RUN", 3)
+    monkeypatch.setattr(_set_recursion, "_LONGEST_RUN", 3)
     corners, A, start = exact([[0, 0], [0.5, 0], [0, 0.25]]), 0.9 * rotation(2, 3), Zonotope([1, 0], [[0.1], [0.2]])
     system = UncertainSystem(A, disturbance=Polytope.from_vertices(corners))
     last = reachable_sets(system, start, 7, order=order)[-1]

@@ -5,7 +5,7 @@ import pytest
 import sympy
 from nonlinear_plants import Plant
 
-from setarith._equations import Equations, _enclosure, _hull
+from setarith._equations import Equations, _enclosure, _range_search
 from setarith._equations._enclosure import enclose, unproved_part
 from setarith._equations._formulas import _evaluation
 from setarith._equations._formulas._parser import parse
@@ -124,7 +124,7 @@ def test_a_function_is_called_once_for_all_states(monkeypatch):
         slope = Slope(Structure(equations), ranges_of(equations, box), point)
         calls.clear()
         with np.errstate(all="ignore"):
-            slope.encloser(Resolution(_hull.Mesh(), 1)).enclose(slope.box.points(np.full((n, 1), 0.7)))
+            slope.encloser(Resolution(_range_search.Mesh(), 1)).enclose(slope.box.points(np.full((n, 1), 0.7)))
         return len(calls)
 
     assert count(20) == count(3)
@@ -142,7 +142,7 @@ def test_a_stalled_search_ends_and_the_result_of_a_longer_one_is_still_proved(mo
 
     short, few = counted(enclose)
     with monkeypatch.context() as patient:
-        patient.setattr(_hull, "_PATIENCE", 2.0)
+        patient.setattr(_range_search, "_PATIENCE", 2.0)
         long, many = counted(enclose)
     assert few <= many / 2 and long.radius.sum() < short.radius.sum() < 1.1 * long.radius.sum()
     assert chain(6).usage(short.center, short.radius, short.offset, 400) <= 1

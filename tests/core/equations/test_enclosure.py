@@ -12,7 +12,7 @@ from nonlinear_plants import FROM_FILES, OTHERS
 from scipy.linalg import expm
 
 from setarith import Equations, IntervalMatrix, Polytope, UncertainSystem, UndecidedError, Zonotope, discretize
-from setarith._equations import _enclosure, _hull
+from setarith._equations import _enclosure, _range_search
 from setarith._equations._enclosure import enclose, unproved_part
 from setarith._equations._simulation import Simulator
 from setarith._numerics._subdivision import Bounds
@@ -200,8 +200,8 @@ def test_an_enclosure_is_proved_again_by_another_search_and_a_wrong_one_is_not(m
     assert unproved_part(replace(found, radius=0.9 * found.radius), equations, *where) == "the slope of x in x"
     assert unproved_part(replace(found, offset=0.99 * found.offset), equations, *where) == "the offset of x"
     # Another machine's rounding may change every choice of the search. Far coarser choices stand for that here.
-    monkeypatch.setattr(_hull, "_TOLERANCE", 0.5)
-    monkeypatch.setattr(_hull, "_RESOLUTION_LOSS", 0.04)
+    monkeypatch.setattr(_range_search, "_TOLERANCE", 0.5)
+    monkeypatch.setattr(_range_search, "_RESOLUTION_LOSS", 0.04)
     assert enclose(equations, *where).radius > found.radius
     assert unproved_part(found, equations, *where) is None
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from setarith import IntervalMatrix
-from setarith._numerics._functions import _elementary, _tables
+from setarith._numerics import _elementary, _tabulated
 
 between = IntervalMatrix.from_bounds
 COUNT = 20_000 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 120
@@ -108,21 +108,21 @@ def test_the_error_of_a_power_keeps_its_budget():
 
 
 def test_every_entry_of_every_table():
-    grid = [float(point) for point in _tables._grid(11)]
-    assert [part.tolist() for part in _tables.locate(np.array(grid))] == [grid, list(range(len(grid)))]
-    sine, cosine = (_tables.Table(*(column[k] for column in _tables.sin_cos_table())) for k in (0, 1))
+    grid = [float(point) for point in _tabulated._grid(11)]
+    assert [part.tolist() for part in _tabulated.locate(np.array(grid))] == [grid, list(range(len(grid)))]
+    sine, cosine = (_tabulated.GridValues(*(column[k] for column in _tabulated.sin_cos_table())) for k in (0, 1))
     for table, points, function, slope in [
-        (_tables.exp_table(), [k * mp.ln2 / 64 for k in range(64)], mp.exp, mp.exp),
-        (_tables.log_table(), [k / 256 for k in range(181, 363)], mp.log, lambda x: 1 / mp.mpf(x)),
+        (_tabulated.exp_table(), [k * mp.ln2 / 64 for k in range(64)], mp.exp, mp.exp),
+        (_tabulated.log_table(), [k / 256 for k in range(181, 363)], mp.log, lambda x: 1 / mp.mpf(x)),
         (sine, grid[:386], mp.sin, mp.cos),
         (cosine, grid[:386], mp.cos, lambda x: -mp.sin(x)),
-        (_tables.tanh_table(), grid[:1026], mp.tanh, lambda x: mp.sech(x) ** 2),
-        (_tables.arctan_table(), grid, mp.atan, lambda x: 1 / mp.mpf(1 + x * x)),
+        (_tabulated.tanh_table(), grid[:1026], mp.tanh, lambda x: mp.sech(x) ** 2),
+        (_tabulated.arctan_table(), grid, mp.atan, lambda x: 1 / mp.mpf(1 + x * x)),
     ]:
         assert worst_error(table, map(function, points)) < 2**-105
         assert table.slope == pytest.approx([float(slope(x)) for x in points], rel=2**-52, abs=2**-120)
     with mp.workprec(1400):
-        assert abs(mp.pi / 2 * _tables.LONG_ONE - _tables.HALF_PI) < 2**13
+        assert abs(mp.pi / 2 * _tabulated.LONG_ONE - _tabulated.HALF_PI) < 2**13
 
 
 @pytest.mark.parametrize("name", ["sin", "cos", "tan"])

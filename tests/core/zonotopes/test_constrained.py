@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from paper_oracle import exact, in_zonotope
 
 from setarith import ConstrainedZonotope, IntervalMatrix, MatrixZonotope, Polytope, UndecidedError, Zonotope
-from setarith._zonotopes import _cube_program
+from setarith._generators import _cube_program
 from setarith.strategies import arrays, constrained_zonotopes, interval_matrices, members, numbers, polytopes
 
 tame = st.integers(-40, 40).map(lambda k: k / 10)
@@ -183,7 +183,7 @@ def test_the_wrong_answer_of_a_solver_changes_nothing(monkeypatch):
     S = drawn(np.random.default_rng(1), 2, 25, 5)
     true = S.support([1, 2])
     monkeypatch.setattr(
-        _cube_program, "guess", lambda A, b, cost: _cube_program.Guess(np.ones(25), np.ones(5), np.ones(25))
+        _cube_program, "guess", lambda A, b, cost: _cube_program.FloatOptimum(np.ones(25), np.ones(5), np.ones(25))
     )
     assert S.support([1, 2]) == pytest.approx(true, rel=1e-12)
 

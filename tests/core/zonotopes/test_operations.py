@@ -12,7 +12,7 @@ from paper_oracle import exact, in_box, in_zonotope
 from scipy.spatial import ConvexHull
 
 from setarith import ConstrainedZonotope, IntervalMatrix, MatrixZonotope, Polytope, UndecidedError, Zonotope
-from setarith._zonotopes import _screen
+from setarith._generators import _screen
 from setarith.strategies import arrays, interval_matrices, members, numbers, zonotopes
 
 tame = st.integers(-40, 40).map(lambda k: k / 10)

@@ -7,7 +7,7 @@ import numpy as np
 from setarith.problem._readers._files import MAX_LOG_BYTES, InputError, require_cells, require_unpacked_size
 from setarith.problem._readers._table import Table
 
-from ._arrays import Unreadable, table_of_variables
+from ._arrays import UnusableVariable, table_of_variables
 from ._packed import reading
 
 _LONGEST_TEXT = 80  # characters kept of a cell; no number, time or tag is longer
@@ -85,7 +85,7 @@ def _values(column: Any, pyarrow: Any) -> Any:
         lists = column.combine_chunks()
         if len(np.unique(lists.value_lengths().to_numpy())) == 1:
             return _values(pyarrow.chunked_array([lists.flatten()]), pyarrow).reshape(len(lists), -1)
-    return Unreadable(f"of type {kind}")
+    return UnusableVariable(f"of type {kind}")
 
 
 def _is_number(kind: Any, types: Any) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from setarith._numerics._error_free import Pair, two_product, two_sum
 from setarith._numerics._kernel import SMALLEST, Array, add_down, add_up
 
-from . import _tables
+from . import _tabulated
 
 RELATIVE_ERROR = 2.0**-54
 
@@ -68,11 +68,11 @@ def _enclose(value: Pair, inexact: Array) -> tuple[Array, Array]:
 
 def _exp(x: Pair) -> tuple[Pair, Array]:
     """A pair and a power of two whose product is exp(x), for ``|x| <= 750``."""
-    first, second = (piece / _tables.EXP_STEPS for piece in _tables.LOG_2_PIECES)
+    first, second = (piece / _tabulated.EXP_STEPS for piece in _tabulated.LOG_2_PIECES)
     steps = np.rint(x.head / first)
     rest = (x.head - steps * first) + (x.tail - steps * second)
-    exponent, row = np.divmod(steps.astype(np.int32), _tables.EXP_STEPS)
-    table = _tables.exp_table()
+    exponent, row = np.divmod(steps.astype(np.int32), _tabulated.EXP_STEPS)
+    table = _tabulated.exp_table()
     head = table.head[row]
     return Pair(head, head * _series(_EXP, rest) + table.tail[row]), exponent
 
@@ -97,13 +97,13 @@ def exp(x: Array) -> tuple[Array, Array]:
 def _log(x: Array) -> Pair:
     """log(x) to within 2**-68, relatively, which a power needs. An x of 0 or infinity is taken as 1."""
     m, exponent = np.frexp(np.where((x > 0) & (x < np.inf), x, 1.0))
-    low = m < _tables.LOG_FIRST / _tables.LOG_STEPS
+    low = m < _tabulated.LOG_FIRST / _tabulated.LOG_STEPS
     m, exponent = m + m * low, exponent - low
-    digits = np.rint(m * _tables.LOG_STEPS)
-    point, row = digits / _tables.LOG_STEPS, digits.astype(np.intp) - _tables.LOG_FIRST
+    digits = np.rint(m * _tabulated.LOG_STEPS)
+    point, row = digits / _tabulated.LOG_STEPS, digits.astype(np.intp) - _tabulated.LOG_FIRST
     # log(x) = exponent log(2) + log(point) + 2 artanh(z)
     z = _quotient(Pair(m - point, np.zeros_like(m)), two_sum(m, point))
-    table, (first, second) = _tables.log_table(), _tables.LOG_2_PIECES
+    table, (first, second) = _tabulated.log_table(), _tabulated.LOG_2_PIECES
     coarse = two_sum(exponent * first, table.head[row])
     fine = two_sum(coarse.head, 2 * z.head)
     tails = (coarse.tail + fine.tail) + (table.tail[row] + 2 * z.tail) + exponent * second
@@ -135,17 +135,20 @@ def power(x: Array, y: Array) -> tuple[Array, Array]:
 
 def reduce_angle(x: Array) -> Angle:
     """Take the nearest multiple of π/2 off each finite x."""
-    first, second, third = _tables.HALF_PI_PIECES
+    first, second, third = _tabulated.HALF_PI_PIECES
     quarters = np.rint(x / first)
     coarse = two_sum(x - quarters * first, -quarters * second)  # both operands are exact while |x| <= 2**20
     head, tail = two_sum(coarse.head, coarse.tail - quarters * third)
     # That is good to 2**-94. Where this is too little, or x is too large, integers take over.
     for place in map(tuple, np.argwhere((np.abs(x) > 2.0**20) | ((np.abs(head) < 2.0**-25) & (quarters != 0)))):
         numerator, denominator = float(x[place]).as_integer_ratio()
-        half = _tables.HALF_PI // 2
-        count, rest = divmod(numerator * _tables.LONG_ONE // denominator + half, _tables.HALF_PI)
+        half = _tabulated.HALF_PI // 2
+        count, rest = divmod(numerator * _tabulated.LONG_ONE // denominator + half, _tabulated.HALF_PI)
         # The rest is off by less than 2**-260, and no double is within 2**-62 of a nonzero multiple of π/2.
-        quarters[place], (head[place], tail[place]) = count % 8, _tables.split(rest - half, _tables.LONG_ONE)
+        quarters[place], (head[place], tail[place]) = (
+            count % 8,
+            _tabulated.split(rest - half, _tabulated.LONG_ONE),
+        )
     return Angle(quarters.astype(np.intp), Pair(head, tail))
 
 
@@ -153,8 +156,8 @@ def _sin(angle: Angle, shift: int) -> Pair:
     """The sine of the angle plus ``shift`` quarter turns."""
     quarters, sign = angle.quarters + shift, np.copysign(1.0, angle.rest.head)
     size, tail = sign * angle.rest.head, sign * angle.rest.tail
-    point, row = _tables.locate(size)
-    is_cosine, table, d = quarters & 1, _tables.sin_cos_table(), size - point
+    point, row = _tabulated.locate(size)
+    is_cosine, table, d = quarters & 1, _tabulated.sin_cos_table(), size - point
     value, value_tail, slope = (column[is_cosine, row] for column in table)
     # f(point + d) = f(point) cos(d) + f'(point) sin(d), and the tail of the angle enters to first order.
     sin_excess, cos_excess = d * _series(_SIN, d * d), _series(_COS, d * d)
@@ -181,8 +184,8 @@ def tan(angle: Angle) -> tuple[Array, Array]:
 
 def _tanh(x: Array) -> Pair:
     sign, size = np.copysign(1.0, x), np.minimum(np.abs(x), 32.0)  # tanh(32) is within 2**-91 of 1
-    point, row = _tables.locate(size)
-    value, value_tail, slope = (column[row] for column in _tables.tanh_table())
+    point, row = _tabulated.locate(size)
+    value, value_tail, slope = (column[row] for column in _tabulated.tanh_table())
     # tanh(point + d) = value + slope t / (1 + value t), with t = tanh(d). At the point 0 the weight is exactly 1.
     d = size - point
     excess = d * _series(_TANH, d * d)
@@ -198,8 +201,8 @@ def tanh(x: Array) -> tuple[Array, Array]:
 
 def _arctan(x: Array) -> Pair:
     sign, size = np.copysign(1.0, x), np.minimum(np.abs(x), 2.0**100)  # arctan(2**100) is within 2**-100 of π/2
-    point, row = _tables.locate(np.minimum(size, 256.0))
-    table = _tables.arctan_table()
+    point, row = _tabulated.locate(np.minimum(size, 256.0))
+    table = _tabulated.arctan_table()
     # arctan(size) = arctan(point) + arctan(d). At the point 0, d is exactly the size. Past 256 it stays below 2**-8.
     d = (size - point) / (1 + size * point)
     main = two_sum(table.head[row], d)

@@ -12,9 +12,9 @@ from typing import Any
 
 from setarith.problem._readers._body import build_table
 from setarith.problem._readers._files import CHUNK, InputError, fold, quoted, require_size, require_unpacked_size
-from setarith.problem._readers._layout import Layout, Row, find_layout, head_of
 from setarith.problem._readers._numbers import BREAK
 from setarith.problem._readers._table import Request, Table
+from setarith.problem._readers._table_head import Row, TableHead, find_layout, head_of
 from setarith.problem._readers._text_table import read_text_table
 
 from ._packed import reading
@@ -71,7 +71,7 @@ def _is_visible(sheet: Any) -> bool:
     return bool(sheet.sheet_state == "visible")
 
 
-def _sheets_with_data(book: Any, name: str, expected: Sequence[str], least: int) -> list[tuple[Any, Layout]]:
+def _sheets_with_data(book: Any, name: str, expected: Sequence[str], least: int) -> list[tuple[Any, TableHead]]:
     heads = ((sheet, head_of(_rows(sheet, name))) for sheet in book.worksheets)
     return [
         (sheet, layout) for sheet, head in heads if (layout := find_layout(head, expected, aligned=True, least=least))

@@ -21,7 +21,7 @@ LOG_STEPS = 256  # entries of the logarithm's table for each unit
 LOG_FIRST = 181  # about LOG_STEPS / sqrt(2)
 
 
-class Table(NamedTuple):
+class GridValues(NamedTuple):
     """A function at the points of a grid: ``head + tail`` is its value, and ``slope`` the double nearest its slope."""
 
     head: Array
@@ -101,35 +101,35 @@ def _grid(octaves: int) -> list[Fraction]:
     return [Fraction(0), *(Fraction((128 + k % 128) * 2 ** (k // 128), 1024) for k in range(128 * octaves + 1))]
 
 
-def _tabulate(points: list[Fraction], value_and_slope: Callable[[Fraction], tuple[int, int]]) -> Table:
+def _tabulate(points: list[Fraction], value_and_slope: Callable[[Fraction], tuple[int, int]]) -> GridValues:
     rows = [(*split(value), slope / ONE) for value, slope in map(value_and_slope, points)]
-    return Table(*np.array(rows).T.copy())
+    return GridValues(*np.array(rows).T.copy())
 
 
 @cache
-def exp_table() -> Table:
+def exp_table() -> GridValues:
     """At the multiples of log(2) / EXP_STEPS below log(2)."""
     step = Fraction(_log(Fraction(2)), ONE * EXP_STEPS)
     return _tabulate([k * step for k in range(EXP_STEPS)], lambda x: (sum(_exp_terms(x)),) * 2)
 
 
 @cache
-def log_table() -> Table:
+def log_table() -> GridValues:
     """At k / LOG_STEPS, for k from LOG_FIRST to twice that."""
     points = [Fraction(k, LOG_STEPS) for k in range(LOG_FIRST, 2 * LOG_FIRST + 1)]
     return _tabulate(points, lambda x: (_log(x), ONE // x))
 
 
 @cache
-def sin_cos_table() -> Table:
+def sin_cos_table() -> GridValues:
     """On the grid up to 1: the sine in row 0 of each array, and the cosine in row 1."""
     sine = _tabulate(_grid(3), _sin_and_cos)
     cosine = _tabulate(_grid(3), lambda x: (_sin_and_cos(x)[1], -_sin_and_cos(x)[0]))
-    return Table(*np.stack([sine, cosine], axis=1))
+    return GridValues(*np.stack([sine, cosine], axis=1))
 
 
 @cache
-def tanh_table() -> Table:
+def tanh_table() -> GridValues:
     """On the grid up to 32."""
 
     def value_and_slope(x: Fraction) -> tuple[int, int]:
@@ -140,7 +140,7 @@ def tanh_table() -> Table:
 
 
 @cache
-def arctan_table() -> Table:
+def arctan_table() -> GridValues:
     """On the grid up to 256."""
     quarter_turn = HALF_PI * ONE // LONG_ONE
     return _tabulate(_grid(11), lambda x: (_arctan(x) if x <= 1 else quarter_turn - _arctan(1 / x), ONE // (1 + x * x)))

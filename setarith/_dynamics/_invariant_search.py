@@ -14,7 +14,7 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._lp import Maximizer
 from setarith._polytope import Polytope
 
-from ._proof import MAX_VERTEX_STATES, ExactLoop
+from ._invariance_proof import MAX_VERTEX_STATES, ExactLoop
 
 MAXIMAL_ROWS = 1_000  # by default, past which the search for the maximal set gives way to that for a large one
 _FEW_STATES = 3  # up to here vertices are quicker than linear programs for an exact model too

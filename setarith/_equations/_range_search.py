@@ -36,7 +36,7 @@ class _Trial(NamedTuple):
         return float(self.loss.max())
 
 
-class Hull:
+class RangeSearch:
     """Bounds on a quantity over its whole box, within a budget of work."""
 
     def __init__(self, quantity: Quantity, work: float) -> None:

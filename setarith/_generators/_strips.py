@@ -53,7 +53,7 @@ def is_tighter(first: Lifted, second: Lifted, box: IntervalMatrix) -> bool:
     return bool(sum(_width(first, d) for d in probes) < sum(_width(second, d) for d in probes))
 
 
-def _solved(A: Array, b: Array, cost: Array) -> _cube_program.Guess:
+def _solved(A: Array, b: Array, cost: Array) -> _cube_program.FloatOptimum:
     if not np.isfinite(cost).all() or (found := _cube_program.guess(A, b, cost)) is None:
         raise SolverFailure
     return found

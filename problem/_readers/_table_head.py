@@ -75,7 +75,7 @@ def body_sample(head: list[Row], least: int = 2) -> list[Row]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableHead:
     start: int  # rows above the data
     header: Row
     units: Row
@@ -90,7 +90,7 @@ class Layout:
         return max(self.filled, self.numeric[-1] + 1)
 
 
-def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = False, least: int = 2) -> Layout | None:
+def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = False, least: int = 2) -> TableHead | None:
     """The layout that the first rows show, or None if they hold no data.
 
     The header is the row with the ``expected`` names, if there is one. Cells are ``aligned`` in a spreadsheet,
@@ -113,7 +113,7 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
     if named is None and _is_numbered(head[start], body):
         named, above, start = start, {start: _uncommented(head[start], filled)}, start + 1
     if named is None:
-        return Layout(start, [], [], None, numeric, cells, filled)
+        return TableHead(start, [], [], None, numeric, cells, filled)
     header = above[named]
     # A last column for remarks may be empty throughout. Any other name to spare may be part of the one before it.
     spare = header[max(map(len, body)) :]
@@ -123,14 +123,14 @@ def find_layout(head: list[Row], expected: Sequence[str], *, aligned: bool = Fal
             "unclear which is which. Give each column one name, with quotes around any name or number that holds the "
             "separator."
         )
-        return Layout(start, [], [], fault, numeric, cells, filled)
+        return TableHead(start, [], [], fault, numeric, cells, filled)
     below = [
         row for i, row in above.items() if i > named and (aligned or filled <= len(row) <= max(cells, len(header)))
     ]
     units = max(below, key=_unit_share, default=[])
     if not _unit_share(units):  # a remark, or the columns' types
         units = []
-    return Layout(start, header, [_unit(cell) for cell in units], None, numeric, max(cells, len(header)), filled)
+    return TableHead(start, header, [_unit(cell) for cell in units], None, numeric, max(cells, len(header)), filled)
 
 
 def _uncommented(row: Row, width: int) -> Row:

@@ -22,7 +22,7 @@ _GAP = 1e-9  # how far a bound may lie above the solver's value, as a share of t
 _SINGULAR = 1e-13  # a singular value of rows of size 1 that rounding alone could give
 
 
-class Guess(NamedTuple):
+class FloatOptimum(NamedTuple):
     """An optimum in floats, for a cost whose largest entry has size 1."""
 
     weights: Array
@@ -30,7 +30,7 @@ class Guess(NamedTuple):
     reduced_cost: Array
 
 
-def guess(A: Array, b: Array, cost: Array) -> Guess | None:
+def guess(A: Array, b: Array, cost: Array) -> FloatOptimum | None:
     """HiGHS' answer, which proves nothing. None if it has none. The cost may be in Fractions."""
     from scipy.optimize import linprog
 
@@ -43,17 +43,17 @@ def guess(A: Array, b: Array, cost: Array) -> Guess | None:
     if not found.success:
         return None
     multipliers = -found.eqlin.marginals / scale
-    return Guess(found.x, multipliers, unit_cost - multipliers @ A)
+    return FloatOptimum(found.x, multipliers, unit_cost - multipliers @ A)
 
 
-class Bound(NamedTuple):
+class ProvedBound(NamedTuple):
     """A proved upper bound, next to the cost of weights that miss the constraints by ``residual``."""
 
     value: Fraction
     residual: float  # the length of A y - b, with each row divided by its largest entry
 
 
-def upper_bound(A: Array, b: Array, cost: Array) -> Bound | None:
+def upper_bound(A: Array, b: Array, cost: Array) -> ProvedBound | None:
     """A bound from floats; or None if the exact method is needed or quicker.
 
     For any multipliers λ, every feasible y has ``cost @ y <= λ @ b + ‖cost - λ A‖₁``.
@@ -63,7 +63,7 @@ def upper_bound(A: Array, b: Array, cost: Array) -> Bound | None:
     multipliers, weights = _exact.fractions(found.multipliers) * np.abs(cost).max(), found.weights.clip(-1, 1)
     bound = Fraction(_exact.product(multipliers, b).item() + np.abs(cost - _exact.product(multipliers, A)).sum())
     gap = bound - _exact.product(cost, weights).item()
-    return Bound(bound, _residual(A, b, weights)) if gap <= Fraction(_GAP) * np.abs(cost).sum() else None
+    return ProvedBound(bound, _residual(A, b, weights)) if gap <= Fraction(_GAP) * np.abs(cost).sum() else None
 
 
 def harmless_residual(A: Array, b: Array) -> float:

@@ -8,7 +8,7 @@ from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
 from setarith._polytope import Polytope
 
-from ._proof import ExactLoop
+from ._invariance_proof import ExactLoop
 
 _STEPS = 150
 _TILT, _STEADY_STEPS, _GROWTH, _MOST_TILT = 1e-8, 30, 1.3, 0.02  # the tilt grows once the search is slow to end

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from setarith._constrained_zonotope import ConstrainedZonotope
+from setarith._generators._terms import Terms
 from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics import _kernel as kernel
-from setarith._numerics._bulk._linear_run import LinearRun, StepModel
 from setarith._numerics._kernel import Array
+from setarith._numerics._linear_run import LinearRun, StepModel
 from setarith._system import UncertainSystem
 from setarith._zonotope import Zonotope
-from setarith._zonotopes._terms import Terms
 
 from ._disturbance import repeated
 

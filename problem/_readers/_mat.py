@@ -10,7 +10,7 @@ from typing import Any
 from setarith.problem._readers._files import CHUNK, InputError, require_cells, require_unpacked_size
 from setarith.problem._readers._table import Table
 
-from ._arrays import Unreadable, table_of_variables
+from ._arrays import UnusableVariable, table_of_variables
 from ._packed import reading
 
 # A file is a header and then elements, each a type, a length and its bytes. An array's bytes are elements too.
@@ -39,9 +39,9 @@ def _marked(key: str, value: Any) -> tuple[str, Any]:
     if kind == "MatlabOpaque":
         # Older versions of SciPy file such an object under "None", with its name as its first field.
         own = value.item()[0] if key == "None" else key
-        return own.decode(errors="replace") if isinstance(own, bytes) else key, Unreadable("a MATLAB object")
+        return own.decode(errors="replace") if isinstance(own, bytes) else key, UnusableVariable("a MATLAB object")
     if hasattr(value, "tocsc"):
-        return key, Unreadable("a sparse matrix")
+        return key, UnusableVariable("a sparse matrix")
     if isinstance(value, dict):
         return key, {field: _marked(field, item)[1] for field, item in value.items()}
     return key, value

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from setarith._numerics._functions import _elementary
+from setarith._numerics import _elementary
 from setarith._numerics._kernel import Array, require_default_rounding
 
 from ._arithmetic import Bounds

@@ -19,7 +19,7 @@ _LABEL_FIELDS = ("label", "Name", "name")
 _DATA_FIELDS = ("values", "Data", "data")
 
 
-class Unreadable(NamedTuple):
+class UnusableVariable(NamedTuple):
     """Stands for a variable that cannot give columns."""
 
     what: str  # completes "it is"
@@ -27,7 +27,7 @@ class Unreadable(NamedTuple):
 
 class _Variable(NamedTuple):
     path: str  # such as run.signals(2).values
-    value: NDArray[Any] | Unreadable
+    value: NDArray[Any] | UnusableVariable
     label: str = ""
 
 
@@ -40,7 +40,7 @@ def read_npz(data: bytes, name: str, expected: Sequence[str]) -> Table:
             except ValueError:  # pickled objects could run code, and are usually just settings saved beside the log
                 if fold(key) in map(fold, expected):
                     raise
-                variables[key] = Unreadable("a pickled object")
+                variables[key] = UnusableVariable("a pickled object")
     return table_of_variables(name, variables)
 
 
@@ -52,8 +52,8 @@ def read_npy(data: bytes, name: str) -> Table:
 def table_of_variables(name: str, variables: Mapping[str, Any], advice: str = "") -> Table:
     """A column for each vector, and for each column of a matrix, however deep in structures and lists they lie."""
     found = list(_walk(variables, ""))
-    unread = {one.path: one.value.what for one in found if isinstance(one.value, Unreadable)}
-    arrays = [(one, _by_columns(one.value)) for one in found if not isinstance(one.value, Unreadable)]
+    unread = {one.path: one.value.what for one in found if isinstance(one.value, UnusableVariable)}
+    arrays = [(one, _by_columns(one.value)) for one in found if not isinstance(one.value, UnusableVariable)]
     if not arrays:
         reasons = "".join(f" {path} is {what}." for path, what in list(unread.items())[:3])
         raise InputError(f"{name}: it holds no vector or matrix of numbers.{reasons}{advice}")
@@ -87,7 +87,7 @@ def _walk(value: Any, path: str, label: str = "") -> Iterator[_Variable]:
         value = {field: value[field] for field in value.dtype.names}
     elif isinstance(value, np.ndarray) and value.dtype.kind == "O":
         value = list(value.flat)
-    if isinstance(value, Unreadable):
+    if isinstance(value, UnusableVariable):
         yield _Variable(path, value)
     elif isinstance(value, Mapping):
         own = next((value[field] for field in _LABEL_FIELDS if isinstance(value.get(field), str)), "")
@@ -102,9 +102,11 @@ def _walk(value: Any, path: str, label: str = "") -> Iterator[_Variable]:
     elif isinstance(value, np.ndarray) and value.size > 1:
         array = np.squeeze(value)
         if array.dtype.kind not in "fiubcMmU":
-            yield _Variable(path, Unreadable(f"of type {array.dtype}"))
+            yield _Variable(path, UnusableVariable(f"of type {array.dtype}"))
         else:
-            yield _Variable(path, array if array.ndim <= 2 else Unreadable(f"an array of shape {array.shape}"), label)
+            yield _Variable(
+                path, array if array.ndim <= 2 else UnusableVariable(f"an array of shape {array.shape}"), label
+            )
 
 
 def _stacked(items: list[Any]) -> Any:

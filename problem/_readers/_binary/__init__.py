@@ -1,1 +1,0 @@
-"""Logs that are not plain text: packed files, workbooks, and files of arrays."""

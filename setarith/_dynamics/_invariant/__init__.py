@@ -1,1 +1,0 @@
-"""The searches for invariant sets, and their proofs."""

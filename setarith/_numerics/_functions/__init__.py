@@ -1,1 +1,0 @@
-"""The elementary functions at points, with bounds on their errors."""
