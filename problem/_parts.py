@@ -86,4 +86,4 @@ def knowledge_of(problem: Problem, task: Task) -> Knowledge:
         None if value is None else tuple(np.broadcast_to(value, count).tolist())
         for value, count in ((problem.order, 2), (problem.delay, len(problem.input_names)))
     )
-    return OutputLog(log, None, problem.max_every, order, delays)
+    return OutputLog(log, None, problem.max_every, order, delays, maps=problem.maps)

@@ -45,7 +45,7 @@ class Problem:
         Signals that were logged on change. Each keeps its last value where the log has NaN, but not past a bad sample.
     rows, skip_rows, input_shift
         The range ``(first, last)`` to use, rows and ranges to leave out, and how many rows late the input is logged.
-    every, max_every, order, delay, method, cross_check
+    every, max_every, order, delay, method, cross_check, maps
         How the logs become a model. With outputs, ``every``, ``order`` and ``delay`` are searched unless given.
     model : UncertainSystem, or an exact discrete-time system of python-control or SciPy
     sample_time, inputs, derivatives, next, parameters
@@ -99,6 +99,7 @@ class Problem:
     delay: Any = None
     method: Any = None
     cross_check: bool = True
+    maps: bool = True
 
     model: Any = None
     sample_time: Any = None

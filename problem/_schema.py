@@ -88,6 +88,7 @@ class DataTable(FileTable):
     )
     input_shift: int | None = _key("a whole number of rows, such as 1")
     cross_check: bool | None = _key("true or false")
+    maps: bool | None = _key("true or false")
 
 
 class _Equations(FileTable):

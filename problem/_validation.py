@@ -91,9 +91,10 @@ def _options(fields: Fields, plant: PlantSources) -> None:
         if not (_is_real(fields[name]) and least < fields[name] < math.inf):
             raise ValueError(f"{name} must be a finite number above {least}, not {fields[name]!r}")
         fields[name] = float(fields[name])
-    if not isinstance(fields["cross_check"], bool | np.bool_):
-        raise ValueError(f"cross_check must be true or false, not {fields['cross_check']!r}")
-    fields["cross_check"] = bool(fields["cross_check"])
+    for name in ("cross_check", "maps"):
+        if not isinstance(fields[name], bool | np.bool_):
+            raise ValueError(f"{name} must be true or false, not {fields[name]!r}")
+        fields[name] = bool(fields[name])
 
 
 def _memory(fields: Fields, plant: PlantSources) -> None:

@@ -203,6 +203,7 @@ class OutputLog(Knowledge):
     max_every: int | None
     order: tuple[int, ...] | None  # stages for each output, and for each input
     delays: tuple[int, ...] | None  # each input's dead time, in steps
+    maps: bool = True  # whether static maps of the inputs and outputs are searched
 
 
 class Specification(NamedTuple):

@@ -28,7 +28,7 @@ EQUATIONS = {
 }
 FULL = OUTPUTS | MEASURED | {
     "rows": [2, 19], "skip_rows": [5, [8, 9]], "input_shift": 1, "every": 2, "max_every": 4, "order": [2, 3],
-    "delay": [0, 4], "method": "correlated", "cross_check": False, "operating_output": [0.5, 0.0],
+    "delay": [0, 4], "method": "correlated", "cross_check": False, "maps": False, "operating_output": [0.5, 0.0],
     "output_min": [-1.0, -np.inf], "output_max": [2.0, 3.0], "input_rate_max": [0.5, np.inf], "input_delay": 1,
     "input_resolution": [0.25, 0.0], "precision": "single", "tracked": ["a"], "output_weight": [2.0],
     "input_weight": 0.5, "load_steps": 8.0, "max_horizon": 12,
