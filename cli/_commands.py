@@ -72,7 +72,8 @@ def _rejected(error: Exception) -> Outcome:
 
 def check(options: Namespace) -> Outcome:
     """Recheck a certificate in exact arithmetic, with no solver."""
-    from setarith.verify import check_problem, checker
+    from setarith.verify import checker
+    from setarith.verify._check_problem import matched
 
     with progress("Checking"):
         if isinstance(certificate := _load(options.certificate), Outcome):
@@ -80,16 +81,18 @@ def check(options: Namespace) -> Outcome:
         unchecked = checker.unchecked(certificate.to_json()["source"])
         if options.problem is not None:
             try:
-                check_problem(certificate, options.problem)
+                unchecked = matched(certificate, options.problem)
             except checker.Unproved as error:
                 return _rejected(error)
-            unchecked = []
     lines = [f"PROVED in exact arithmetic: {', '.join(certificate.claims)}."]
     if certificate.settling_steps is not None:
         lines.append(f"Each initial state reaches the terminal set within {certificate.settling_steps} steps.")
+    heading = "Unchecked without --problem:"
     if options.problem is not None:
-        lines.append(f"The certificate matches {options.problem}, and any log named there in every row.")
-    lines += section("Assumed:", certificate.assumptions) + section("Unchecked without --problem:", unchecked)
+        extent = "as far as its format allows" if unchecked else "and any log named there in every row"
+        lines.append(f"The certificate matches {options.problem}, {extent}.")
+        heading = "Unchecked, because the certificate is of format 1 (certify again to have it checked):"
+    lines += section("Assumed:", certificate.assumptions) + section(heading, unchecked)
     data = {"verdict": "proved", "claims": dict.fromkeys(certificate.claims, "proved"), "unchecked": unchecked}
     return Outcome(
         0, lines, data | {"assumptions": certificate.assumptions, "settling_steps": certificate.settling_steps}

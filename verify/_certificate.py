@@ -13,7 +13,7 @@ from setarith._numerics._signatures import is_certificate
 from . import checker
 from ._design import Design
 from ._display import Card, Row, design_facts
-from ._source import Source
+from ._source import EquationsSource
 
 
 class Certificate:
@@ -72,14 +72,10 @@ class Certificate:
         """The numbers that the claims are about."""
         return Design.from_json(self._document["design"])
 
-    @cached_property
-    def _source(self) -> Source:
-        with checker.exactly("the source", checker.Unreadable):
-            return Source.from_json(self._document["source"])
-
     @property
-    def _format(self) -> int:
-        return int(self._document["format"])
+    def _equations(self) -> EquationsSource | None:
+        source = self._document["source"]
+        return None if source["equations"] is None else EquationsSource.from_json(source)
 
     @property
     def assumptions(self) -> tuple[str, ...]:

@@ -18,6 +18,9 @@ def check_problem(certificate: Certificate | str | os.PathLike[str], problem: Pr
     claim depends. Every sample is rebuilt from the log, and the stored plant must explain them all. Equations are
     enclosed again. No code of the search for a design takes part.
 
+    Format 1 stores no sample time and no record of the cross-check, and with ``every`` above 1 it covers only the steps
+    that follow each other from the first row. The command lists which of these apply.
+
     Parameters
     ----------
     certificate : Certificate, or the path of its file
@@ -42,12 +45,29 @@ def check_problem(certificate: Certificate | str | os.PathLike[str], problem: Pr
     Traceback (most recent call last):
     setarith.verify.checker.Unproved: the certificate is not about this problem: they differ in the state limits
     """
+    matched(certificate, problem)
+
+
+def matched(certificate: Certificate | str | os.PathLike[str], problem: Problem | str | os.PathLike[str]) -> list[str]:
+    """As `check_problem`, and returns what the certificate's format leaves unchecked."""
     # These load the log readers, which a running controller has no use for.
     from setarith.problem._problem import Problem
 
-    from ._tie import require_match
+    from ._tie._match import needs_cross_check, require_match
 
-    require_match(
-        certificate if isinstance(certificate, Certificate) else Certificate.load(certificate),
-        *(problem if isinstance(problem, Problem) else Problem.load(problem))._specification,
-    )
+    checked = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
+    knowledge, task = (problem if isinstance(problem, Problem) else Problem.load(problem))._specification
+    design, prior = checked.design, knowledge.prior and (knowledge.prior.model.center, knowledge.prior.model.radius)
+    require_match(checked._document, design, knowledge, task, prior)
+    if checked._document["format"] > 1:
+        return []
+    # Nothing tells an old certificate from one that only claims format 1, so neither is excused in silence.
+    found = []
+    if (step := knowledge.step_length(design.every)) is not None:
+        found.append(f"That the certificate was made for this problem's sample time of {step:g}.")
+    if design.every > 1:
+        starts = f"1, {1 + design.every}, {1 + 2 * design.every}, ..."
+        found.append(f"That the bound explains the log's other steps: only those from rows {starts} were tested.")
+    if knowledge.log is not None and knowledge.log.cross_check and needs_cross_check(design, task):
+        found.append("That the model passed the cross-check, which this problem asks for.")
+    return found

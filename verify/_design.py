@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics._inputs import frozen
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
+if TYPE_CHECKING:
+    from setarith import UncertainSystem
+    from setarith._numerics._kernel import Array
 
 
 class Stage(NamedTuple):
@@ -21,8 +20,10 @@ class Stage(NamedTuple):
     pole: float
 
 
-def _nothing() -> Array:
-    return frozen(np.zeros(0))
+def _frozen(values: Any = ()) -> Array:
+    array = np.array(values, dtype=np.float64)
+    array.setflags(write=False)
+    return array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,20 +68,20 @@ class Design:
     axes: Array | None = None
     axis_radius: Array | None = None
     # Rows on (x, u) together, such as limits on the input's rate: the user's, then those that are planned with.
-    joint_limits_H: Array = field(default_factory=_nothing)
-    joint_limits_b: Array = field(default_factory=_nothing)
-    joint_H: Array = field(default_factory=_nothing)
-    joint_b: Array = field(default_factory=_nothing)
+    joint_limits_H: Array = field(default_factory=_frozen)
+    joint_limits_b: Array = field(default_factory=_frozen)
+    joint_H: Array = field(default_factory=_frozen)
+    joint_b: Array = field(default_factory=_frozen)
     outputs: bool = False  # whether the modelled signals are outputs, and not a whole state
-    measured_min: Array = field(default_factory=_nothing)
-    measured_max: Array = field(default_factory=_nothing)
+    measured_min: Array = field(default_factory=_frozen)
+    measured_max: Array = field(default_factory=_frozen)
     memory: tuple[Stage, ...] = ()
     warm_up: int = 0  # steps to observe before the memory has forgotten how it started
     every: int = 1  # rows of the log in a step
     sample_time: float | None = None
     input_delay: int = 0
-    input_resolution: Array = field(default_factory=_nothing)  # 0 where an input takes any value
-    input_overrun: Array = field(default_factory=_nothing)  # how far a plan may pass a limit at which it is clipped
+    input_resolution: Array = field(default_factory=_frozen)  # 0 where an input takes any value
+    input_overrun: Array = field(default_factory=_frozen)  # how far a plan may pass a limit at which it is clipped
     precision: str = "double"
     units: dict[str, str] = field(default_factory=dict)
     tracking: dict[str, Any] = field(default_factory=dict)  # the tracker's defaults, on which no claim depends
@@ -91,11 +92,11 @@ class Design:
             object.__setattr__(self, name, getattr(self, name).reshape(-1, p))
         for name in ("input_resolution", "input_overrun"):
             if not len(getattr(self, name)):
-                object.__setattr__(self, name, frozen(np.zeros(p - n)))
+                object.__setattr__(self, name, _frozen(np.zeros(p - n)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A design that an earlier release pickled has no overrun."""
-        vars(self).update({"input_overrun": frozen(np.zeros(len(state["gain"])))} | state)
+        vars(self).update({"input_overrun": _frozen(np.zeros(len(state["gain"])))} | state)
 
     @classmethod
     def from_json(cls, entries: dict[str, Any]) -> Design:
@@ -103,7 +104,7 @@ class Design:
         values = {each.name: entries[each.name] for each in fields(cls) if each.name in entries}
         for each in fields(cls):
             if str(each.type).startswith("Array") and values.get(each.name) is not None:
-                values[each.name] = frozen(np.array(values[each.name], dtype=np.float64))
+                values[each.name] = _frozen(values[each.name])
         for kind in ("state", "input"):
             values[f"{kind}_names"] = tuple(values[f"{kind}_names"])
             values[f"{kind}_limits_H"] = values[f"{kind}_limits_H"].reshape(-1, len(values[f"{kind}_names"]))
@@ -142,6 +143,8 @@ class Design:
     @cached_property
     def system(self) -> UncertainSystem:
         """Outer: the plants that the design covers, entry by entry, as the measured state sees them."""
+        from setarith import IntervalMatrix, UncertainSystem  # a convenience, which no check or step uses
+
         n = len(self.center)
         model = IntervalMatrix(self.center, self.radius)
         return UncertainSystem(model[:, :n], model[:, n:], self.disturbance)

@@ -11,8 +11,6 @@ import numpy as np
 from setarith._numerics._kernel import Array
 from setarith._off_centre import OffCentre
 
-_RANGE_KEYS = "min", "max", "origin"
-
 
 class Ball(NamedTuple):
     """Intervals as centres and radii."""
@@ -45,12 +43,13 @@ class EquationsSource:
     middle: Array | None = None  # of the source's range, if it has one: ``bound`` is measured from there
 
     @classmethod
-    def from_json(cls, entries: dict[str, Any], ends: OffCentre | None) -> EquationsSource:
-        formulas = {key: value for key, value in dict(entries).items() if key not in ("bound", "margin", "log_sha256")}
-        bound = np.array(entries["bound"], dtype=np.float64)
-        return cls(
-            formulas, bound, entries.get("margin"), entries.get("log_sha256"), None if ends is None else ends.middle
-        )
+    def from_json(cls, source: dict[str, Any]) -> EquationsSource:
+        """Those in the source of a certificate that the checker has read and upgraded."""
+        formulas, ends = dict(source["equations"]), source.get("range")
+        bound = np.array(formulas.pop("bound"), dtype=np.float64)
+        margin, log_sha256 = formulas.pop("margin", None), formulas.pop("log_sha256", None)
+        middle = OffCentre(*np.array([ends["min"], ends["max"]], dtype=np.float64)).middle if ends else None
+        return cls(formulas, bound, margin, log_sha256, middle)
 
     def to_json(self) -> dict[str, Any]:
         optional = {"margin": self.margin, "log_sha256": self.log_sha256}
@@ -89,32 +88,6 @@ class Source:
     off_centre: OffCentre | None = None  # the user's range of w, for a given model or equations
     model_origin: Array | None = None  # with that range: the (x, u) from which a given model is measured
 
-    @classmethod
-    def from_json(cls, entries: dict[str, Any]) -> Source:
-        """The source of a certificate that the checker has read and upgraded."""
-
-        def ball(name: str) -> Ball | None:
-            ends = entries[name]
-            return None if ends is None else Ball(*(np.array(ends[part], dtype=np.float64) for part in Ball._fields))
-
-        log, inverse, equations = entries["log"], entries["inverse_axes"], entries["equations"]
-        ends = entries.get("range") or {}
-        given = {key: np.array(ends[key], dtype=np.float64) for key in _RANGE_KEYS if ends.get(key) is not None}
-        off_centre = OffCentre(given["min"], given["max"]) if given else None
-        bound, columns = np.array(entries["bound"], dtype=np.float64), tuple(entries["columns"])
-        return cls(
-            bound=bound,
-            columns=columns,
-            prior=ball("prior"),
-            log=None if log is None else LogSource(**{name: log.get(name) for name in LogSource.__dataclass_fields__}),
-            samples=np.array(entries["samples"], dtype=np.float64).reshape(-1, len(columns) + len(bound)),
-            offset=ball("offset"),
-            inverse_axes=None if inverse is None else np.array(inverse, dtype=np.float64),
-            equations=None if equations is None else EquationsSource.from_json(equations, off_centre),
-            off_centre=off_centre,
-            model_origin=given.get("origin"),
-        )
-
     def to_json(self) -> dict[str, Any]:
         def ball(ends: Ball | None) -> dict[str, Any] | None:
             return None if ends is None else {"center": ends.center.tolist(), "radius": ends.radius.tolist()}
@@ -122,7 +95,7 @@ class Source:
         parts = [None if part is None else part.tolist() for part in (*(self.off_centre or ()), self.model_origin)]
         return {
             "bound": self.bound.tolist(),
-            "range": None if self.off_centre is None else dict(zip(_RANGE_KEYS, parts, strict=True)),
+            "range": None if self.off_centre is None else dict(zip(("min", "max", "origin"), parts, strict=True)),
             "columns": list(self.columns),
             "prior": ball(self.prior),
             "log": None if self.log is None else asdict(self.log),

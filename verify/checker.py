@@ -1,6 +1,6 @@
 """Rechecks a setarith certificate in exact arithmetic. Usage: python checker.py certificate.json
 
-This file uses the standard library alone, and is all that a reviewer has to trust. Each double is turned into the
+This file uses the standard library alone, and the certificate's claims rest on no other. Each double becomes the
 decimal that equals it. Sums and products keep every digit, nothing is divided, and any rounding would raise.
 Every obligation is derived from the design. The evidence only supplies multipliers, case splits and plans.
 

@@ -63,7 +63,9 @@ def prepare(certificate, folder, plant=None):
         "center": design.center if plant is None else plant,
         "radius": radius * (plant is None),
         "axes": axes,
-        "disturbance": design.disturbance if plant is None else certificate._source.bound,
+        "disturbance": design.disturbance
+        if plant is None
+        else np.array(certificate.to_json()["source"]["bound"], float),
         "origin": np.concatenate([design.operating_state, design.operating_input]),
         "extent": np.concatenate([design.state_range, design.input_range]),
         "sizes": half_ranges(design),

@@ -42,5 +42,5 @@ def recheck_section(result: Result, problem_file: Path | None) -> Iterator[str]:
     yield tag("pre", "python checker.py certificate.json")
     digest = hashlib.sha256(result.certificate._text.encode()).hexdigest()
     yield tag("p", "This page is about the certificate whose file has the SHA-256 hash ", tag("code", digest), ".")
-    if (log := result.certificate._source.log) is not None:
-        yield tag("p", "That names the log's transitions by the hash ", tag("code", str(log.sha256)), ".")
+    if (log := result.certificate._document["source"]["log"]) is not None:
+        yield tag("p", "That names the log's transitions by the hash ", tag("code", str(log.get("sha256"))), ".")

@@ -85,7 +85,7 @@ class _Experiments:
         self.tracker, self.design = Tracker(result.controller()), result.certificate.design
         self.tracked = [self.design.state_names.index(name) for name in self.tracker.tracked]
         self.origin = self.design.operating_state[self.tracked]
-        self._loop = Loop(self.design, result.certificate._source.equations)
+        self._loop = Loop(self.design, result.certificate._equations)
         self.bound = self._loop.plant.bound * (np.arange(self.design.signals) < self.design.modelled)
         ends = np.array([result.set_point_range[name] for name in self.tracker.tracked]) - self.origin[:, None]
         self.sizes = _STEP * np.where(ends[:, 1] >= -0.5 * ends[:, 0], ends[:, 1], ends[:, 0])  # up, if there is room

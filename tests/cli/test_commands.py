@@ -121,6 +121,7 @@ def test_a_bad_call_exits_2(run, words, message):
 def test_files_of_format_1_still_open(run, quick, tmp_path):
     status, data = run("check", FORMAT_1 / "certificate.json", "--problem", FORMAT_1 / "problem.toml")
     assert (status, data["claims"]) == (0, CLAIMS | {"initial_feasibility": "proved"})
+    assert data["unchecked"] == ["That the certificate was made for this problem's sample time of 0.5."]
     assert Controller.load(FORMAT_1 / "certificate.json").settling_bound([3.0, 0.5]) <= data["settling_steps"]
     assert run("certify", FORMAT_1 / "problem.toml", "--out", tmp_path)[0] == 0
 

@@ -101,7 +101,7 @@ def test_members_of_a_correlated_model_are_its_vertices_and_a_measured_signal_fi
     design = correlated().design
     simulation = simulate(correlated(), Controller(correlated()), runs=9, steps=8)
     assert simulation.failure is None
-    columns = list(correlated()._source.columns)
+    columns = correlated().to_json()["source"]["columns"]
     for run in simulation.runs:
         errors = (run.scenario.plants - design.center)[:, 0, columns]
         shares = np.abs(errors @ np.linalg.inv(design.axes[:, columns])) / design.axis_radius[0]
@@ -153,7 +153,7 @@ def test_runs_from_equations_follow_the_true_flow():
 
 def test_a_flow_outside_the_model_is_found():
     (run,) = simulate(tank(), Controller(tank()), runs=1, steps=4).runs
-    loop = Loop(tank().design, tank()._source.equations)
+    loop = Loop(tank().design, tank()._equations)
     leaking = loop.run(Controller(tank()), dataclasses.replace(run.scenario, parameters=np.array([0.7])))
     assert {"enclosure", "tube"} <= {violation.check for violation in leaking.violations}
     drained = loop.run(lambda y: -50.0, run.scenario)

@@ -10,8 +10,8 @@ import numpy as np
 from setarith._interval import IntervalMatrix
 from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
-from setarith.problem.specification import GivenMatrices, Specification, StateLog
-from setarith.verify._tie._samples import plain_samples
+from setarith.problem.specification import GivenMatrices, ParsedLog, Signals, Specification, StateLog
+from setarith.verify._tie._samples import step_inputs
 
 
 class Assumed(NamedTuple):
@@ -20,6 +20,18 @@ class Assumed(NamedTuple):
     point: Array  # the operating point: the states, the measured signals, then the inputs
     bound: Array  # on the disturbance; it is read only if the problem asks for an estimate
     held_only: bool = False  # whether only the steps of the log with a held input count
+
+
+def plain_samples(log: ParsedLog, signals: Signals, held_only: bool) -> Array:
+    """Without memory: each step's signals, input and next states in a row."""
+    every, n = log.every or 1, len(signals.modelled)
+    blocks = [np.zeros((0, 2 * n + len(signals.measured + signals.inputs)))]
+    for stretch in log.stretches:
+        if len(stretch.signals) > every:
+            inputs, is_held = step_inputs(stretch.inputs, every)
+            block = np.hstack([stretch.signals[:-every], inputs, stretch.signals[every:, :n]])
+            blocks.append(block[is_held] if held_only else block)
+    return np.concatenate(blocks)
 
 
 class DisturbanceRange(NamedTuple):
@@ -61,8 +73,7 @@ class AdmittedPlants:
     def samples(self) -> Array:
         """Rows of the log: a plant's columns, then the next states."""
         assert self.log is not None
-        samples, is_held = plain_samples(self.log, self.task.signals)
-        return np.asarray(samples[is_held] if self._held_only else samples)
+        return plain_samples(self.log, self.task.signals, self._held_only)
 
     @property
     def sample_origin(self) -> Array:

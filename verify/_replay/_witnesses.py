@@ -16,11 +16,10 @@ from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
 from setarith.problem._equation_steps import logged_steps, step_findings
 from setarith.problem.specification import GivenEquations, ParsedLog, Specification, StateLog, Task
-from setarith.verify._tie._samples import plain_samples
 from setarith.verify._verdict import Escape, Verdict
 
 from ._initial import refutes_initial_states
-from ._plants import AdmittedPlants, Assumed
+from ._plants import AdmittedPlants, Assumed, plain_samples
 
 
 def replayed(specification: Specification, claim: str, verdict: Verdict, assumed: Assumed | None = None) -> Verdict:
@@ -63,8 +62,8 @@ def _contradicts_the_model(specification: Specification, transitions: Array) -> 
         return _contradicts_the_equations(knowledge.equations, knowledge.log, task, transitions)
     if not isinstance(knowledge, StateLog):
         return False
-    samples, is_held = plain_samples(knowledge.log, task.signals)
-    alike = samples[is_held & np.isin(samples[:, -1], transitions[:, -1])]
+    samples = plain_samples(knowledge.log, task.signals, held_only=True)
+    alike = samples[np.isin(samples[:, -1], transitions[:, -1])]
     if task.signals.noise.any() or not set(map(tuple, transitions.tolist())) <= set(map(tuple, alike.tolist())):
         return False
     n = len(task.signals.modelled)

@@ -140,7 +140,7 @@ def simulate(
     >>> print(simulate(result.certificate, result.controller(), runs=3, steps=10))
     No violation in 3 sampled runs (30 steps, seed 0). This is evidence, not proof.
     """
-    equations = design._source.equations if isinstance(design, Certificate) and plant is None else None
+    equations = design._equations if isinstance(design, Certificate) and plant is None else None
     design = getattr(design, "design", design)
     if not isinstance(design, Design):
         raise TypeError(f"a Design or a certificate is needed to draw plants from, not a {type(design).__name__}")

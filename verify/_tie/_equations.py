@@ -1,7 +1,5 @@
 """Proves again that a certificate's model encloses a problem's equations, and tests the log against them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._equations import Equations
@@ -11,40 +9,41 @@ from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
 from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
 from setarith.problem.specification import GivenEquations, Task
-from setarith.verify._source import EquationsSource, Source
+from setarith.verify._source import EquationsSource
 from setarith.verify.checker import Unproved
 
-from ._mismatch import require_agreement, require_same
+from ._mismatch import Table, require_agreement, require_same
 
 _OTHER_MACHINE = 1e-4  # the share by which another machine's rounding could change a nonlinear fit's largest error
 
 
-def require_enclosure(source: Source, point: Array, given: GivenEquations, task: Task) -> None:
+def require_enclosure(source: Table, point: Array, given: GivenEquations, task: Task) -> None:
     """Raise `Unproved` unless the certificate's intervals and bound enclose the problem's equations over its limits.
 
     ``point`` holds the operating state and input. The certificate must have passed the checker, and is also refused
     if the problem's log contradicts the equations.
     """
-    equations, stored, prior = given.equations, source.equations, source.prior
-    if stored is None or prior is None:
-        raise Unproved("the certificate is not about this problem: they differ in having equations")
+    require_agreement(source["equations"] is not None and source["prior"] is not None, "having equations")
+    equations, stored, ends = given.equations, EquationsSource.from_json(source), source.get("range")
+    bound = np.array(source["bound"], dtype=np.float64)
+    center, radius = np.array([source["prior"]["center"], source["prior"]["radius"]], dtype=np.float64)
     try:
         is_same = Equations.from_json(stored.formulas) == equations
     except (ValueError, TypeError) as error:
         raise Unproved(f"the certificate's equations cannot be read: {error}") from None
     require_agreement(is_same, "the equations")
     n, m = len(equations.state_names), len(equations.input_names)
-    if (stored.bound.shape, source.bound.shape, prior.center.shape) != ((n,), (n,), (n, n + m)):
+    if (stored.bound.shape, bound.shape, center.shape) != ((n,), (n,), (n, n + m)):
         raise Unproved("the certificate's model does not have the size of the equations")
     require_same(stored.margin, task.disturbance.margin, "the disturbance bound")
-    require_same(source.off_centre, task.disturbance.off_centre, "the range of the disturbance")
+    require_same(ends and (ends["min"], ends["max"]), task.disturbance.off_centre, "the range of the disturbance")
     if task.disturbance.bound is not None:
         require_same(stored.bound, task.disturbance.centred, "the disturbance bound")
     if not (stored.bound >= 0).all():
         raise Unproved("the certificate's disturbance bound is negative")
     _require_log(stored, given, task)
     # What the whole bound holds beyond the user's own must cover the operating point's offset.
-    claimed = Enclosure(prior.center, prior.radius, kernel.add_down(source.bound, -stored.bound))
+    claimed = Enclosure(center, radius, kernel.add_down(bound, -stored.bound))
     try:
         equations._require_assumptions(*limit_box(task, point))
         part = unproved_part(claimed, equations, limit_box(task, point), point, stored.middle)

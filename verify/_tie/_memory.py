@@ -1,7 +1,5 @@
 """What a certificate's memory holds, read from its stages: orders, dead times, and how long it takes to warm up."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +25,7 @@ def first_logged_stage(design: Design) -> int:
     return design.signals + design.input_delay * len(design.input_names)
 
 
-def require_memory(design: Design, columns: tuple[int, ...], knowledge: Knowledge) -> None:
+def require_memory(design: Design, columns: list[int], knowledge: Knowledge) -> None:
     """Raise `Unproved` unless the regressors and the warm-up are those of a model for this problem."""
     n, m = len(design.center), len(design.input_names)
     regressors = [_traced(design, column) for column in columns]

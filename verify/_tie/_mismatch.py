@@ -6,6 +6,8 @@ import numpy as np
 
 from setarith.verify.checker import Unproved
 
+Table = dict[str, Any]  # a certificate that the checker has accepted and upgraded, or a part of one
+
 
 def require_agreement(agree: object, setting: str) -> None:
     """Raise `Unproved`, with the setting's name, unless ``agree`` is true."""

@@ -1,54 +1,38 @@
 """A certificate's samples, rebuilt bit for bit from the log and from the certificate's own memory."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem.specification import ParsedLog, Signals, Stretch
+from setarith.problem.specification import Stretch
 from setarith.verify._design import Design
-from setarith.verify._source import Source
 from setarith.verify.checker import Unproved
 
 from ._memory import first_logged_stage
+from ._mismatch import Table
 
 
-def log_samples(stretches: Sequence[Stretch], design: Design, source: Source, one_way: bool) -> Array:
+def log_samples(stretches: Sequence[Stretch], design: Design, source: Table, one_way: bool) -> Array:
     """One row for each step of the log: the regressors, then the modelled signals ``design.every`` rows later.
 
     A step starts at each row once the memory has warmed up. With ``one_way``, it starts only where the last one ended.
     """
-    assert source.log is not None
-    every, blocks = design.every, [np.zeros((0, len(source.columns) + design.modelled))]
+    every, blocks = design.every, [np.zeros((0, len(source["columns"]) + design.modelled))]
     first = every * (design.warm_up and design.warm_up - design.input_delay)
     for stretch in stretches:
         if len(stretch.signals) <= every + first:
             continue
-        inputs, is_held = _step_inputs(stretch.inputs, every)
+        inputs, is_held = step_inputs(stretch.inputs, every)
         pairs = _states_and_inputs(design, stretch.signals[:-every], inputs)
-        block = np.column_stack([*(pairs[k] for k in source.columns), stretch.signals[every:, : design.modelled]])
+        block = np.column_stack([*(pairs[k] for k in source["columns"]), stretch.signals[every:, : design.modelled]])
         starts = np.arange(first, len(block), every if one_way else 1)
-        blocks.append(block[starts[is_held[starts]] if source.log.held_only else starts])
+        blocks.append(block[starts[is_held[starts]] if source["log"]["held_only"] else starts])
     return np.concatenate(blocks) + 0.0  # the sum turns -0.0 into 0.0
 
 
-def plain_samples(log: ParsedLog, signals: Signals) -> tuple[Array, Array]:
-    """Without memory: each step's signals, input and next states in a row, and whether its input is held."""
-    every, n = log.every or 1, len(signals.modelled)
-    width = 2 * n + len(signals.measured + signals.inputs)
-    blocks, held = [np.zeros((0, width))], [np.zeros(0, dtype=bool)]
-    for stretch in log.stretches:
-        if len(stretch.signals) > every:
-            inputs, is_held = _step_inputs(stretch.inputs, every)
-            blocks.append(np.hstack([stretch.signals[:-every], inputs, stretch.signals[every:, :n]]))
-            held.append(is_held)
-    return np.concatenate(blocks), np.concatenate(held)
-
-
-def _step_inputs(inputs: Array, every: int) -> tuple[Array, Array]:
+def step_inputs(inputs: Array, every: int) -> tuple[Array, Array]:
     """For the step from each row: its mean input, summed in order of rows, and whether that input is constant."""
     count = len(inputs) + 1 - every
     total = lowest = highest = inputs[:count]
@@ -77,13 +61,12 @@ def _stage(source: Array, pole: float, every: int) -> Array:
     return np.array(values)
 
 
-def require_from_log(source: Source, samples: Array) -> None:
+def require_from_log(source: Table, samples: Array) -> None:
     """Raise `Unproved` unless the stored hash is that of these samples, and each stored sample is one of them."""
-    assert source.log is not None
     digest = hashlib.sha256(np.ascontiguousarray(samples, dtype="<f8").data).hexdigest()
-    if not len(samples) or (source.log.sha256, source.log.transitions) != (digest, len(samples)):
+    if not len(samples) or (source["log"].get("sha256"), source["log"].get("transitions")) != (digest, len(samples)):
         raise Unproved("the certificate is not about this log: their hashes differ")
-    stored = source.samples + 0.0
+    stored = np.array(source["samples"], dtype=np.float64).reshape(-1, samples.shape[1]) + 0.0
     alike = samples[np.isin(samples[:, -1], stored[:, -1])]
     if not {row.tobytes() for row in stored} <= {row.tobytes() for row in alike}:
         raise Unproved("the certificate holds a sample that is not in the log")

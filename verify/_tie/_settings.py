@@ -1,7 +1,5 @@
 """The settings that a problem states directly: names, limits, actuators and the controller's options."""
 
-from __future__ import annotations
-
 import math
 import sys
 from fractions import Fraction
@@ -9,26 +7,24 @@ from fractions import Fraction
 import numpy as np
 
 from setarith._numerics._kernel import Array
-from setarith.problem._size import DEFAULT_HORIZON
 from setarith.problem.specification import Knowledge, Task
-from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
-from ._mismatch import require_agreement, require_same
+from ._mismatch import Table, require_agreement, require_same
 
 _SAME_TIME = 1e-8  # relative; a stored sample time drops the last digits that differences of time stamps leave
+_EARLIER_HORIZON = 10  # the default of earlier releases, whatever the delay
 
 
-def require_settings(certificate: Certificate, knowledge: Knowledge, task: Task) -> None:
+def require_settings(document: Table, design: Design, knowledge: Knowledge, task: Task) -> None:
     """Raise `Unproved` unless the design has each setting of the problem. What the problem leaves open is free."""
-    design = certificate.design
     _require_signals(design, task)
     _require_options(design, task)
-    if certificate._format > 1:  # format 1 stores none, and has nothing that depends on it
+    if document["format"] > 1:  # format 1 stores none, and has nothing that depends on it
         _require_sample_time(design, knowledge.step_length(design.every))
     _require_limits(design, task)
     _require_rates(design, task)
-    _require_initial_states(certificate, task)
+    _require_initial_states(document["initial"], design, task)
 
 
 def _require_signals(design: Design, task: Task) -> None:
@@ -47,8 +43,7 @@ def _require_options(design: Design, task: Task) -> None:
         require_same(getattr(design, name), getattr(task.options, name), name)
     require_same(design.input_delay, task.actuator.delay, "input_delay")
     require_same(design.input_resolution, task.actuator.resolution, "input_resolution")
-    # Earlier releases had one default horizon, whatever the delay.
-    horizons = [task.options.max_horizon] if task.options.gives_horizon else [task.options.max_horizon, DEFAULT_HORIZON]
+    horizons = [task.options.max_horizon] + ([] if task.options.gives_horizon else [_EARLIER_HORIZON])
     require_agreement(task.options.max_horizon is None or design.max_horizon in horizons, "max_horizon")
     if task.point.kept_input is not None:
         require_same(design.operating_input, task.point.kept_input, "operating_input")
@@ -109,11 +104,11 @@ def _require_rates(design: Design, task: Task) -> None:
             require_agreement(kept, "input_rate_max")
 
 
-def _require_initial_states(certificate: Certificate, task: Task) -> None:
+def _require_initial_states(claim: Table | None, design: Design, task: Task) -> None:
     """The claimed box is the problem's, with each measured signal's range and the memory at the operating point."""
-    design, claim, box = certificate.design, certificate._document["initial"], task.options.initial
+    box = task.options.initial
     require_agreement((claim is None) == (box is None), "the initial states")
-    if box is not None:
+    if claim is not None and box is not None:
         memory = design.operating_state[design.signals :]
         require_same(claim["lower"], np.concatenate([box[0], design.measured_min, memory]), "the initial states")
         require_same(claim["upper"], np.concatenate([box[1], design.measured_max, memory]), "the initial states")

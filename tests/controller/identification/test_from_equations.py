@@ -15,7 +15,6 @@ from setarith.cli import main
 from setarith.controller import certify
 from setarith.controller._failure import StageFailure
 from setarith.problem import Log, Problem
-from setarith.verify._source import Source
 from setarith.verify._tie import _equations
 from setarith.verify.checker import Unproved
 
@@ -61,7 +60,7 @@ def twin_log(rates, rows_a_step=1, errors=0.0):
 
 def require_enclosure(document, problem):
     point = np.array(document["design"]["operating_state"] + document["design"]["operating_input"])
-    _equations.require_enclosure(Source.from_json(document["source"]), point, *problem._specification)
+    _equations.require_enclosure(document["source"], point, *problem._specification)
 
 
 def document_of(model):

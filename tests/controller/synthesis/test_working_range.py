@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plants import cart_problem, simulated_log
 
@@ -110,5 +110,5 @@ def loosened(problem, rng):
 def test_loosening_limits_loses_no_certificate(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng)
-    if certify(problem, diagnose=False).certificate is not None:
-        assert_runs(loosened(problem, rng))
+    assume(certify(problem, diagnose=False).certificate is not None)  # Hypothesis fails if too few are left
+    assert_runs(loosened(problem, rng))

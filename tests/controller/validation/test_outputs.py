@@ -68,8 +68,10 @@ def test_the_result_says_what_was_chosen_and_what_it_rests_on():
     assert any("dead time" in line for line in result.choices)
     checks = {check.name: check for check in result.checks}
     assert checks["feedback"].passed is checks["rival model"].passed is True
-    steps = result.certificate.to_json()["source"]["log"]["transitions"] // result.design.every
-    assert f"{steps:,} independent steps" in checks["independent steps"].detail
+    # Steps that share no row, counted along the log itself. The memory's warm-up takes the first of them.
+    (log,), every = result.problem.logs, result.design.every
+    steps = len(range(every * (result.design.warm_up + 1), len(log.states) - every + 1, every))
+    assert every > 1 and f"rests on {steps:,} independent steps" in checks["independent steps"].detail
     assert "temperature" in checks["reach beyond the log"].detail
     assert any("ESTIMATED" in line for line in result.assumptions)
 

@@ -408,7 +408,7 @@ def test_a_long_file_keeps_its_values_and_row_numbers(read):
 
 def test_damage_never_crashes_nor_moves_a_value(read):
     """Whatever is done to one line, each transition between the other lines is a true one."""
-    rng = random.Random(3)
+    rng, readable = random.Random(3), 0
     true = {(*a[1:], *b[1:3]) for a, b in zip(DATA.tolist(), DATA[1:].tolist(), strict=False)}
     for _ in range(300):
         lines = text(separator=rng.choice(",; \t")).splitlines()
@@ -419,3 +419,5 @@ def test_damage_never_crashes_nor_moves_a_value(read):
             found = transitions(read("\n".join(lines), rng.choice([BY_NAME, BY_NUMBER, UNTIMED])))
             samples = np.hstack([found.states, found.inputs, found.successors]).tolist()
             assert sum(tuple(sample) not in true for sample in samples) <= 2, lines
+            readable += len(samples) > 2
+    assert readable > 150  # refusing every file would move no value either

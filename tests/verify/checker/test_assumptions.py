@@ -33,9 +33,13 @@ def test_a_fitted_operating_point_that_the_model_cannot_hold_is_not_certified():
 
 def test_a_function_of_the_outputs_names_the_terms_that_it_lacks():
     document = valid("outputs")
-    assert not any("no term" in line for line in checker.assumptions(document["design"], document["source"]))
-    lines = checker.assumptions(document["design"], document["source"] | {"columns": [1, 2]})
-    assert "That function has no direct term in 'level'." in lines
+    everything = list(range(len(document["design"]["center"][0])))
+    whole, partial = (
+        checker.assumptions(document["design"], document["source"] | {"columns": columns})
+        for columns in (everything, everything[1:])
+    )
+    assert [line for line in partial if line not in whole] == ["That function has no direct term in 'level'."]
+    assert len(partial) == len(whole) + 1
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,9 @@ def test_a_field_of_the_wrong_type_is_refused_or_harmless(kind):
     for path, value in itertools.product(paths, (None, "text", {}, [[]], 0)):
         with suppress(CertificateError):
             certificate = Certificate(edited(kind, {path: value}))
-            assert certificate.assumptions and len(certificate._source.bound) == certificate.design.modelled, path
+            assert (
+                certificate.assumptions and len(certificate.to_json()["source"]["bound"]) == certificate.design.modelled
+            ), path
             assert Controller(certificate).feasible(certificate.design.operating_state[: certificate.design.signals])
 
 

@@ -4,6 +4,7 @@ import functools
 import subprocess
 import sys
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from setarith.controller import Log, Problem
 from setarith.controller._identification._layout import Layout, Structure
 from setarith.controller._identification._set_membership import samples_of
 from setarith.verify import Certificate, CertificateError, check_problem
+from setarith.verify._check_problem import matched
 from setarith.verify._tie import _explained
 from setarith.verify._tie._samples import log_samples
 
@@ -212,8 +214,7 @@ def test_the_samples_are_those_of_the_search_bit_for_bit(structure):
     layout, certificate = Layout(problem._task.signals, problem._task.actuator, structure), case("outputs")[1]
     fields = {"memory": layout.memory, "warm_up": layout.warm_up, "every": structure.every}
     design = replace(certificate.design, center=np.zeros((layout.n, layout.n + 1)), **fields)
-    log = replace(certificate._source.log, held_only=structure.held_only)
-    source = replace(certificate._source, columns=layout.columns, log=log)
+    source = {"columns": layout.columns, "log": {"held_only": structure.held_only}}
     rebuilt = log_samples(problem.stretches, design, source, one_way=False)
     assert (
         len(rebuilt) > 100
@@ -235,14 +236,26 @@ def test_a_stored_sample_must_be_in_the_log():
 @pytest.mark.parametrize(("excess", "explained"), [(0.0, True), (2.0**-55, False), (0.1, False)])
 def test_a_sample_on_the_bound_is_decided_exactly(excess, explained):
     certificate = Certificate(case("states")[1].to_json())
-    source = certificate._source
+    (bound,) = certificate._document["source"]["bound"]
     certificate._document["source"]["log"]["plant"][0][:] = [1, 0, 0, 3]  # next = y / 3, which no double holds
-    samples = np.array([[0.0, 0, 0, 0], [0.0, 0, 0, source.bound[0] + excess], [3.0, 0, 0, 1]])
+    samples = np.array([[0.0, 0, 0, 0], [0.0, 0, 0, bound + excess], [3.0, 0, 0, 1]])
     if explained:
-        _explained.require_explained(certificate, samples)
+        _explained.require_explained(certificate._document, certificate.design, samples)
     else:
         with pytest.raises(CertificateError, match="explains transition 2"):
-            _explained.require_explained(certificate, samples)
+            _explained.require_explained(certificate._document, certificate.design, samples)
+
+
+@pytest.mark.parametrize("origin", [0.0, 0.1, 1e9 / 3])
+def test_rounding_clears_only_samples_that_fractions_clear(origin):
+    design = replace(case("states")[1].design, operating_state=np.full(3, origin), operating_input=np.zeros(1))
+    source = {"bound": [0.1], "columns": [0], "offset": {}, "log": {"plant": [[1, 2, 3]]}}  # next = (y + 2) / 3
+    rng = np.random.default_rng(0)
+    y, side = rng.uniform(-1, 1, 600), rng.choice([-0.1, 0.1], 600) * np.repeat([1.0, 0.99], 300)
+    samples = np.column_stack([y + origin, (y + 2) / 3 + side + origin])
+    deviations = [[Fraction(value) - Fraction(origin) for value in row] for row in samples.tolist()]
+    outside = {t for t, (now, later) in enumerate(deviations) if abs(later - (now + 2) / 3) > Fraction(0.1)}
+    assert outside and outside <= set(_explained._doubtful(design, source, samples)) <= set(range(300))
 
 
 def test_an_estimated_bound_is_tied_whichever_plant_is_stored():
@@ -271,6 +284,24 @@ def test_a_certificate_of_format_1_matches_its_files():
         check_problem(folder / "certificate.json", replace(Problem.load(folder / "problem.toml"), precision="single"))
 
 
+def test_a_certificate_that_claims_format_1_is_told_what_that_leaves_unchecked():
+    """It is made from the steps of the odd rows, and the problem's log has a wild value in an even one."""
+    log = lag_log()
+    y, u, limits = log.states[:, 0].copy(), log.inputs[:, 0], {"state_min": [-3], "state_max": [3]}
+    thin = Problem(data=Log(y[::2], u[:398:2]), disturbance="estimate", cross_check=False, **limits)
+    document = unvalidated(thin).certificate.to_json() | {"format": 1}
+    assert matched(Certificate(document), thin) == []
+    assert ["cross-check" in line for line in matched(Certificate(document), replace(thin, cross_check=True))] == [True]
+
+    y[101], document["source"]["log"]["every"] = 2.5, 2
+    problem = replace(thin, data=Log(y, u, time=0.5 * np.arange(400)), every=2, cross_check=True)
+    time, steps, cross_check = matched(Certificate(document), problem)
+    assert "sample time of 1." in time and "rows 1, 3, 5" in steps and "cross-check" in cross_check
+    document["design"] |= {"every": 2, "sample_time": 1.0}
+    with pytest.raises(CertificateError, match="hashes differ"):
+        check_problem(Certificate(document | {"format": 3}), replace(problem, cross_check=False))
+
+
 def test_the_search_imports_nothing_of_the_tie():
     searching = [path for path in SOURCES if module_name(path).startswith("setarith.controller")]
     assert searching and [path.name for path in searching if "verify._tie" in path.read_text("utf-8")] == []
@@ -279,6 +310,6 @@ def test_the_search_imports_nothing_of_the_tie():
 def test_the_tie_loads_no_search_and_verify_no_reader():
     script = (
         "import sys, setarith.verify; assert 'setarith.problem' not in sys.modules\n"
-        "import setarith.verify._tie; assert 'setarith.controller' not in sys.modules"
+        "import setarith.verify._tie._match; assert 'setarith.controller' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

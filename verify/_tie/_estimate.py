@@ -1,0 +1,55 @@
+"""That an estimated bound has its margin over the log."""
+
+import numpy as np
+
+from setarith._numerics._kernel import Array
+from setarith.verify._design import Design
+from setarith.verify.checker import Unproved
+
+from ._explained import sample_origin, stored_plant
+from ._mismatch import Table
+
+_OTHER_MACHINE = 1e-6  # the share by which another machine's rounding could change the smallest bound
+
+
+def require_margin(design: Design, source: Table, samples: Array) -> None:
+    """Raise `Unproved` unless, for each signal, some plant in the prior explains the log with ``bound / margin``.
+
+    The bound is an assumption either way. So this test is in floats, and forgives what rounding could change.
+    """
+    bound, margin, prior = source["bound"], source["log"]["margin"], source["prior"]
+    regressors, successors = np.hsplit(samples - sample_origin(design, source), [len(source["columns"])])
+    sizes = np.abs(regressors).max(axis=0)
+    for i, theta in enumerate(stored_plant(source).astype(np.float64)):
+        residuals = successors[:, i] - regressors @ theta
+        rounding = 2.0**-40 * (np.abs(samples[:, i - design.modelled]).max() + sizes @ np.abs(theta))
+        enough = (bound[i] / margin + rounding) * (1 + _OTHER_MACHINE)
+        if np.abs(residuals).max() <= enough:  # the stored plant is usually the best fit
+            continue
+        center, radius = (theta, np.inf) if prior is None else np.array([prior["center"][i], prior["radius"][i]], float)
+        smallest = _smallest_bound(regressors, residuals, center - theta - radius, center - theta + radius)
+        if not smallest <= enough:
+            raise Unproved(
+                f"the certificate's disturbance bound on {design.state_names[i]} is {bound[i]:.6g}, "
+                f"but this problem's is {margin * smallest:.6g}"
+            )
+
+
+def _smallest_bound(regressors: Array, residuals: Array, lowest: Array, highest: Array) -> float:
+    """The largest error of a Chebyshev fit to ``residuals``, with coefficients between ``lowest`` and ``highest``."""
+    from scipy.optimize import linprog
+
+    size = np.abs(residuals).max()
+    units = size / np.maximum(np.abs(regressors).max(axis=0), 1e-300)
+    columns, targets = regressors * (units / size), residuals / size
+    ranges = [*zip(lowest / units, highest / units, strict=True), (0.0, np.inf)]
+    errors, rows, reached = np.abs(targets), np.zeros(0, dtype=np.intp), 0.0
+    # Over z and t, minimise t subject to ±(targets - columns z) <= t. Rows join as the last answer violates them.
+    while len(violated := np.setdiff1d(np.flatnonzero(errors > reached + 1e-8), rows)):
+        rows = np.concatenate([rows, violated[np.argsort(errors[violated])[-200:]]])
+        H = np.column_stack([np.vstack([columns[rows], -columns[rows]]), -np.ones(2 * len(rows))])
+        best = linprog(np.eye(len(ranges))[-1], H, np.concatenate([targets[rows], -targets[rows]]), bounds=ranges)
+        if best.status != 0:
+            break
+        errors, reached = np.abs(targets - columns @ best.x[:-1]), best.x[-1]
+    return float(size * errors.max())
