@@ -1,7 +1,5 @@
 """The folder that ``--out`` names. Its certificate and its report always come from one run."""
 
-from __future__ import annotations
-
 import errno
 import os
 from collections.abc import Iterator

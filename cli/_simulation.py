@@ -1,7 +1,5 @@
 """The runs of ``setarith simulate``, one campaign for each way to call a controller."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from collections import Counter
 from typing import Any

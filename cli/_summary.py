@@ -1,7 +1,5 @@
 """The result of ``setarith certify``, as text and as JSON."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

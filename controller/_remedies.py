@@ -1,7 +1,5 @@
 """Changes to a problem that a person could make, whatever its source. Each kind yields its best first."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

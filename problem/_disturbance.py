@@ -1,7 +1,5 @@
 """A disturbance whose range is not centred on zero, such as an outflow that lies between -1 and 0."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

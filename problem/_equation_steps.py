@@ -1,7 +1,5 @@
 """What a problem asks of its equations: the box over which they must hold, and the logged steps to test them on."""
 
-from __future__ import annotations
-
 import hashlib
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The problem file: TOML in, the keywords of `Problem` out, and errors in the file's own terms."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from pathlib import Path

@@ -4,8 +4,6 @@ Each detector fits small least-squares models, and returns a value for one key o
 suggestions for the user. Nothing applies them unasked, and no claim rests on them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A table's signals that were logged on change, with their last value in the rows between."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

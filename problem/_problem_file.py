@@ -1,7 +1,5 @@
 """Between a `Problem` and its file: reading one, and writing changes in the file's own terms."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from typing import Any

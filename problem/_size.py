@@ -1,7 +1,5 @@
 """The size of the controller that a problem asks for: its states, memory included, and its horizon."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What describes a problem's plant: logs, a model or equations, checked against one another."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Logs cut into their unbroken stretches, at missing values, irregular time steps and rows that the user left out."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The fields of a `Problem`, checked and put in one form."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Iterable, Mapping

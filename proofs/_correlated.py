@@ -6,8 +6,6 @@ A lemma's parameter ``axes`` is the matrix that its claim uses, while the plant 
 
 # ruff: noqa: B008 (the default arguments are SymPy expressions, which are immutable)
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import sympy

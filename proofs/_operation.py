@@ -2,8 +2,6 @@
 
 # ruff: noqa: B008 (the default arguments are SymPy expressions, which are immutable)
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import sympy

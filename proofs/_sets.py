@@ -7,8 +7,6 @@ So one symbol covers any number of generators.
 
 # ruff: noqa: B008 (the default arguments are SymPy expressions, which are immutable)
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import product
 

@@ -7,8 +7,6 @@ With M = [I; K] and xi = (z, v), a tube is given by its weights W_R(k) >= |R Φ^
 
 # ruff: noqa: B008 (the default arguments are SymPy expressions, which are immutable)
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeAlias
 

@@ -1,7 +1,5 @@
 """Pieces of HTML. A plain string is always escaped, so only `Markup` can carry tags."""
 
-from __future__ import annotations
-
 import html
 import math
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """What the page says and shows for each kind of knowledge about a plant. A new kind is one more entry here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

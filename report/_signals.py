@@ -1,7 +1,5 @@
 """The user's own signals, units and time, in which the whole page speaks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 

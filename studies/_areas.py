@@ -1,7 +1,5 @@
 """The studies of feasible domains: each method's area on each log, and their statistics."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

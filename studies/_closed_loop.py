@@ -1,7 +1,5 @@
 """The closed-loop study: each controller on the true plant, from the rim of its own domain."""
 
-from __future__ import annotations
-
 import time
 from contextlib import suppress
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The paper's double integrator: its logs, its controllers, and the grid on which domains are measured."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

@@ -4,8 +4,6 @@ It is for plants with two states and box limits, works in floats, and has no cer
 docs/results.md says which of its steps are inferred.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 import warnings

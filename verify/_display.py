@@ -1,7 +1,5 @@
 """How verdicts, certificates and results look at the prompt and in a notebook, in the user's own signals."""
 
-from __future__ import annotations
-
 import html
 import math
 import re

@@ -1,7 +1,5 @@
 """C text for numbers, tables and users' words. Names start with ``ctl_`` or ``CTL_`` until the files are joined."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """What the header tells its reader: the signals, the timing, the guarantee and its assumptions."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

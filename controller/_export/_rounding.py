@@ -3,8 +3,6 @@
 Each bound names the C function whose operations it counts. docs/embedded.md gives the argument as a whole.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from fractions import Fraction
 

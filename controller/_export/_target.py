@@ -4,8 +4,6 @@ One operation gives ``exact (1 + δ) + η`` with ``|δ| <= unit`` and ``|η| <= 
 ``tiny`` as zero. That covers rounding to nearest, with gradual underflow or with a flush to zero.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any

@@ -1,7 +1,5 @@
 """What the searches for a gain and a terminal set aim at. A source of models picks one."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

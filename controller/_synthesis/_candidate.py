@@ -1,7 +1,5 @@
 """A candidate model, and the designs that are found for it: a working range, a gain, a terminal set and a horizon."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The search for a gain, on a scaled plant. Its budgets count steps, not time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The search for single plants that a problem admits, in floats. Each witness is made of these."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

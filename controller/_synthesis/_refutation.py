@@ -1,7 +1,5 @@
 """Verdicts on a gain that left no certificate. Only the user's own gain, under the user's own plants, is refuted."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The sizes that free the search from units, and the range that the controller works in where limits are far."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Signals that are neither inputs nor outputs of the plant: set points, flags, and what is linked to nothing."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which of a log's columns are signals at all, and which is the time. Each column is judged by itself."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Columns that say nothing of their own: flags, copies, and exact sums of others."""
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which of some signals are inputs, judged by what predicts what."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How much better a signal is predicted with the past of others than without: Granger's test."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -4,8 +4,6 @@ Testing every pair would take hours for 1,000 columns. So correlations rank the 
 the best. The clearest links found the plant, and other signals join it if they add to what it explains already.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

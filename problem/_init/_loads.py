@@ -1,7 +1,5 @@
 """Signals that no input can move, such as the weather or a price. Those that act on the plant are measured."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics._kernel import Array

@@ -1,7 +1,5 @@
 """A log as `init` reads it, before it knows which columns matter and which were logged on change."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path

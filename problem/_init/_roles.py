@@ -1,7 +1,5 @@
 """What drives what in a log: its inputs, its outputs, and whether those form a state."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The text of a first problem file, and its writing."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

@@ -1,7 +1,5 @@
 """The body of a table: its rows gathered into columns, without comments, repeated headers and totals."""
 
-from __future__ import annotations
-
 import array
 import itertools
 import re

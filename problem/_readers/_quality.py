@@ -1,7 +1,5 @@
 """The columns that say whether a sample can be trusted, as historians, PLCs and OPC servers write them."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

@@ -1,7 +1,5 @@
 """Signals that each have times of their own, laid into the rows of one table."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 

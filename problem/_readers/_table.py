@@ -1,7 +1,5 @@
 """A log file's columns, whatever its format, and how they are found and read."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

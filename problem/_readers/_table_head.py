@@ -1,7 +1,5 @@
 """The head of a table: which rows are titles, names and units, and where the data begins."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections import Counter

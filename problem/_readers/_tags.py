@@ -1,7 +1,5 @@
 """Historians' exports, which have a row for each tag at each time, turned into a column for each tag."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

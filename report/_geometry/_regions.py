@@ -1,7 +1,5 @@
 """The regions of a closed loop: where it has a plan, where the gain is enough, and where it settles."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Outlines of convex sets, of the feasible domain and of a tube, about the operating point."""
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math

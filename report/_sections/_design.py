@@ -1,7 +1,5 @@
 """The sections on the limits and on the controller."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """The section on why there is no certificate: the cause, its witness, and what would help."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

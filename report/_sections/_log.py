@@ -1,7 +1,5 @@
 """The section on the log: its signals, the model's predictions of it, and its residuals."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The section on how to recheck the certificate."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator
 from pathlib import Path

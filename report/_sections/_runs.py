@@ -1,7 +1,5 @@
 """The section on sampled closed loops."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

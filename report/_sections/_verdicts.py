@@ -1,7 +1,5 @@
 """The top of the page: what was proved, what it is worth, and what it rests on."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from setarith.controller._result import Result

@@ -1,7 +1,5 @@
 """Sets of disturbances, in the forms that reachable and invariant sets need."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """Invariant cones, for limits that pass through the origin. No set can contract there, so margins are angles."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics import _exact

@@ -1,7 +1,5 @@
 """Small invariant sets: sums of powers of the nominal loop, cut off in floats and then proved invariant."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

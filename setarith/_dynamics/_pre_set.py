@@ -3,8 +3,6 @@
 A set is a matrix H that stands for ``H x <= 1``. It must be bounded, and scaled to a size near 1.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Reachable sets step by step: which generators of a run are written out, and when the run starts afresh."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

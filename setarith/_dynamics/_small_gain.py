@@ -1,7 +1,5 @@
 """A quick test of a closed loop, in floats: the model's error is read as a disturbance that the state feeds back."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The slope and the offset of a plant, as matrix functions that can be enclosed on cells."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping

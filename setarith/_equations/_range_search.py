@@ -1,7 +1,5 @@
 """The hull of a slope or an offset: how finely to cut time and the ray, and when to stop splitting."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 

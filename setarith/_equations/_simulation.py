@@ -1,7 +1,5 @@
 """The equations in plain floats, for sampled runs and searches. Nothing here is proved."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Collection, Sequence

@@ -1,7 +1,5 @@
 """What the formulas' form alone tells: their derivatives, and which names act on which."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property

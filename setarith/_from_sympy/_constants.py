@@ -1,7 +1,5 @@
 """Bounds on SymPy's constants, in our own intervals. Neither ``evalf`` nor ``mpmath.iv`` always rounds outward."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Exact inclusion of a polyhedron in another set."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Points inside a polyhedron: the centre of a largest ball, and uniform samples."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Rows of doubles with all that is worked out about them once, and the exact questions that these answer."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence

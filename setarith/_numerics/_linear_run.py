@@ -6,8 +6,6 @@ and the model's radius go into a box, whose radii are the weights of new rows al
 like any others, so nothing is boxed twice. The rows of every age are powers of the matrix, which are formed once.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

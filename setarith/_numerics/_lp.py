@@ -1,7 +1,5 @@
 """Linear programs in floats. Their answers are candidates, which callers must prove."""
 
-from __future__ import annotations
-
 import math
 import threading
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The search for the multipliers and case splits with which the checker proves facts about a terminal set."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The tables of the solver, the filter and the tracker. No claim depends on any of them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics._kernel import Array

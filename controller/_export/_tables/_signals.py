@@ -1,7 +1,5 @@
 """The tables of signals.c: the operating point, the memory, and what the actuator can do."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics._exact import fractions

@@ -1,7 +1,5 @@
 """The tables of start.c: the states from which a plan may be sought, and the certificate's initial plans."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The tables of model.c and check.c: the model, and each row's tube by lag with the check's own rounding folded in."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ When k coordinates are dropped, a facet of the shadow is a positive combination 
 If no more rows meet at a vertex than there are dimensions, the sets that share a vertex give exactly the facets.
 """
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Coordinates in which a bounded polytope with an interior is round, and the linear programs that run in them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Convex hulls in floats, by Qhull. They are proposals, which callers must prove."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Which rows of a polytope the others imply: one program in floats a row, and then one proof for them all."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics import _row_bounds

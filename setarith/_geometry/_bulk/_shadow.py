@@ -1,7 +1,5 @@
 """The image in a few dimensions of a polytope that has too many vertices to list, by linear programs."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics import _exact, _row_bounds

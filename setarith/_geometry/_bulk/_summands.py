@@ -1,7 +1,5 @@
 """What a hull needs of a bounded set: points near its vertices, and proved bounds on its support."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from fractions import Fraction
 

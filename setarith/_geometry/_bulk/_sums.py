@@ -1,7 +1,5 @@
 """Half-spaces around a Minkowski sum: Qhull proposes the normals, and each summand proves its share of the offsets."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The vertices of a polytope from its normal fan: Qhull names the rows that meet, and integers find where."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith._numerics import _row_bounds
