@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._folder import ResultFolder, require_usable
-from ._output import Outcome, progress, section
+from ._output import Answer, progress, section
 
 if TYPE_CHECKING:
     from setarith.problem import Problem
     from setarith.verify import Certificate
 
 
-def certify(options: Namespace) -> Outcome:
+def certify(options: Namespace) -> Answer:
     """Identify the plant, design a controller and prove it."""
     out = ResultFolder(options.out, force=options.force)
     require_usable(options.out)
@@ -52,7 +52,7 @@ def _problem(path: Path, earlier: Path) -> Problem:
         raise InputError(f"{error}\n{earlier} is from an earlier run, and is left as it is.") from None
 
 
-def _load(path: Path) -> Certificate | Outcome:
+def _load(path: Path) -> Certificate | Answer:
     from setarith.problem._readers._files import InputError
     from setarith.verify import Certificate
     from setarith.verify.checker import Unproved, Unreadable
@@ -65,18 +65,18 @@ def _load(path: Path) -> Certificate | Outcome:
         return _rejected(error)
 
 
-def _rejected(error: Exception) -> Outcome:
+def _rejected(error: Exception) -> Answer:
     # Evidence that fails does not show that the claim is false.
-    return Outcome(1, [f"NOT ACCEPTED: {error}"], {"verdict": "undecided", "reason": str(error)})
+    return Answer(1, [f"NOT ACCEPTED: {error}"], {"verdict": "undecided", "reason": str(error)})
 
 
-def check(options: Namespace) -> Outcome:
+def check(options: Namespace) -> Answer:
     """Recheck a certificate in exact arithmetic, with no solver."""
     from setarith.verify import checker
     from setarith.verify._check_problem import matched
 
     with progress("Checking"):
-        if isinstance(certificate := _load(options.certificate), Outcome):
+        if isinstance(certificate := _load(options.certificate), Answer):
             return certificate
         unchecked = checker.unchecked(certificate.to_json()["source"])
         if options.problem is not None:
@@ -94,43 +94,43 @@ def check(options: Namespace) -> Outcome:
         heading = "Unchecked, because the certificate is of format 1 (certify again to have it checked):"
     lines += section("Assumed:", certificate.assumptions) + section(heading, unchecked)
     data = {"verdict": "proved", "claims": dict.fromkeys(certificate.claims, "proved"), "unchecked": unchecked}
-    return Outcome(
+    return Answer(
         0, lines, data | {"assumptions": certificate.assumptions, "settling_steps": certificate.settling_steps}
     )
 
 
-def simulate(options: Namespace) -> Outcome:
+def simulate(options: Namespace) -> Answer:
     """Run the controller on plants sampled from its model. This is evidence, not proof."""
-    from ._simulation import campaigns
+    from ._campaigns import campaigns
 
     certificate = _load(options.certificate)
-    return certificate if isinstance(certificate, Outcome) else campaigns(certificate, options)
+    return certificate if isinstance(certificate, Answer) else campaigns(certificate, options)
 
 
-def export(options: Namespace) -> Outcome:
+def export(options: Namespace) -> Answer:
     """Check a certificate, and write its controller as C99."""
     from setarith.controller._export import ExportError, NamingError, file_hash, require_prefix, write_c
 
     try:
         require_prefix(options.name)
     except NamingError as error:
-        return Outcome.error(f"--name: {error}")
+        return Answer.error(f"--name: {error}")
     require_usable(options.out)
     with progress("Checking") as tell:
-        if isinstance(certificate := _load(options.certificate), Outcome):
+        if isinstance(certificate := _load(options.certificate), Answer):
             return certificate
         tell("Writing the tables")
         digest, precision = file_hash(options.certificate), certificate.design.precision
         try:
             files = list(map(str, write_c(certificate, digest, options.out, options.name, force=options.force)))
         except ExportError as error:
-            return Outcome(1, [f"NOT EXPORTED: {error}"], {"verdict": "undecided", "reason": str(error)})
+            return Answer(1, [f"NOT EXPORTED: {error}"], {"verdict": "undecided", "reason": str(error)})
     lines = [f"PROVED for C in {precision} precision: {', '.join(certificate.claims)}.", *(f"Wrote {f}" for f in files)]
     lines.append(f"On the target, run the plant only if {options.name}_self_test() returns 0.")
-    return Outcome(0, lines, {"verdict": "proved", "precision": precision, "files": files, "sha256": digest})
+    return Answer(0, lines, {"verdict": "proved", "precision": precision, "files": files, "sha256": digest})
 
 
-def init(options: Namespace) -> Outcome:
+def init(options: Namespace) -> Answer:
     """Write a commented problem file from a log's columns, or the bundled example."""
     from setarith.problem._init import init as write
     from setarith.problem._init import remarks
@@ -141,10 +141,10 @@ def init(options: Namespace) -> Outcome:
     step = "Check its guesses and fill in your limits, then run" if options.log else "Next"
     lines = [*(f"Wrote {path}" for path in files), *section("Please check:", found), *[""] * bool(found)]
     lines.append(command(f"{step}: setarith certify", files[0], "--out out"))
-    return Outcome(0, lines, {"files": [str(path) for path in files], "remarks": found})
+    return Answer(0, lines, {"files": [str(path) for path in files], "remarks": found})
 
 
-def study(options: Namespace) -> Outcome:
+def study(options: Namespace) -> Answer:
     """Run one of the paper's experiments."""
     require_usable(options.out)
 
@@ -153,10 +153,10 @@ def study(options: Namespace) -> Outcome:
     settings = {name: getattr(options, name) for name in ("seed", "datasets", "excitation", "jobs", "scheduler")}
     with progress("Task") as tell:
         text = run_study(options.name, options.out, progress=tell, force=options.force, **settings)
-    return Outcome(0, [text], {"study": options.name, "out": str(options.out), "summary": text})
+    return Answer(0, [text], {"study": options.name, "out": str(options.out), "summary": text})
 
 
-def prove(options: Namespace) -> Outcome:
+def prove(options: Namespace) -> Answer:
     """Run the symbolic proofs of the lemmas."""
     from setarith.proofs import prove_all
 
@@ -169,4 +169,4 @@ def prove(options: Namespace) -> Outcome:
             f"        Scope: {proof.scope}",
         ]
     proved = all(proof.proved for proof in proofs)
-    return Outcome(int(not proved), lines, {"verdict": "proved" if proved else "undecided", "proofs": proofs})
+    return Answer(int(not proved), lines, {"verdict": "proved" if proved else "undecided", "proofs": proofs})

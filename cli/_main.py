@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from setarith._numerics._errors import RoundingError
 
 from . import _commands
-from ._output import Outcome, require_streams, show
+from ._output import Answer, require_streams, show
 
 _STATUSES = "Exit status: 0 all proved; 1 refuted, undecided or no design found; 2 something cannot be read or written."
 _WRITERS = _commands.certify, _commands.export, _commands.init, _commands.study
@@ -31,14 +31,14 @@ class _Parser(argparse.ArgumentParser):
         raise _UsageError(f"{message}. See `{self.prog} --help`.")
 
     def print_help(self, file: Any = None) -> None:
-        self.exit(show(Outcome(0, [self.format_help().rstrip()], {}), as_json=False))
+        self.exit(show(Answer(0, [self.format_help().rstrip()], {}), as_json=False))
 
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> NoReturn:
         from importlib.metadata import version
 
-        parser.exit(show(Outcome(0, [f"setarith {version('setarith')}"], {}), as_json=False))
+        parser.exit(show(Answer(0, [f"setarith {version('setarith')}"], {}), as_json=False))
 
 
 def _whole(least: int, also: int | None = None) -> Callable[[str], int]:
@@ -62,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
 
-    def command(run: Callable[[argparse.Namespace], Outcome], jobs: int | None = None) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace], Answer], jobs: int | None = None) -> argparse.ArgumentParser:
         sub = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, epilog=_STATUSES)
         sub.set_defaults(run=run)
         sub.add_argument("--json", action="store_true", help="print one JSON object instead of text")
@@ -174,5 +174,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = _parser().parse_args(words)
         outcome = options.run(options)
     except (KeyboardInterrupt, Exception) as error:
-        outcome = Outcome.error("interrupted", 130) if _was_interrupted(error) else Outcome.error(_explained(error))
+        outcome = Answer.error("interrupted", 130) if _was_interrupted(error) else Answer.error(_explained(error))
     return show(outcome, "--json" in words)

@@ -18,7 +18,7 @@ from typing import Any, TextIO
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Answer:
     """What a command found: its exit status, its text, and the same for ``--json``."""
 
     status: int
@@ -26,7 +26,7 @@ class Outcome:
     data: dict[str, Any]
 
     @classmethod
-    def error(cls, message: str, status: int = 2) -> Outcome:
+    def error(cls, message: str, status: int = 2) -> Answer:
         return cls(status, [f"setarith: {message}"], {"error": message, "reason": message})
 
 
@@ -83,7 +83,7 @@ def write(text: str, stream: TextIO | None) -> OSError | None:
     return None
 
 
-def show(outcome: Outcome, as_json: bool) -> int:
+def show(outcome: Answer, as_json: bool) -> int:
     """Print an outcome, and return the exit status: 2 if it could not be printed."""
     text, failed = _harmless("\n".join(outcome.lines)), "error" in outcome.data
     if failed:
@@ -91,7 +91,7 @@ def show(outcome: Outcome, as_json: bool) -> int:
     if as_json:
         text = json.dumps(plain(outcome.data), allow_nan=False)
     if (as_json or not failed) and (error := write(text, sys.stdout)) and not failed:
-        return show(Outcome.error(f"standard output: {error.strerror}"), as_json=False)
+        return show(Answer.error(f"standard output: {error.strerror}"), as_json=False)
     return outcome.status
 
 

@@ -11,12 +11,12 @@ from setarith.report._hints import command
 from setarith.verify import Escape
 from setarith.verify._display import check_rows, design_facts
 
-from ._output import Outcome, plain, section
+from ._output import Answer, plain, section
 
 _LONGEST_WITNESS, _LONGEST_SUGGESTION = 240, 4_000  # characters
 
 
-def summary(result: Result, problem: Path, certificate: Path, report: Path) -> Outcome:
+def summary(result: Result, problem: Path, certificate: Path, report: Path) -> Answer:
     proved = result.certificate is not None
     witnesses = {name: claim.witness for name, claim in result.claims.items() if claim.witness is not None}
     lines = [
@@ -57,7 +57,7 @@ def summary(result: Result, problem: Path, certificate: Path, report: Path) -> O
     else:
         data |= {"reason": result.reason, "stage": result.stage, "witnesses": witnesses}
         data |= {"advice": result.advice, "suggestion": result.suggestion}
-    return Outcome(int(not proved), lines, data)
+    return Answer(int(not proved), lines, data)
 
 
 def _witness(claim: str, witness: Any) -> str:

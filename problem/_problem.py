@@ -18,13 +18,10 @@ from setarith._numerics._kernel import Array
 from ._log import Log
 from ._parts import knowledge_of, task_of
 from ._readers._files import InputError
-from ._size import MAX_HORIZON, MAX_PLAN, MAX_STATES
 from ._sources import PlantSources, given_logs, listed_names, read_sources
 from ._stretches import RowChoice, Split, split
-from ._validation import MAX_INPUTS, MAX_ROWS, validated
+from ._validation import validated
 from .specification import LimitRows, Specification, Stretch, Task
-
-__all__ = ["MAX_HORIZON", "MAX_INPUTS", "MAX_PLAN", "MAX_ROWS", "MAX_STATES", "LimitRows", "Problem"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

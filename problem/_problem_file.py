@@ -1,18 +1,11 @@
-"""Between a `Problem` and its file: reading one, and writing changes in the file's own terms."""
+"""Changes to a `Problem`, written in its file's own terms."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._problem import Problem
 from ._schema import PLACES
-
-
-def read_problem(path: str | os.PathLike[str]) -> Problem:
-    """The same as `Problem.load`."""
-    return Problem.load(path)
 
 
 def as_toml(changes: Mapping[str, Any]) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith.verify import _display
 from setarith.verify._display import printable
+from setarith.verify._display import span as plain_span
 
 _COLUMNS = 8  # of a matrix, that fit the width of a printed page
 
@@ -90,7 +90,7 @@ def interval(center: float, radius: float) -> Markup:
 
 def span(low: float, high: float) -> str:
     """A range, with enough digits to tell its ends apart."""
-    return _display.span(low, high).replace("inf", "∞").replace("-", "−")
+    return plain_span(low, high).replace("inf", "∞").replace("-", "−")
 
 
 def sentence(text: str) -> str:

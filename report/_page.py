@@ -27,7 +27,7 @@ from ._sections._sets import sets_section
 from ._sections._tracking import tracking_section
 from ._sections._tube import tube_section
 from ._sections._verdicts import assumptions_section, banners, checks_section, summary_section, verdicts_section
-from ._signals import Signals
+from ._signals import PageSignals
 
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -105,7 +105,7 @@ def render(result: Result, title: str, problem_file: Path | None = None) -> str:
 
 
 def _details(result: Result) -> Iterator[str]:
-    signals = Signals(result)
+    signals = PageSignals(result)
     sections = {
         "set points": tracking_section,
         "the equations": equations_section,
@@ -121,7 +121,7 @@ def _details(result: Result) -> Iterator[str]:
         yield from guarded(what, sections[what](result, signals))
 
 
-def _closed_loop(result: Result, signals: Signals) -> Iterator[str]:
+def _closed_loop(result: Result, signals: PageSignals) -> Iterator[str]:
     """The sections that share a controller and its runs. Sets are drawn only of states, which a user knows."""
     if result._model is None or result._gain is None:
         return

@@ -33,7 +33,7 @@ def within_reach(result: Result, kind: str, ends: Array) -> Array:
     return np.where(np.abs(ends - origin) > reach, [[-np.inf], [np.inf]], ends)
 
 
-class Signals:
+class PageSignals:
     """The states or outputs (``modelled``), the ``measured`` signals and the ``inputs`` of a result."""
 
     def __init__(self, result: Result) -> None:

@@ -16,7 +16,6 @@ from ._numerics import _kernel as kernel
 from ._numerics._kernel import Array, require_default_rounding
 from ._set import ConvexSet
 
-_has_intervals = has_intervals  # for the other sets, which take matrices with interval entries
 _ENDPOINT_WORK = 2**18  # multiplications up to which a whole product with an unbounded entry is formed on endpoints
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from setarith.controller import Log, Problem, certify
-from setarith.problem._problem_file import read_problem
 
 PROBLEMS = Path(__file__).parent / "problems"
 GRID = np.array([[a, b] for a in np.linspace(-12, 12, 30) for b in np.linspace(-4, 4, 10)])
@@ -21,7 +20,7 @@ exact = np.vectorize(Fraction, otypes=[object])
 
 @functools.cache
 def solved(name, folder=PROBLEMS):
-    return certify(read_problem(folder / f"{name}.toml"))
+    return certify(Problem.load(folder / f"{name}.toml"))
 
 
 @functools.cache

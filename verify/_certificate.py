@@ -12,7 +12,7 @@ from setarith._numerics._signatures import is_certificate
 
 from . import checker
 from ._design import Design
-from ._display import Card, Row, design_facts
+from ._display import Card, CheckRow, design_facts
 from ._source import EquationsSource
 
 
@@ -96,7 +96,7 @@ class Certificate:
         facts = design_facts(self.design)
         if self.settling_steps is not None:
             facts["settling"] = f"each initial state reaches the terminal set within {self.settling_steps:,} steps"
-        rows = [Row(claim, "proved") for claim in self.claims]
+        rows = [CheckRow(claim, "proved") for claim in self.claims]
         return Card("Certificate", "proved", None, rows, facts, {"assumed": self.assumptions})
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ class Check(Protocol):
     def detail(self) -> str: ...
 
 
-class Row(NamedTuple):
+class CheckRow(NamedTuple):
     name: str
     status: str
     detail: str = ""
@@ -51,9 +51,11 @@ def span(low: float, high: float) -> str:
     return f"{low + 0.0:.{digits}g} to {high + 0.0:.{digits}g}"
 
 
-def check_rows(checks: Iterable[Check]) -> list[Row]:
+def check_rows(checks: Iterable[Check]) -> list[CheckRow]:
     """A test that gives a figure, or could not be made, is only noted."""
-    return [Row(c.name, "noted" if c.passed is None else "passed" if c.passed else "failed", c.detail) for c in checks]
+    return [
+        CheckRow(c.name, "noted" if c.passed is None else "passed" if c.passed else "failed", c.detail) for c in checks
+    ]
 
 
 def design_facts(
@@ -110,7 +112,7 @@ class Card:
     kind: str
     status: str
     reason: str | None = None
-    rows: Sequence[Row] = ()
+    rows: Sequence[CheckRow] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     lists: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a notebook shows all, and the prompt the first
 
@@ -159,6 +161,6 @@ def result_card(
     assumptions: Sequence[str],
 ) -> Card:
     """The summary of what `certify` found."""
-    rows = [Row(name, claim.status, claim.reason) for name, claim in claims.items()] + check_rows(checks)
+    rows = [CheckRow(name, claim.status, claim.reason) for name, claim in claims.items()] + check_rows(checks)
     lists = {"what would help": advice, "chosen": choices, "assumed": assumptions}
     return Card("Result", verdict, reason, rows, facts, lists)

@@ -13,7 +13,7 @@ from setarith._equations._causes import Cause, causes
 from setarith._equations._clearance import clear_boxes
 from setarith._equations._enclosure import Enclosure, enclose
 from setarith._equations._simulation import Simulator
-from setarith._equations._structure import Structure as FormulaStructure
+from setarith._equations._structure import PreparedEquations
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._inputs import frozen
@@ -82,7 +82,7 @@ class EquationSource(ModelSource):
         return enclosed
 
     def remedies(self, model: Model) -> list[Iterator[Remedy]]:
-        return [narrower_limits(self.task, model, list(FormulaStructure(self._given.equations).nonlinear))]
+        return [narrower_limits(self.task, model, list(PreparedEquations(self._given.equations).nonlinear))]
 
     def width(self, model: Model) -> list[str]:
         return _width_advice(self._given.equations, self.task, model)

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from setarith._dynamics import _small_gain
 from setarith._dynamics._small_gain import SmallGain
+from setarith._dynamics._small_gain import small_gain as loop_small_gain
 from setarith._dynamics._terminal_set import invariant_set
 from setarith._numerics._kernel import Array
 from setarith.controller._runtime._plant import Plant
@@ -14,7 +14,7 @@ from setarith.controller._runtime._plant import Plant
 
 def small_gain(plant: Plant, gain: Array) -> SmallGain:
     """A quick view of a gain: whether the error stays bounded, and how much of each limit it takes."""
-    return _small_gain.small_gain(plant.loop(gain), plant.limits(gain), plant.axis_extent)
+    return loop_small_gain(plant.loop(gain), plant.limits(gain), plant.axis_extent)
 
 
 def terminal_set(

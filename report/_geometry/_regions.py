@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from setarith._dynamics._reach import limit_set
+from setarith._dynamics._small_gain import spectral_radius
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._kernel import Array
 from setarith.controller._identification._model import Model
@@ -75,14 +76,10 @@ def _settling_generators(model: Model, gain: Array) -> Array:
     n = len(model.center)
     stack = np.vstack([np.eye(n), gain])
     powers, leap = np.eye(n)[None], model.center @ stack
-    while len(powers) < _POWERS and np.abs(np.linalg.eigvals(leap)).max() > 1e-7 and np.abs(leap).max() < 1e100:
+    while len(powers) < _POWERS and spectral_radius(leap) > 1e-7 and np.abs(leap).max() < 1e100:
         powers, leap = np.concatenate([powers, powers @ leap]), leap @ leap
     powers, leap = np.concatenate([powers, powers @ leap]), leap @ leap
     growth = radius @ np.abs(axes @ stack @ powers).sum(axis=0)
-    if not np.isfinite(leap).all() or max(1e4 * _largest_pole(leap), _largest_pole(growth)) >= 1:
+    if not np.isfinite(leap).all() or max(1e4 * spectral_radius(leap), spectral_radius(growth)) >= 1:
         raise UndecidedError("the model's error may feed itself faster than the gain damps it")
     return np.hstack(list(powers * np.linalg.solve(np.eye(n) - growth, model.disturbance)))
-
-
-def _largest_pole(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())

@@ -22,8 +22,8 @@ _SHORT_PLAN = 4
 _UNSEEN = 1e-3  # a bulge of this share of a shape's size
 
 
-def polytope(H: Array, b: Array, scale: Array | None = None) -> Farthest:
-    program = Maximizer(H, b, scale=scale)
+def polytope(H: Array, b: Array) -> Farthest:
+    program = Maximizer(H, b)
 
     def farthest(direction: Array) -> Array | None:
         best = program.maximize(direction)

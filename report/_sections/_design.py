@@ -16,12 +16,12 @@ from setarith.report._html import (
     tag,
 )
 from setarith.report._origins import origin_of
-from setarith.report._signals import Signals, labels
+from setarith.report._signals import PageSignals, labels
 
 _LISTED = 12  # rows of the joint limits
 
 
-def limits_section(result: Result, signals: Signals) -> Iterator[str]:
+def limits_section(result: Result, signals: PageSignals) -> Iterator[str]:
     problem, model, count = result.problem, result._model, len(signals.read)
     (lowest, highest), before_inputs = problem.signal_box, [math.nan] * count
     columns = {
@@ -60,7 +60,7 @@ def _combination(weights: Any, names: tuple[str, ...]) -> str:
     return " ".join(terms).removeprefix("+ ") or "0"
 
 
-def controller_section(result: Result, signals: Signals) -> Iterator[str]:
+def controller_section(result: Result, signals: PageSignals) -> Iterator[str]:
     problem, design, gain = result.problem, result.design, result._gain
     shows_state = origin_of(result).shows_state
     if gain is None or (design is None and not shows_state):

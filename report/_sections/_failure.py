@@ -15,7 +15,7 @@ from setarith.report._html import (
     tag,
 )
 from setarith.report._origins import origin_of
-from setarith.report._signals import Signals, labels
+from setarith.report._signals import PageSignals, labels
 from setarith.verify._verdict import Escape
 
 _LISTED = 12  # steps of a long witness
@@ -41,7 +41,7 @@ def failure_section(result: Result) -> Iterator[str]:
 
 
 def _transitions(result: Result, witness: Any) -> Iterator[str]:
-    signals, rows = Signals(result), np.array(witness)
+    signals, rows = PageSignals(result), np.array(witness)
     following = [f"next {name}" for name in labels(signals.modelled)]
     origin = origin_of(result)
     columns = labels(signals.all) + following if origin.shows_state else following
@@ -51,7 +51,7 @@ def _transitions(result: Result, witness: Any) -> Iterator[str]:
 
 
 def _witness(result: Result, claim: str, witness: Any) -> Iterator[str]:
-    signals = Signals(result)
+    signals = PageSignals(result)
     states, names = labels(signals.modelled), labels(signals.all)
 
     def digits(values: Any) -> list[list[str]]:
@@ -74,7 +74,7 @@ def _witness(result: Result, claim: str, witness: Any) -> Iterator[str]:
         yield matrix("", states, [column], digits(np.reshape(witness, (-1, 1))[: len(states)]))
 
 
-def _forced_run(result: Result, signals: Signals, run: list[tuple[Any, Any]]) -> Iterator[str]:
+def _forced_run(result: Result, signals: PageSignals, run: list[tuple[Any, Any]]) -> Iterator[str]:
     """Measured signals stay at the operating point."""
     assert result._model is not None
     model, gain, names = result._model, result.problem.gain, labels(signals.modelled + signals.inputs)

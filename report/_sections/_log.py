@@ -16,7 +16,7 @@ from setarith.problem.specification import Task
 from setarith.report._figures import Curve, legend, limit_key, series, svg
 from setarith.report._html import bullets, figure, guarded, number, table, tag
 from setarith.report._origins import origin_of
-from setarith.report._signals import Signals, labels
+from setarith.report._signals import PageSignals, labels
 
 from ._prediction import prediction_part
 
@@ -41,7 +41,7 @@ class _Axis:
         return np.asarray(self._offsets[name] + rows if self._time is None else np.interp(rows, self._rows, self._time))
 
 
-def log_section(result: Result, signals: Signals) -> Iterator[str]:
+def log_section(result: Result, signals: PageSignals) -> Iterator[str]:
     problem, logs, model = result.problem, result.problem.logs, result._model or result._rejected
     if (parsed := problem._specification.knowledge.log) is None:
         return
@@ -63,7 +63,7 @@ def log_section(result: Result, signals: Signals) -> Iterator[str]:
         yield from guarded("the residuals", _residuals(result, signals, found, axis))
 
 
-def _logged(logs: Sequence[Log], signals: Signals, axis: _Axis) -> str:
+def _logged(logs: Sequence[Log], signals: PageSignals, axis: _Axis) -> str:
     panels, drawn = [], []
     for k, signal in enumerate(signals.all):
         curves = []
@@ -84,7 +84,7 @@ def _logged(logs: Sequence[Log], signals: Signals, axis: _Axis) -> str:
     )
 
 
-def _predictions(result: Result, signals: Signals, axis: _Axis) -> Iterator[str]:
+def _predictions(result: Result, signals: PageSignals, axis: _Axis) -> Iterator[str]:
     if not result.problem.stretches:
         return
     origin, stretch = origin_of(result), max(result.problem.stretches, key=lambda part: len(part.signals))
@@ -93,7 +93,7 @@ def _predictions(result: Result, signals: Signals, axis: _Axis) -> Iterator[str]
         yield from prediction_part(signals, found, axis.places(stretch.name, stretch.rows), axis.label, by)
 
 
-def _residuals(result: Result, signals: Signals, found: Samples, axis: _Axis) -> Iterator[str]:
+def _residuals(result: Result, signals: PageSignals, found: Samples, axis: _Axis) -> Iterator[str]:
     problem, model, noise = result.problem, result._model or result._rejected, result.problem.measurement_noise
     n, bound, estimated = len(noise), None, isinstance(problem.disturbance, str)
     if model is not None and model.residuals is not None:

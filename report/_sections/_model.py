@@ -24,7 +24,7 @@ from setarith.report._html import (
     tag,
 )
 from setarith.report._origins import origin_of
-from setarith.report._signals import Signals, labels
+from setarith.report._signals import PageSignals, labels
 
 from ._prediction import OpenLoop
 
@@ -36,7 +36,7 @@ _MOST_RESPONSES = 12
 _LONGEST_RESPONSE = 400  # steps
 
 
-def equations_section(result: Result, signals: Signals) -> Iterator[str]:
+def equations_section(result: Result, signals: PageSignals) -> Iterator[str]:
     equations = result.problem.equations
     assert equations is not None
     held = f", with each input held for the sample time of {number(equations.sample_time or 0)}"
@@ -52,7 +52,7 @@ def equations_section(result: Result, signals: Signals) -> Iterator[str]:
         yield table(["Parameter", "Lowest", "Highest", "Tolerance"], rows)
 
 
-def notes_section(result: Result, signals: Signals) -> Iterator[str]:
+def notes_section(result: Result, signals: PageSignals) -> Iterator[str]:
     """The section on a log lists them itself."""
     if not result.problem.logs:
         yield bullets(result.notes)
@@ -64,7 +64,7 @@ def _tolerance(low: float, high: float) -> str:
     return f"± {number(100 * (high - low) / abs(high + low), 2)}%" if low > 0 or high < 0 else ""
 
 
-def _disturbances(result: Result, model: Model, signals: Signals) -> str:
+def _disturbances(result: Result, model: Model, signals: PageSignals) -> str:
     estimated, count = isinstance(result.problem.disturbance, str), len(signals.modelled)
     enclosed = model.source.equations
     columns = {"Disturbance bound" + " (estimated)" * estimated: (enclosed or model.source).bound}
@@ -76,7 +76,7 @@ def _disturbances(result: Result, model: Model, signals: Signals) -> str:
     return matrix(signals.kind.capitalize(), labels(signals.modelled), list(columns), cells)
 
 
-def intervals_section(result: Result, signals: Signals) -> Iterator[str]:
+def intervals_section(result: Result, signals: PageSignals) -> Iterator[str]:
     if (model := result._model) is None:
         return
     problem, (center, radius) = result.problem, model.intervals
@@ -97,7 +97,7 @@ def intervals_section(result: Result, signals: Signals) -> Iterator[str]:
     yield _disturbances(result, model, signals)
 
 
-def _step_responses(loop: OpenLoop, signals: Signals, steps: int) -> Array:
+def _step_responses(loop: OpenLoop, signals: PageSignals, steps: int) -> Array:
     """(steps + 1, outputs, causes): the outputs after each input, and then each measured signal, has risen by 1."""
     count, read, m = len(signals.modelled), len(signals.read), len(signals.inputs)
     pushes, states = loop.B @ np.eye(m, m + read - count), [np.zeros((len(loop.A), m + read - count))]
@@ -107,7 +107,7 @@ def _step_responses(loop: OpenLoop, signals: Signals, steps: int) -> Array:
     return np.array(states)[:, :count]
 
 
-def responses_section(result: Result, signals: Signals) -> Iterator[str]:
+def responses_section(result: Result, signals: PageSignals) -> Iterator[str]:
     """A model of outputs has no entry that a user would know, so it is shown by what it does."""
     if (model := result._model) is None:
         return

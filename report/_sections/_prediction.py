@@ -15,7 +15,7 @@ from setarith.controller._result import Result
 from setarith.problem.specification import Stretch
 from setarith.report._figures import PREDICTED, Curve, legend, series, svg
 from setarith.report._html import figure, number, table, tag
-from setarith.report._signals import Signals
+from setarith.report._signals import PageSignals
 
 _FARTHEST = 100  # steps
 _SHOWN = 10  # predictions in the figure
@@ -126,7 +126,7 @@ def flow_predictions(result: Result, stretch: Stretch) -> Predictions | None:
     return Predictions(np.arange(len(signals)) * every, signals, starts, runs, shown)
 
 
-def prediction_part(signals: Signals, found: Predictions, places: Array, along: str, by: str) -> Iterator[str]:
+def prediction_part(signals: PageSignals, found: Predictions, places: Array, along: str, by: str) -> Iterator[str]:
     """``places`` has the position of each row of the stretch on the horizontal axis."""
     horizon, starts, places = found.horizon, found.starts[found.shown], places[found.rows]
     window, panels = slice(starts[0], starts[-1] + horizon + 1), []

@@ -12,7 +12,7 @@ from setarith.report._figures import Curve, Panel, legend, limit_key, series, sv
 from setarith.report._geometry._regions import Regions
 from setarith.report._geometry._shapes import has_plan
 from setarith.report._html import figure, tag
-from setarith.report._signals import Signals
+from setarith.report._signals import PageSignals
 from setarith.verify._design import Design
 from setarith.verify._simulation._simulate import Simulation, simulate
 
@@ -59,7 +59,7 @@ def _steps(design: Design) -> int:
     return int(np.clip(2 * design.max_horizon + 3 / decay, 30, 120))
 
 
-def runs_section(signals: Signals, simulation: Simulation) -> Iterator[str]:
+def runs_section(signals: PageSignals, simulation: Simulation) -> Iterator[str]:
     design = simulation.design
     panels = _panels(signals, simulation)
     start = "Most runs start at the edge of the feasible domain."
@@ -81,7 +81,7 @@ def runs_section(signals: Signals, simulation: Simulation) -> Iterator[str]:
     )
 
 
-def _panels(signals: Signals, simulation: Simulation) -> list[Panel]:
+def _panels(signals: PageSignals, simulation: Simulation) -> list[Panel]:
     design, runs, count = simulation.design, simulation.runs, simulation.design.modelled
 
     def panel(label: str, lines: list[Array], limits: tuple[float, ...], held: bool) -> Panel:

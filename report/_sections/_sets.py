@@ -15,13 +15,13 @@ from setarith.report._geometry import _shapes as shapes
 from setarith.report._geometry._plane import StatePlane
 from setarith.report._geometry._regions import MOST_VIEWS, Regions
 from setarith.report._html import X_F, X_INF, bullets, figure, join, span, table, tag
-from setarith.report._signals import Signals, labels
+from setarith.report._signals import PageSignals, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def sets_section(result: Result, signals: Signals, regions: Regions) -> Iterator[str]:
+def sets_section(result: Result, signals: PageSignals, regions: Regions) -> Iterator[str]:
     assert result._model is not None
     yield tag("h2", "The sets")
     if regions.terminal_ranges is None and regions.unbounded:
@@ -90,7 +90,7 @@ def _notes(result: Result, regions: Regions) -> Iterator[str]:
         yield f"A point that is shown in a set is in it for suitable {' and '.join(others)}."
 
 
-def _panels(result: Result, signals: Signals, regions: Regions) -> list[Panel]:
+def _panels(result: Result, signals: PageSignals, regions: Regions) -> list[Panel]:
     """Each view whole, and then close up where X∞ is lost in the whole picture."""
     whole, close, settled = [], [], regions.settled_ranges
     assert result._model is not None

@@ -12,8 +12,9 @@ from setarith._numerics._kernel import Array
 from setarith.controller import Result, Tracker
 from setarith.report._figures import DATA, INK, LIMIT, PREDICTED, TERMINAL, Curve, Panel, legend, limit_key, series, svg
 from setarith.report._html import badge, figure, guarded, number, span, table, tag
-from setarith.report._signals import Signal, Signals
-from setarith.verify._simulation._loop import Loop, Run
+from setarith.report._origins import origin_of
+from setarith.report._signals import PageSignals, Signal
+from setarith.verify._simulation._loop import ClosedLoop, Run
 from setarith.verify._simulation._scenario import Scenario
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _SHORTEST, _LONGEST = 20, 200  # steps after each change
 _MOST_STEPPED = 3  # signals
 
 
-def tracking_section(result: Result, signals: Signals) -> Iterator[str]:
+def tracking_section(result: Result, signals: PageSignals) -> Iterator[str]:
     if result.certificate is None:
         return
     yield tag("h2", "Set points and loads")
@@ -36,7 +37,7 @@ def tracking_section(result: Result, signals: Signals) -> Iterator[str]:
     yield from guarded("the tracker", _responses(result, signals))
 
 
-def _holdable(result: Result, signals: Signals) -> Iterator[str]:
+def _holdable(result: Result, signals: PageSignals) -> Iterator[str]:
     assert result.design is not None
     panels, rows, stretches = [], [], result.problem.stretches
     for name, held in result.set_point_range.items():
@@ -85,7 +86,7 @@ class _Experiments:
         self.tracker, self.design = Tracker(result.controller()), result.certificate.design
         self.tracked = [self.design.state_names.index(name) for name in self.tracker.tracked]
         self.origin = self.design.operating_state[self.tracked]
-        self._loop = Loop(self.design, result.certificate._equations)
+        self._loop = ClosedLoop(self.design, result.certificate._equations)
         self.bound = self._loop.plant.bound * (np.arange(self.design.signals) < self.design.modelled)
         ends = np.array([result.set_point_range[name] for name in self.tracker.tracked]) - self.origin[:, None]
         self.sizes = _STEP * np.where(ends[:, 1] >= -0.5 * ends[:, 0], ends[:, 1], ends[:, 0])  # up, if there is room
@@ -137,7 +138,7 @@ class _Experiments:
         return int(np.clip(2.5 * steps, _SHORTEST, _LONGEST))
 
 
-def _panels(signals: Signals, tried: _Experiments, runs: list[tuple[Run, Curve]], limits: bool) -> list[Panel]:
+def _panels(signals: PageSignals, tried: _Experiments, runs: list[tuple[Run, Curve]], limits: bool) -> list[Panel]:
     """Each run comes with the look of its curve. The last is the tracker's on the centre of the model."""
     main, panels = runs[-1][0], []
     others = [k for k in range(len(signals.modelled)) if k not in tried.tracked and len(signals.modelled) <= 4]
@@ -153,13 +154,11 @@ def _panels(signals: Signals, tried: _Experiments, runs: list[tuple[Run, Curve]]
     return panels
 
 
-def _responses(result: Result, signals: Signals) -> Iterator[str]:
+def _responses(result: Result, signals: PageSignals) -> Iterator[str]:
     tried = _Experiments(result)
     length, count = tried.step_length(), min(len(tried.tracked), _MOST_STEPPED)
     lead, line = max(length // 8, 2), Curve(np.zeros(0), np.zeros(0), width=1.5)
-    plant = "the centre of the model"
-    if result.problem.equations is not None:
-        plant = "the true equations with each parameter at its middle"
+    plant = origin_of(result).nominal
 
     points = tried.set_point_steps(lead, length, count)
     central, sampled = (tried.run(points, 0 * np.tile(tried.bound, (len(points), 1)), kind) for kind in (False, True))
@@ -210,7 +209,7 @@ def _alarms(*runs: Run) -> Iterator[str]:
             yield tag("p", f"A run failed a check at step {violation.step}: {violation.message}.", kind="alarm")
 
 
-def _figures_of(signals: Signals, tried: _Experiments, run: Run, i: int, first: int, length: int) -> list[str]:
+def _figures_of(signals: PageSignals, tried: _Experiments, run: Run, i: int, first: int, length: int) -> list[str]:
     """A row of the table: one step's size, settling time and overshoot."""
     k, origin, size = tried.tracked[i], tried.origin[i], tried.sizes[i]
     steps, reached = tried.settling(run, i, first, length), (run.states[first : first + length + 1, k] - origin) / size

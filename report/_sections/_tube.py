@@ -14,7 +14,7 @@ from setarith.report._figures import INK, TUBE, Panel, draw_limits, legend, limi
 from setarith.report._geometry import _shapes as shapes
 from setarith.report._geometry._plane import StatePlane
 from setarith.report._html import X_F, figure, tag
-from setarith.report._signals import Signal, Signals, labels
+from setarith.report._signals import PageSignals, Signal, labels
 from setarith.verify._design import Design
 from setarith.verify._simulation._loop import Run
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def tube_section(result: Result, signals: Signals, runs: Sequence[Run]) -> Iterator[str]:
+def tube_section(result: Result, signals: PageSignals, runs: Sequence[Run]) -> Iterator[str]:
     """Of the runs' first plans, the longest."""
     design, planning = result.design, [run for run in runs if run.plans]
     if design is None or not planning:
@@ -65,7 +65,9 @@ def _draw_in_plane(plane: StatePlane, plan: shapes.Planned, ax: Axes) -> None:
     ax.plot(*plane.positions(plan.nominal[:1]), "o", color=INK, markersize=6, fillstyle="none")
 
 
-def _band(design: Design, signals: Signals, plan: shapes.Planned, k: int, signal: Signal, error: bool = False) -> Panel:
+def _band(
+    design: Design, signals: PageSignals, plan: shapes.Planned, k: int, signal: Signal, error: bool = False
+) -> Panel:
     """The tube of entry k of (x, u), step by step, or only its distance from the nominal value."""
     steps = len(plan.nominal) - (k >= len(design.center))
     origin = np.concatenate([design.operating_state, design.operating_input])

@@ -11,7 +11,7 @@ from ._equations import Equations
 from ._quantities import ranges_of, without_far_limits
 from ._regularity import singularity
 from ._simulation import Simulator
-from ._structure import Structure
+from ._structure import PreparedEquations
 
 _SHARES = (0.01, 0.03, 0.1, 0.25)  # of a signal's range, by which a limit moves at a time
 _LEAST_KEPT = 0.3  # of a signal's range; with less it would be another job
@@ -21,7 +21,7 @@ _STEPS_CLEAR = 1.5  # for so many steps the flow must stay regular, since its en
 
 def clear_boxes(equations: Equations, box: Bounds) -> Iterator[Bounds]:
     """Parts of a box of states and inputs, ever further from the singularities that lie in it or just outside."""
-    structure, seen = Structure(equations), [box]
+    structure, seen = PreparedEquations(equations), [box]
     for share in _SHARES:
         with np.errstate(all="ignore"):
             found = _cleared(structure, box, share)
@@ -31,7 +31,7 @@ def clear_boxes(equations: Equations, box: Bounds) -> Iterator[Bounds]:
                 yield found
 
 
-def _cleared(structure: Structure, box: Bounds, share: float) -> Bounds | None:
+def _cleared(structure: PreparedEquations, box: Bounds, share: float) -> Bounds | None:
     """Move the limit that is nearest to a singularity, until none is within half this share of the box."""
     ends, widths = np.array(box), box.upper - box.lower
     steps = np.where(np.isfinite(widths), share * widths, 0.0)

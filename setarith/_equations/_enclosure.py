@@ -22,7 +22,7 @@ from ._equations import Equations
 from ._quantities import Offset, Slope, ranges_of, without_far_limits
 from ._range_search import RangeSearch
 from ._regularity import require_regular
-from ._structure import Structure
+from ._structure import PreparedEquations
 
 _SLOPE_WORK, _OFFSET_WORK = 1.5e7, 3e6  # see `Encloser`
 _MARGIN = 0.002  # of each width, so that a machine whose floats differ can prove the same intervals
@@ -79,7 +79,7 @@ def _slope_and_offset(
     for name, lower, value, upper in zip(equations.names, box.lower, point, box.upper, strict=False):
         if not lower <= value <= upper:
             raise ValueError(f"the operating point has {name} = {value:g}, outside its limits [{lower:g}, {upper:g}]")
-    structure = Structure(equations)
+    structure = PreparedEquations(equations)
     ranges = ranges_of(equations, box)
     require_regular(structure, ranges)
     opened = ranges_of(equations, without_far_limits(box, point))

@@ -17,7 +17,7 @@ from setarith._numerics._kernel import Array
 
 from ._formulas._evaluation import Evaluation
 from ._formulas._expression import Term, number
-from ._structure import Structure
+from ._structure import PreparedEquations
 
 _TUBE_ATTEMPTS = 4
 
@@ -51,7 +51,7 @@ class Mesh(NamedTuple):
 
 
 def step(
-    structure: Structure,
+    structure: PreparedEquations,
     values: Mapping[str, Affine],
     mesh: Mesh,
     unbounded: Collection[str] = (),
@@ -66,7 +66,7 @@ def step(
     return _Stepper(structure, values, unbounded, length).run(mesh, parts)
 
 
-def work_of_step(structure: Structure, symbols: int, mesh: Mesh) -> tuple[float, float]:
+def work_of_step(structure: PreparedEquations, symbols: int, mesh: Mesh) -> tuple[float, float]:
     """What `step` costs for a call and for each cell, in the units of `Encloser`."""
     n, p = len(structure.states), len(structure.signals)
     per_call, per_cell = 40.0 * structure.size, 0.008 * (symbols + 12) * structure.size
@@ -77,7 +77,11 @@ def work_of_step(structure: Structure, symbols: int, mesh: Mesh) -> tuple[float,
 
 class _Stepper:
     def __init__(
-        self, structure: Structure, values: Mapping[str, Affine], unbounded: Collection[str], length: Affine | None
+        self,
+        structure: PreparedEquations,
+        values: Mapping[str, Affine],
+        unbounded: Collection[str],
+        length: Affine | None,
     ) -> None:
         self._structure, self._unbounded = structure, unbounded
         self._cells = max(len(value.center) for value in values.values())

@@ -19,7 +19,7 @@ from ._equations import Equations
 from ._flow import Mesh, step, work_of_step
 from ._quantities import as_constants, parameter_ranges, uncertain_parameters
 from ._simulation import Simulator
-from ._structure import Structure
+from ._structure import PreparedEquations
 
 _WORK = 1e7  # for the transitions that a first look leaves open; see `Encloser`
 _ZOOMS = ((0.25, 8), (0.06, 16), (0.01, 64))  # a cell's share of the box, and the substeps
@@ -107,7 +107,7 @@ class _LogTest:
     def __init__(
         self, equations: Equations, log: Transitions, bound: Array, noise: Array, *, trusts_stamps: bool
     ) -> None:
-        self._structure, self._log, self._ranges = Structure(equations), log, parameter_ranges(equations)
+        self._structure, self._log, self._ranges = PreparedEquations(equations), log, parameter_ranges(equations)
         self._parameters, self._noisy = uncertain_parameters(equations, self._ranges), np.flatnonzero(noise)
         ends = [self._ranges[name] for name in self._parameters] + [(-noise[i], noise[i]) for i in self._noisy]
         self._doubts_lengths = log.lengths is not None and not trusts_stamps

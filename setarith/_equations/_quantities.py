@@ -16,7 +16,7 @@ from ._equations import Equations
 from ._flow import EnclosedStep, Mesh, step, work_of_step
 from ._formulas._expression import Term, names_in, rational_value
 from ._simulation import Simulator
-from ._structure import Structure
+from ._structure import PreparedEquations
 
 Ranges = dict[str, tuple[float, float]]
 _SMALL = 1e-3  # a width does not matter once its effect is this share of all the uncertainty in its row
@@ -72,7 +72,7 @@ class Quantity(ABC):
     has_ray = False
     unbounded: Collection[str] = ()
 
-    def __init__(self, structure: Structure, ranges: Ranges, point: Array, coordinates: list[str]) -> None:
+    def __init__(self, structure: PreparedEquations, ranges: Ranges, point: Array, coordinates: list[str]) -> None:
         self.structure, self.coordinates, self._ranges = structure, coordinates, ranges
         self._point = dict(zip(structure.signals, point.tolist(), strict=True))
         self.box = Bounds(*np.array([ranges[name] for name in coordinates]).reshape(-1, 2).T)
@@ -143,7 +143,7 @@ class Quantity(ABC):
 class Slope(Quantity):
     """The mean of the step's Jacobian along the ray from the operating point."""
 
-    def __init__(self, structure: Structure, ranges: Ranges, point: Array) -> None:
+    def __init__(self, structure: PreparedEquations, ranges: Ranges, point: Array) -> None:
         relevant = structure.upstream(structure.nonlinear)
         self.free = [name for name in structure.signals if name in relevant and math.inf in map(abs, ranges[name])]
         self.unbounded = structure.downstream(self.free)
@@ -184,7 +184,7 @@ class Slope(Quantity):
 class Offset(Quantity):
     """How far one step moves the state from the operating point, with any constant ``load`` added after it."""
 
-    def __init__(self, structure: Structure, ranges: Ranges, point: Array, load: Array | None = None) -> None:
+    def __init__(self, structure: PreparedEquations, ranges: Ranges, point: Array, load: Array | None = None) -> None:
         used = {name for formula in structure.formulas for name in names_in(formula)}
         super().__init__(structure, ranges, point, uncertain_parameters(structure.equations, used))
         self._state, self._load = point[: len(structure.states)], load

@@ -10,7 +10,7 @@ from setarith._numerics._subdivision import Bounds
 from ._formulas._evaluation import Evaluation, whole_number
 from ._formulas._expression import Term, names_in
 from ._formulas._parser import pointing_at
-from ._structure import Structure
+from ._structure import PreparedEquations
 
 _BATCH = 512
 _MOST_ROUNDS = 400
@@ -25,13 +25,13 @@ class Singularity(NamedTuple):
     cell: Bounds
 
 
-def require_regular(structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> None:
+def require_regular(structure: PreparedEquations, ranges: Mapping[str, tuple[float, float]]) -> None:
     """Raise a ValueError that points at the term, unless each formula has a finite slope on these ranges of names."""
     if (found := singularity(structure, ranges)) is not None:
         _refuse(structure, *found)
 
 
-def singularity(structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> Singularity | None:
+def singularity(structure: PreparedEquations, ranges: Mapping[str, tuple[float, float]]) -> Singularity | None:
     """The first that is found on these ranges of names. None proves that there is none."""
     for term in structure.guarded:  # each comes after the terms within it
         argument = _argument(term)
@@ -75,7 +75,7 @@ def _singular_cell(guard: Term, names: list[str], box: Bounds) -> Bounds | None:
     return waiting.take(slice(1))
 
 
-def _refuse(structure: Structure, term: Term, names: list[str], cell: Bounds) -> NoReturn:
+def _refuse(structure: PreparedEquations, term: Term, names: list[str], cell: Bounds) -> NoReturn:
     lower, upper = cell.lower[:, 0], cell.upper[:, 0]
     free = [name for name, width in zip(names, upper - lower, strict=True) if not np.isfinite(width)]
     if free:
@@ -92,7 +92,7 @@ def _refuse(structure: Structure, term: Term, names: list[str], cell: Bounds) ->
     raise ValueError(describe(structure, term, where, advice))
 
 
-def describe(structure: Structure, term: Term, problem: str, advice: str, needs: str | None = None) -> str:
+def describe(structure: PreparedEquations, term: Term, problem: str, advice: str, needs: str | None = None) -> str:
     """A message that names a term that may be singular, says what it needs, and marks it in its formula."""
     row = structure.guarded[term]
     text = str(structure.formulas[row])

@@ -18,7 +18,7 @@ from ._formulas._symbolic import gradient
 _DEEPEST = 250  # of a derivative, so that evaluating it stays within Python's limit on recursion
 
 
-class Structure:
+class PreparedEquations:
     """Equations, prepared for enclosing. A signal is a state or an input.
 
     ``guarded`` holds the terms that may be singular, each with the first formula that has it.

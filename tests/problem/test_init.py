@@ -8,8 +8,8 @@ import pytest
 from log_steps import transitions
 from simulated_logs import anonymous_log, simulate
 
+from setarith.problem import Problem
 from setarith.problem._init import init, remarks
-from setarith.problem._problem_file import read_problem
 from setarith.problem._readers._files import InputError
 
 SIGNALS = np.random.default_rng(0).uniform(-1, 1, (5, 30))
@@ -25,13 +25,13 @@ def write(path, header, columns):
 
 def guessed(tmp_path, header, columns):
     (written,) = init(write(tmp_path / "my logs" / "run.csv", header, columns), tmp_path / "out")
-    return read_problem(written)
+    return Problem.load(written)
 
 
 def test_the_example_is_explained_by_the_plant_that_it_states(tmp_path):
     written = init(None, tmp_path / "new")
     assert [path.name for path in written] == ["problem.toml", "log.csv"]
-    problem = read_problem(written[0])
+    problem = Problem.load(written[0])
     found = transitions(problem.logs)
     predicted = found.states @ np.array([[1, 0.475], [0, 0.9]]).T + found.inputs * [0.12, 0.475]
     assert len(found) == 200 and (np.abs(found.successors - predicted) <= problem.disturbance).all()
@@ -88,7 +88,7 @@ def test_without_a_header_a_held_signal_is_the_input(tmp_path):
 
 def test_arrays(tmp_path):
     np.savez(tmp_path / "run.npz", t=STEPS, drive=SIGNALS[2, :-1], x=SIGNALS[:2].T, gains=[1.0, 5.0, 2.0])
-    problem = read_problem(init(tmp_path / "run.npz", tmp_path)[0])
+    problem = Problem.load(init(tmp_path / "run.npz", tmp_path)[0])
     assert (problem.state_names, problem.input_names) == (("x(1)", "x(2)"), ("drive",))
 
 
@@ -123,7 +123,7 @@ INSTRUMENTS = Path(__file__).parents[1] / "problems" / "instruments"
 def test_each_instrument_s_file_gives_the_clean_table_s_states(tmp_path, file):
     clean = np.loadtxt(INSTRUMENTS / "datalogger.dat", delimiter=",", skiprows=4, usecols=(2, 3, 4))
     (written,) = init(INSTRUMENTS / file, tmp_path)
-    problem = read_problem(written)
+    problem = Problem.load(written)
     (stretch,) = problem.stretches
     assert stretch.signals.tolist() == clean[:, :2].tolist() and stretch.inputs.tolist() == clean[:-1, 2:].tolist()
     assert not problem.has_outputs and not re.search("Unsure|suggested", written.read_text())
@@ -138,7 +138,7 @@ def test_the_values_alone_tell_the_roles_or_the_file_says_that_they_do_not(tmp_p
         (written,) = init(tmp_path / "log.csv", tmp_path / f"{seed}.toml")
         text = written.read_text()
         is_right = [role.replace("state", "output") for role in roles_in(text)] == truth
-        right += is_right and read_problem(written).has_outputs != log.is_state
+        right += is_right and Problem.load(written).has_outputs != log.is_state
         assert is_right or "# Unsure" in text, seed
     assert right >= 27
 
@@ -154,11 +154,11 @@ def test_the_values_alone_tell_the_roles_or_the_file_says_that_they_do_not(tmp_p
 )
 def test_the_reference_logs(reference, tmp_path, name, anonymous):
     path = reference / "problems" / f"{name}.toml"
-    truth, file = read_problem(path).logs[0], path.parent / re.search(r'files = \["(.*)"', path.read_text())[1]
+    truth, file = Problem.load(path).logs[0], path.parent / re.search(r'files = \["(.*)"', path.read_text())[1]
     if anonymous:
         table = np.loadtxt(file, delimiter=",", skiprows=int("hidden" not in name))
         np.savetxt(file := tmp_path / "log.csv", table[:, ::-1], "%.17g", ",")
-    problem = read_problem(init(file, tmp_path)[0])
+    problem = Problem.load(init(file, tmp_path)[0])
     for found, true in ((problem.logs[0].states, truth.states), (problem.logs[0].inputs, truth.inputs)):
         assert sorted(found.T.tolist()) == sorted(true.T.tolist())
     assert problem.has_outputs == (name not in ("batch_reactor", "double_integrator"))
@@ -191,10 +191,10 @@ def test_defects_are_suggested_and_not_applied(tmp_path):
     y[200, -1] += np.ptp(y[:, -1])
     y[:12] = y.min(axis=0) - np.ptp(y, axis=0)
     text = text_for(tmp_path, **{f"y{i}": x for i, x in enumerate(y.T)}, **{f"u{i}": x for i, x in enumerate(u.T)})
-    assert len(read_problem(tmp_path / "problem.toml").stretches[0].rows) == 399
+    assert len(Problem.load(tmp_path / "problem.toml").stretches[0].rows) == 399
     assert sum(remark.startswith("The file suggests") for remark in remarks(tmp_path / "problem.toml")) == 3
     (tmp_path / "taken.toml").write_text(re.sub(r"# (.*# suggested)", r"\1", text))
-    taken = read_problem(tmp_path / "taken.toml")
+    taken = Problem.load(tmp_path / "taken.toml")
     assert 14 <= taken.rows[0] <= 20 and (taken.skip_rows, taken.input_shift) == ((202,), 1)
 
 
@@ -223,7 +223,7 @@ def test_files_side_by_side(tmp_path):
         np.savetxt(tmp_path / f"{name}.txt", values)
     with pytest.raises(InputError, match="side by side"):
         init(tmp_path / "u.txt", tmp_path)
-    problem = read_problem(init([tmp_path / "u.txt", tmp_path / "y.txt"], tmp_path)[0])
+    problem = Problem.load(init([tmp_path / "u.txt", tmp_path / "y.txt"], tmp_path)[0])
     assert (problem.state_names, problem.input_names) == (("y",), ("u",))
 
 
@@ -252,4 +252,4 @@ def test_any_table_gives_a_readable_file_or_a_clear_refusal(tmp_path, seed):
     except InputError as error:
         assert "run.csv" in str(error)
     else:
-        assert read_problem(written).stretches and len(roles_in(written.read_text())) == len(table)
+        assert Problem.load(written).stretches and len(roles_in(written.read_text())) == len(table)

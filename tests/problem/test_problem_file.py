@@ -8,7 +8,6 @@ import pytest
 from log_steps import transitions
 
 from setarith.problem._problem import Problem
-from setarith.problem._problem_file import read_problem
 from setarith.problem._readers._files import InputError
 from setarith.problem._schema import PLACES, TABLES
 
@@ -83,7 +82,7 @@ def read(tmp_path):
 
     def read(content):
         (tmp_path / "p.toml").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_problem(tmp_path / "p.toml")
+        return Problem.load(tmp_path / "p.toml")
 
     return read
 
@@ -169,7 +168,7 @@ def test_absent_files(read, tmp_path):
     with pytest.raises(InputError, match=r"logs\.csv: there is no such file\. Did you mean log\.csv\?"):
         read(DATA.replace("log.csv", "logs.csv") + BOUND)
     with pytest.raises(InputError, match="this is a folder"):
-        read_problem(tmp_path)
+        Problem.load(tmp_path)
 
 
 def test_several_logs(read, tmp_path):
@@ -189,7 +188,7 @@ def test_several_logs(read, tmp_path):
     ("name", "count"), [("emps", 1241), ("tclab", 45), ("tclab_two_heaters", 19), ("refuse/hidden_states", 233)]
 )
 def test_jitter_does_not_split_the_measured_logs(reference, name, count):
-    problem = read_problem(reference / "problems" / f"{name}.toml")
+    problem = Problem.load(reference / "problems" / f"{name}.toml")
     (stretch,) = problem.stretches
     assert len(stretch.inputs) // problem.every == count and not any("split" in note for note in problem.log_notes)
 

@@ -17,7 +17,7 @@ from pages import Page, page_of
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.cli import main
 from setarith.controller import Log, Problem, certify
-from setarith.problem._problem_file import as_toml, read_problem
+from setarith.problem._problem_file import as_toml
 from setarith.report import _figures as _report_figures
 from setarith.report._geometry import _shapes as sets
 from setarith.report._html import interval
@@ -131,7 +131,7 @@ def test_three_states_are_projected_and_joint_limits_are_shown():
     ("name", "claim"), [("bound_too_small", "model"), ("fragile_gain", "schur"), ("no_terminal_set", "invariance")]
 )
 def test_a_refusal_shows_its_cause_and_witness(name, claim):
-    result = certify(read_problem(PROBLEMS / "refuse" / f"{name}.toml"), diagnose=False)
+    result = certify(Problem.load(PROBLEMS / "refuse" / f"{name}.toml"), diagnose=False)
     page = page_of(result)
     assert page.text.index(result.reason) < page.text.index("Verdicts") and f"witness against {claim}" in page.text
     assert "Proved." not in page.text and "setarith check" not in page.text

@@ -15,7 +15,7 @@ import pytest
 
 from setarith.cli import main
 from setarith.controller import Controller, certify
-from setarith.problem._problem_file import read_problem
+from setarith.problem import Problem
 from setarith.verify._design import Design
 from setarith.verify._simulation import _parallel
 from setarith.verify._simulation._checks import within
@@ -174,7 +174,7 @@ def test_a_controller_without_its_tube_is_caught_and_replayed():
 
 @pytest.fixture(scope="module")
 def certificate():
-    return certify(read_problem(Path(__file__).parents[1] / "problems" / "one_sided.toml")).certificate
+    return certify(Problem.load(Path(__file__).parents[1] / "problems" / "one_sided.toml")).certificate
 
 
 class Tubeless:

@@ -89,7 +89,7 @@ def command(certificate, folder, capsys, *words):
 
 
 def test_the_command_runs_all_three_modes_and_fails_if_one_does(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("setarith.cli._simulation.Controller", Lying)
+    monkeypatch.setattr("setarith.cli._campaigns.Controller", Lying)
     status, text = command(certificate(), tmp_path, capsys, "--json")
     data = json.loads(text)
     assert (status, data["steps"], data["violations"]) == (1, 16, {"filter": 2}) and data["failure"]["scenario"][

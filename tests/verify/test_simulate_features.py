@@ -13,7 +13,7 @@ from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Controller, Log, Problem, certify
 from setarith.verify import simulate
 from setarith.verify._design import Stage
-from setarith.verify._simulation._loop import Loop
+from setarith.verify._simulation._loop import ClosedLoop
 
 exact = np.vectorize(Fraction, otypes=[object])
 
@@ -153,7 +153,7 @@ def test_runs_from_equations_follow_the_true_flow():
 
 def test_a_flow_outside_the_model_is_found():
     (run,) = simulate(tank(), Controller(tank()), runs=1, steps=4).runs
-    loop = Loop(tank().design, tank()._equations)
+    loop = ClosedLoop(tank().design, tank()._equations)
     leaking = loop.run(Controller(tank()), dataclasses.replace(run.scenario, parameters=np.array([0.7])))
     assert {"enclosure", "tube"} <= {violation.check for violation in leaking.violations}
     drained = loop.run(lambda y: -50.0, run.scenario)

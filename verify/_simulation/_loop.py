@@ -101,7 +101,7 @@ def _ask(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) ->
     return _Answer(u, plan, bool(getattr(answer, "explained", True)), changed, state)
 
 
-class Loop:
+class ClosedLoop:
     """Runs policies on one design. With the ``equations`` of a certificate, their flow can be the plant."""
 
     def __init__(self, design: Design, equations: EquationsSource | None = None) -> None:

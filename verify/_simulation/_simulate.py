@@ -17,13 +17,11 @@ from setarith.verify._design import Design
 from setarith.verify._source import EquationsSource
 
 from ._checks import CHECKS
-from ._loop import Loop, Run
+from ._loop import ClosedLoop, Run
 from ._parallel import Progress, parallel_map
 from ._requests import CALLER_KINDS, SET_POINT_KINDS, kind_of, moving_set_points, wanted_inputs
 from ._scenario import Scenario, draw
 from ._starts import Starts
-
-__all__ = ["Run", "Simulation", "simulate"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +67,7 @@ class Simulation:
         if run is None:
             raise ValueError("no run failed: pass the one to replay, such as simulation.runs[0]")
         _require_policy(policy, filters=run.scenario.wanted is not None)
-        return Loop(self.design, self._equations).run(_fresh(policy), copy.deepcopy(run.scenario), run.index)
+        return ClosedLoop(self.design, self._equations).run(_fresh(policy), copy.deepcopy(run.scenario), run.index)
 
     def __str__(self) -> str:
         size = f"{len(self.runs):,} sampled runs ({self.steps:,} steps, seed {self.seed})"
@@ -150,7 +148,7 @@ def simulate(
             raise ValueError(f"{name} must be a whole number from {least}, not {value!r}")
     if wanted is not None and set_points is not None:
         raise ValueError("give wanted for a filter or set_points for a tracker, not both")
-    loop, tracked = Loop(design, equations), () if set_points is None else _tracked(design, policy)
+    loop, tracked = ClosedLoop(design, equations), () if set_points is None else _tracked(design, policy)
     campaign = _Campaign(
         loop,
         policy,
@@ -180,7 +178,7 @@ def _tracked(design: Design, policy: Any) -> tuple[int, ...]:
     return tuple(map(known.index, names))
 
 
-def _given_plant(loop: Loop, plant: Any) -> Array:
+def _given_plant(loop: ClosedLoop, plant: Any) -> Array:
     """On the whole state. A plant of states may be given without the stages that delay or remember its inputs."""
     design, plant = loop.design, _inputs.doubles(plant, "plant, which is [A B],")
     columns = [*range(design.signals), *loop.plant.applied]
@@ -227,7 +225,7 @@ def _fresh(policy: Any) -> Any:
 class _Campaign:
     """The arguments of `simulate`, from which any process can make the run of any index."""
 
-    loop: Loop
+    loop: ClosedLoop
     policy: Any
     steps: int
     seed: int

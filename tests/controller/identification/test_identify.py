@@ -10,7 +10,6 @@ from scipy.optimize import linprog
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
 from setarith.controller._failure import StageFailure
-from setarith.problem._problem_file import read_problem
 
 METHODS = ["set-membership", "data-driven"]
 
@@ -37,7 +36,7 @@ def test_the_true_plant_is_in_the_box(name):
     [("data-driven", [0.003560, 0.048629, 0.078039]), ("set-membership", [0.000621, 0.010364, 0.011883])],
 )
 def test_the_radii_match_the_reference(method, row):
-    logs = read_problem(PROBLEMS / "double_integrator.toml").logs
+    logs = Problem.load(PROBLEMS / "double_integrator.toml").logs
     assert identify(Problem(data=logs, disturbance=[0.1, 0.05], method=method)).radius[0] == pytest.approx(
         row, abs=6e-7
     )

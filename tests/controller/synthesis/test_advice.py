@@ -10,7 +10,6 @@ from plants import PROBLEMS, cart_problem, simulated_log, solved
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
-from setarith.problem._problem_file import read_problem
 
 
 def follow(result):
@@ -101,7 +100,7 @@ def test_advice_on_the_log_depends_on_what_it_holds(count, limit, advice):
 
 @pytest.mark.slow
 def test_a_longer_step_is_found_for_a_log_that_is_sampled_too_fast(reference):
-    result = certify(dataclasses.replace(read_problem(reference / "problems" / "tclab.toml"), every=1))
+    result = certify(dataclasses.replace(Problem.load(reference / "problems" / "tclab.toml"), every=1))
     assert result.certificate is None
     assert result.suggestion["every"] > 1
     assert follow(result).verdict == "proved"

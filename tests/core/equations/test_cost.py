@@ -11,7 +11,7 @@ from setarith._equations._formulas import _evaluation
 from setarith._equations._formulas._parser import parse
 from setarith._equations._quantities import Resolution, Slope, ranges_of
 from setarith._equations._simulation import Simulator
-from setarith._equations._structure import Structure
+from setarith._equations._structure import PreparedEquations
 from setarith._numerics._affine import Affine
 from setarith._numerics._subdivision import Bounds, Subdivision
 
@@ -60,7 +60,7 @@ def clamps(count):
 
 @pytest.mark.parametrize("curve", [nested, lambda count: f"max({', '.join(tangents(count))})"])
 def test_a_curve_of_max_has_terms_in_proportion_to_its_length(curve):
-    short, long = (Structure(Equations(next={"x": curve(count)})) for count in (16, 32))
+    short, long = (PreparedEquations(Equations(next={"x": curve(count)})) for count in (16, 32))
     assert long.size < 2.5 * short.size
 
 
@@ -121,7 +121,7 @@ def test_a_function_is_called_once_for_all_states(monkeypatch):
 
     def count(n):
         equations, box, point = arguments(chain(n))
-        slope = Slope(Structure(equations), ranges_of(equations, box), point)
+        slope = Slope(PreparedEquations(equations), ranges_of(equations, box), point)
         calls.clear()
         with np.errstate(all="ignore"):
             slope.encloser(Resolution(_range_search.Mesh(), 1)).enclose(slope.box.points(np.full((n, 1), 0.7)))

@@ -7,13 +7,13 @@ from typing import Any
 from setarith.controller import Controller, Tracker
 from setarith.verify import Certificate, Simulation, simulate
 
-from ._output import Outcome, progress, section
+from ._output import Answer, progress, section
 
 _EVERY_KIND = 27  # runs that hold each kind of request, plant and disturbance together
 _TITLES = {"step": "Controller.step", "filter": "Hostile callers, through the filter", "track": "Moving set points"}
 
 
-def campaigns(certificate: Certificate, options: Namespace) -> Outcome:
+def campaigns(certificate: Certificate, options: Namespace) -> Answer:
     """Keys of the first campaign are at the top of the JSON, beside the violations and first failure of all."""
     settings = {name: getattr(options, name) for name in ("steps", "seed", "jobs", "scheduler")}
     controller, lines = Controller(certificate), list[str]()
@@ -23,7 +23,7 @@ def campaigns(certificate: Certificate, options: Namespace) -> Outcome:
             policy = Tracker(controller) if mode == "track" else controller
         except ValueError as error:
             if options.only:
-                return Outcome.error(f"{options.certificate}: {error}")
+                return Answer.error(f"{options.certificate}: {error}")
             lines.append(f"{_TITLES[mode]}: not run, as {error}")
             continue
         wanted, set_points = "hostile" if mode == "filter" else None, "moving" if mode == "track" else None
@@ -42,7 +42,7 @@ def campaigns(certificate: Certificate, options: Namespace) -> Outcome:
     first = next(iter(found.values()))
     data = _totals(first) | {"summary": str(failed or first), "seed": first.seed, "violations": dict(violations)}
     data |= {"failure": failed and failed.failure, "modes": {mode: _totals(each) for mode, each in found.items()}}
-    return Outcome(int(failed is not None), lines, data)
+    return Answer(int(failed is not None), lines, data)
 
 
 def _totals(simulation: Simulation) -> dict[str, Any]:
