@@ -80,7 +80,7 @@ def _require_log_settings(design: Design, source: Table, knowledge: Knowledge, t
     assert knowledge.log is not None
     require_same(log["margin"], task.disturbance.margin, "the margin of an estimated bound")
     # The middle of a range is part of the offset. Earlier releases took a bound on both sides of zero instead.
-    is_ranged = task.disturbance.off_centre is not None and not np.array_equal(bound, task.disturbance.bound)
+    is_ranged = task.disturbance.off_centre is not None and bool(np.any(task.disturbance.bound != bound))
     if not estimated:  # a larger one could explain a log that the problem's does not
         require_same(bound, task.disturbance.centred if is_ranged else task.disturbance.bound, "the disturbance bound")
     require_agreement(knowledge.log.every in (None, design.every), "every")
