@@ -67,3 +67,27 @@ EXCITATION_LAGS = (8, 16)  # the fewest and most of each input; three sines and 
 ROWS_PER_COEFFICIENT = 3  # a shorter log gets fewer lags, down to the 3 that expose one sine
 START_STEP = 0.4  # half ranges: a smaller step from rest shows little beside a smooth input
 START_TRANSIENT = 10.0  # times the later scatter: a first row so far from the steady response starts from elsewhere
+
+# Static maps. Signals are scaled to [0, 1], so a straight curve has a slope of 1.
+HORIZON_MOVEMENT = 0.35  # of an output's spread: over such a move a curve shows above the noise, and a load does not
+FEWEST_HORIZONS = 60  # in the log, so that each held-out block has some
+MAP_SAMPLES = 1_500  # predictions that are fitted; tens for each segment, and quick
+OUTPUT_SEGMENTS, INPUT_SEGMENTS = 20, 48  # sensors bend smoothly; a dead band's corner must be met to 1% of the range
+OUTPUT_SLOPES = (
+    0.1,
+    5.0,
+)  # one bound serves the whole mapped range, and a wider spread would make it useless somewhere
+LEAST_SLOPE = 0.02  # of an input's curve: nearly flat, and its inverse is still well conditioned
+LEAST_SLOPE_AT_A_RATE = 0.4  # the least slope sets the mapped rate limit, so a full stroke is at most 2.5 times slower
+GAIN_SLOPE = 1.8  # the most; a gain then varies nineteenfold over the range, and stays positive
+BEND_COST = 2.0  # of log-likelihood for a unit change of slope; it keeps a curve straight where the log says little
+BEND_ROUNDINGS = (0.3, 0.3, 0.1, 0.1, 0.03, 0.03, 0.01)  # of that cost's corner, in each Gauss-Newton step
+MAP_DAMPING = 0.05  # of those steps: under any curvature that the log gives, and it makes each program strictly convex
+MAP_RIDGE = 1e-13  # of a Gram matrix's trace: just above its rounding
+MAP_BLOCKS, MAP_FOLDS = 12, 4  # each fold holds out blocks from the start, middle and end, as a plant may drift
+ERROR_POWER = 4  # of the held-out norm: the largest errors set the bound, but one spike should not decide
+NEGLIGIBLE_ERROR = 1e-4  # of the range; no map is worth having for less
+WORTH_A_TRIAL, WORTH_A_TERM = 0.04, 0.08  # of held-out error that a curve or gain must save: as forecast, and as fitted
+WORTH_MAPS = 0.15  # and that all must save together; by chance, random linear plants saved less
+TERMS_TRIED = 3  # fits in a round, shared among the outputs; the forecast ranks nearly as the fits do
+KNOT_TOLERANCE = 5e-4  # a knot that moves a curve by less is dropped
