@@ -164,7 +164,7 @@ def _step(terms: Terms, gram: Array, rounding: float) -> Array:
 
 
 def descend(windows: Windows, start: Terms) -> Prediction:
-    """The terms' best parameters. The variation's corner is rounded less and less, so that bends gather in few knots."""
+    """The best parameters. The variation's corner is rounded less and less, so that bends gather in few knots."""
     best = Prediction(windows, start)
     if not start:
         return best
@@ -182,7 +182,7 @@ def descend(windows: Windows, start: Terms) -> Prediction:
 
 
 class HeldOut:
-    """The errors on blocks that a fit did not see. Each such fit is one Gauss-Newton step from the fit to all blocks."""
+    """The errors on blocks that a fit did not see. Each such fit is a Gauss-Newton step from the fit to all."""
 
     def __init__(self, fit: Prediction, others: Sequence[Term] = ()) -> None:
         self._fit = fit
@@ -204,7 +204,7 @@ class HeldOut:
         self._unseen = [np.array(parts) for parts in zip(*unseen, strict=True)]
 
     def error(self, added: Term | None = None) -> Array:
-        """For each output, the log of a norm in which the large errors count most; with one of the others, a forecast."""
+        """For each output, the log of a norm that large errors rule. With one of the others added, a forecast."""
         terms = self._fit.terms | ({} if added is None else {added: added.neutral})
         columns = np.concatenate([*(self._columns[term] for term in terms), [-1]])
         rounding = thresholds.BEND_ROUNDINGS[-1 if added is None else 0]

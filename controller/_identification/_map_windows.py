@@ -1,4 +1,4 @@
-"""A log as predictions some rows ahead, from means over windows that are linear in the slopes of each signal's curve."""
+"""A log as predictions some rows ahead, from window means that are linear in the slopes of each signal's curve."""
 
 from __future__ import annotations
 
