@@ -46,7 +46,7 @@ def compare(certificate, records):
 
 
 def _replayed(controller, tracker, call):
-    design, memory = controller.design, controller._runner.guard._memory
+    design, memory = controller.design, controller._runner.guard.memory
     y, (m, n) = call.state[: design.signals], design.gain.shape
     memory.stages, memory.missing = call.state[design.signals :].copy(), 0
     with warnings.catch_warnings():

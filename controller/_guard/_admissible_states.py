@@ -1,10 +1,11 @@
 """Where a first plan may start: the exact test of a state against the limits, and the certificate's own plans."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import AbsoluteRows, Array
+from setarith._numerics._kernel import AbsoluteRows, Array, add_down, add_up
 from setarith.verify._design import Design
 
 from ._rounded import above, below, exact
@@ -22,17 +23,32 @@ def axis_bounds(H: Array, b: Array) -> tuple[Array, Array]:
     return -lower, upper
 
 
-class ExactRows:
-    """Exact: the finite x with ``H x <= room``, where ``room`` holds Fractions. Floats decide all but close cases."""
+class ExactLimits:
+    """Exact: the z within ``extent`` of ``origin`` around which every point within ``noise`` keeps ``H z <= b``."""
 
-    def __init__(self, H: Array, room: Array) -> None:
-        self._H, self._room = exact(H), room
-        self._surely = AbsoluteRows(H, 0 * H, H[:, :0], H[:0], H[:0], below(room))
+    def __init__(self, H: Array, b: Array, noise: Array, origin: Array, extent: Array) -> None:
+        room = exact(b) - np.abs(exact(H)) @ exact(noise)
+        lower, upper = axis_bounds(H, safe := below(room))
+        self.lower, self.upper = np.maximum(lower, add_up(origin, -extent)), np.minimum(upper, add_down(origin, extent))
+        bounded = np.flatnonzero(np.isfinite(self.lower) | np.isfinite(self.upper)).tolist()
+        self._box = [(k, float(self.lower[k]), float(self.upper[k])) for k in bounded]
+        # An input often lies on its rate limit, z_i - z_j <= b, so such rows have a quick test even for that case.
+        rates = is_axis_row(np.maximum(H, 0)) & is_axis_row(np.minimum(H, 0)) & (room == safe)
+        self._rates = [(int(H[k].argmax()), int(H[k].argmin()), float(safe[k])) for k in np.flatnonzero(rates)]
+        others = ~rates & ~is_axis_row(H)
+        H, self._H, self._room = H[others], exact(H[others]), room[others]
+        self._surely = AbsoluteRows(H, 0 * H, H[:, :0], H[:0], H[:0], safe[others]) if len(H) else None
 
-    def __contains__(self, x: Array) -> bool:
-        if self._surely.hold(x):
+    def __contains__(self, z: list[float]) -> bool:
+        for k, lowest, highest in self._box:
+            if not lowest <= z[k] <= highest:
+                return False
+        for i, j, bound in self._rates:
+            if not math.fsum((z[i], -z[j], -bound)) <= 0:  # the sign of this sum is exact
+                return False
+        if self._surely is None or self._surely.hold(np.array(z)):  # floats decide all but close cases
             return True
-        return bool(np.isfinite(x).all() and (self._H @ exact(x) <= self._room).all())
+        return all(map(math.isfinite, z)) and bool((self._H @ exact(np.array(z)) <= self._room).all())
 
 
 def start_limits(design: Design, document: dict[str, Any] | None = None) -> tuple[Array, Array]:
@@ -49,30 +65,10 @@ def start_limits(design: Design, document: dict[str, Any] | None = None) -> tupl
     return np.vstack(rows), np.concatenate(bounds)
 
 
-class AdmissibleStates:
-    """Exact: the measurements whose true state keeps `start_limits`, and whose deviation is in the working range."""
-
-    def __init__(self, design: Design, document: dict[str, Any] | None = None) -> None:
-        (H, b), origin, extent = start_limits(design, document), design.operating_state, design.state_range
-        noise = np.abs(exact(H)) @ exact(design.measurement_noise)
-        room = exact(b) - noise
-        lower, upper = axis_bounds(H, below(room))
-        lower = np.maximum(lower, above(exact(origin) - exact(extent)))
-        upper = np.minimum(upper, below(exact(origin) + exact(extent)))
-        self._box = list(zip(lower.tolist(), upper.tolist(), strict=True))
-        general = ~is_axis_row(H)
-        self._general = ExactRows(H[general], room[general]) if general.any() else None
-
-    def __contains__(self, x: Array) -> bool:
-        if not all(low <= value <= high for value, (low, high) in zip(x.tolist(), self._box, strict=True)):
-            return False
-        return self._general is None or x in self._general
-
-
-def halves(middle: Array, half: Array, k: int) -> list[tuple[Array, Array]]:
-    """The lower and the upper half of a box along axis k."""
-    step = half * (np.arange(len(half)) == k) / 2
-    return [(middle - step, half - step), (middle + step, half - step)]
+def admissible_states(design: Design, document: dict[str, Any] | None = None) -> ExactLimits:
+    """The measurements whose true state keeps `start_limits`, and whose deviation is in the working range."""
+    H, b = start_limits(design, document)
+    return ExactLimits(H, b, design.measurement_noise, design.operating_state, design.state_range)
 
 
 def certified_plan(design: Design, document: dict[str, Any] | None, state: Array) -> Array | None:
@@ -90,7 +86,8 @@ def certified_plan(design: Design, document: dict[str, Any] | None, state: Array
         return None
     point, node = exact(state), document["evidence"]["initial"]
     while isinstance(node, dict):
-        side = int(point[node["split"]] > middle[node["split"]])
-        (middle, half), node = halves(middle, half, node["split"])[side], node["cases"][side]
+        k = node["split"]
+        is_upper, half[k] = bool(point[k] > middle[k]), half[k] / 2
+        middle[k], node = middle[k] + (half[k] if is_upper else -half[k]), node["cases"][is_upper]
     position = np.array([1, *((point - middle) / np.where(half > 0, half, 1))], dtype=object)
     return np.tensordot(position, exact(np.array(node, dtype=np.float64)), 1).astype(np.float64)

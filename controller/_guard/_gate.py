@@ -13,7 +13,7 @@ import numpy as np
 from setarith._numerics._kernel import Array
 from setarith.verify._design import Design
 
-from ._admissible_states import AdmissibleStates, certified_plan
+from ._admissible_states import admissible_states, certified_plan
 from ._allowed_inputs import AllowedInputs
 from ._plan_tests import PlanTests
 from ._state_memory import PredictedSet, StateMemory
@@ -32,25 +32,22 @@ class Release(NamedTuple):
 class Sample:
     """What a policy may know and ask. Its public attributes are copies, which the guard never reads again."""
 
+    outside: tuple[int, ...] = ()  # the measured signals that are outside their declared range
+    miss: tuple[Array, Array] | None = None  # `PredictedSet.miss`, if there was a stored plan
+    shift: Array | None = None  # what is left of the stored plan, if that predicted this state
+    _shift: Array | None = None
+    _certifiable, _is_guess = False, True  # unless it comes from `Guard.read`
+
     def __init__(self, guard: Guard, measured: Array) -> None:
-        self._guard, self._measured, self._state = guard, measured.copy(), measured - guard.design.operating_state
+        self._guard, self._turn = guard, guard.memory.turn
+        self._measured, self._state = measured.copy(), measured - guard.design.operating_state
         self.measured, self.state = measured, self._state.copy()  # the whole state, and its deviation
-        self.outside: tuple[int, ...] = ()  # the measured signals that are outside their declared range
-        self.miss: tuple[Array, Array] | None = None  # `PredictedSet.miss`, if there was a stored plan
-        self.shift: Array | None = None  # what is left of the stored plan, if that predicted this state
-        self._shift: Array | None = None
-        self._turn, self._certifiable, self._is_guess = guard._turn, False, True  # until `Guard.read` says otherwise
         # Under the identity of the policy's arrays: the copies that were proved, and those arrays, to keep the key.
         self._proved: dict[tuple[int, int], tuple[Array, Array | None, Any]] = {}
 
     def is_admissible(self) -> bool:
         """Whether a first plan may start here. The tube's rows leave out the limits on the present state."""
-        return self._measured in self._guard.admissible
-
-    def prediction(self) -> Array | None:
-        """The nominal model's deviation for this sample, or None if the last step is not known."""
-        guard = self._guard
-        return None if guard.last is None else np.asarray(guard.design.center.dot(guard.last - guard._origin))
+        return self._measured.tolist() in self._guard.admissible
 
     def certified_plan(self) -> Array | None:
         """The certificate's own plan for this state, if it has one."""
@@ -62,84 +59,59 @@ class Sample:
         """True proves that a plan keeps the limits. ``applied`` is an input that replaces its first, bit for bit."""
         guard, design, given = self._guard, self._guard.design, (plan, applied)
         try:
-            plan, applied = np.array(plan, np.float64), None if applied is None else np.array(applied, np.float64)
+            plan, applied = np.array(plan, float), None if applied is None else np.array(applied, float)
         except (TypeError, ValueError, OverflowError):
             return False
-        if plan.shape[1:] != design.operating_input.shape or not 0 < len(plan) <= design.max_horizon:
+        if plan.shape[1:] != guard._shape or not 0 < len(plan) <= design.max_horizon:
             return False
         if applied is not None:
             # Its limits are tested exactly, as the tube's rows would turn away an input that lies on one.
-            if applied.shape != design.operating_input.shape or not guard.inputs.permits(self._measured, applied):
+            if applied.shape != guard._shape or not guard.inputs.permits(self._measured, applied):
                 return False
             # This rounds by at most (n + 2) 2⁻⁵³ (|u - u₀| + |K| |x|), which is within the input allowance while u
             # and x are in range. So the tube covers it as it covers the rounding of a planned input.
-            plan[0] = applied - design.operating_input - design.gain.dot(self._state)
+            for k, feedback in enumerate(design.gain.dot(self._state).tolist()):
+                plan[0, k] = applied.item(k) - design.operating_input.item(k) - feedback
         if holds := guard.tests[len(plan), applied is None].hold(np.concatenate([self._state, plan.ravel()])):
             self._proved[id(given[0]), id(given[1])] = plan, applied, given
         return holds
 
 
 class Guard:
-    """For each sample call `read` and then a release, or else `observe` or `skip`. Callers take turns.
+    """For each sample call `read` and then a release, or else `observe` or ``memory.skip``. Callers take turns.
 
     ``document`` is the checked certificate of the design. All signals and inputs are in the log's coordinates.
     """
 
     def __init__(self, design: Design, document: dict[str, Any] | None = None) -> None:
         self.design, self._document, self._prediction = design, document, PredictedSet(design)
-        self._rest = np.zeros((1, len(design.gain)))
+        self._rest, self._shape = np.zeros((1, len(design.gain))), design.operating_input.shape
         self.tests, self.inputs = PlanTests(design), AllowedInputs(design)
-        self.admissible = AdmissibleStates(design, document)
-        self._origin = np.concatenate([design.operating_state, design.operating_input])
+        self.admissible = admissible_states(design, document)
         ends = design.measured_min.tolist(), design.measured_max.tolist()
         self._ranges = list(zip(range(design.modelled, design.signals), *ends, strict=True))
         self.reset()
 
     def reset(self, whole_state: Array | None = None) -> None:
         """Forget the plan and the memory. With a whole state, as at a hand-over, take its stages as observed."""
-        self._memory = StateMemory(self.design)
-        self._stored: tuple[Array, Array] | None = None  # the last deviation and its plan
-        self._turn = object()  # replaced whenever the memory changes, which voids every sample read before
+        self.memory = StateMemory(self.design)
+        self._stored: tuple[list[float], Array] | None = None  # the last deviation with its c(0), and its plan
         if whole_state is not None:
-            self._memory.stages, self._memory.missing = whole_state[self.design.signals :].copy(), 0
-
-    @property
-    def missing(self) -> int:
-        """The steps until the memory holds only what it has seen."""
-        return self._memory.missing
-
-    @property
-    def ready(self) -> bool:
-        """Whether the memory is known, or may be taken to be at rest."""
-        return not self._memory.missing or self._memory.assumes_rest
-
-    @property
-    def last(self) -> tuple[float, ...] | None:
-        """The last step's (x, u), unless the memory was a guess then."""
-        return self._memory.last
-
-    def whole_state(self, signals: Array) -> Array:
-        """The signals and the present memory."""
-        return self._memory.state(signals)
+            self.memory.stages, self.memory.missing = whole_state[self.design.signals :].copy(), 0
 
     def read(self, signals: Array) -> Sample:
         """The sample of these signals and the present memory. It changes nothing."""
-        sample = Sample(self, self._memory.state(signals))
+        sample = Sample(self, self.memory.state(signals))
         if self._ranges:
             sample.outside = tuple(k for k, lowest, highest in self._ranges if not lowest <= signals[k] <= highest)
-        sample._certifiable, sample._is_guess = self.ready and not sample.outside, False
+        sample._certifiable, sample._is_guess = self.memory.ready and not sample.outside, False
         if self._stored is not None and not sample.outside:
             before, plan = self._stored
-            sample.miss = self._prediction.miss(before, plan[0], sample._state)
+            sample.miss = self._prediction.miss(before, sample._state)
             if sample.miss is None:  # the shift holds for every predicted state, and in the terminal set c = 0 does
                 sample._shift = plan[1:] if len(plan) > 1 else self._rest
                 sample.shift = sample._shift.copy()
         return sample
-
-    def guess(self) -> tuple[Sample, Array]:
-        """For a lost sample: one made of the last signals, which is never certified, and the last input."""
-        held = np.array(self._memory.held)
-        return Sample(self, self._memory.state(held[: self.design.signals])), held[len(self.design.center) :]
 
     def release(self, sample: Sample, plan: Any = None, applied: Any = None) -> Release | None:
         """The input of a plan, as it was when the sample admitted it, or else of the shift. Or else nothing happens."""
@@ -155,32 +127,24 @@ class Guard:
 
     def release_uncertified(self, sample: Sample, wanted: Array) -> Release:
         """An input without a plan, within the limits on single inputs."""
-        self._record(sample, applied := self.inputs.clipped(wanted), None)
+        self._record(sample, applied := self.inputs.clipped(wanted.tolist()), None)
         return Release(applied, sample._measured, np.zeros((0, len(applied))))
 
     def observe(self, signals: Array, applied: Array) -> None:
         """Record a step of something else, with a finite input. Signals that are not all finite are lost."""
         lost = not np.isfinite(signals).all()
-        signals = np.array(self._memory.held[: len(signals)]) if lost else signals
-        self._memory.record(self._memory.state(signals, applied), applied)
-        self._stored, self._turn = None, object()
+        signals = np.array(self.memory.held[: len(signals)]) if lost else signals
+        self.memory.record(self.memory.state(signals, applied), applied)
+        self._stored = None
         if lost:
-            self._memory.distrust()
-
-    def skip(self, driven: bool = False) -> bool:
-        """A sample may pass unrecorded, ``driven`` by an unknown input or not. Whether the memory must fill again."""
-        self._turn = object()
-        self._memory.assumes_rest &= not driven
-        if self._memory.stages is not None:
-            self._memory.distrust()
-        return self._memory.stages is not None
+            self.memory.distrust()
 
     def _record(self, sample: Sample, applied: Array, plan: Array | None) -> None:
-        if sample._turn is not self._turn:
+        if sample._turn is not self.memory.turn:
             raise ValueError("this sample is not of the guard's present memory: read the signals again")
-        if self._memory.assumes_rest:
-            self._memory.missing = 0
-        self._memory.record(sample._measured, applied)
-        self._stored, self._turn = None if plan is None else (sample._state, plan), object()
+        if self.memory.assumes_rest:
+            self.memory.missing = 0
+        self.memory.record(sample._measured, applied)
+        self._stored = None if plan is None else (sample._state.tolist() + plan[0].tolist(), plan)
         if sample._is_guess:
-            self._memory.distrust()
+            self.memory.distrust()

@@ -9,17 +9,8 @@ from setarith.verify._design import Design
 from ._tube_rows import Block, TubeRows
 
 
-class DenseTest(AbsoluteRows):
-    """The rows of `TubeRows.rows`, written out."""
-
-    def __init__(self, tube: TubeRows, length: int, first_input: bool) -> None:
-        rows = tube.rows(length, first_input)
-        super().__init__(rows.L, rows.L_radius, rows.S, rows.G, rows.G_radius, rows.b)
-        self.L, self.b = rows.L, rows.b
-
-
 class LagTest:
-    """The same rows in the same order, evaluated as convolutions."""
+    """The rows of `TubeRows.rows` in their order, evaluated as convolutions, for a horizon too long to write out."""
 
     def __init__(self, tube: TubeRows, length: int, first_input: bool) -> None:
         self._tube, self.length, self.stages = tube, length, tube.stages(length, first_input)
@@ -35,12 +26,12 @@ class LagTest:
         sizes, sides = kernel.add_up(np.abs(center), radius), []
         for block, steps in self.stages:
             center, radius = _nominal(block, steps, x, corrections)
-            spread = kernel.product_up(_past(sizes, steps), _flat(block.weights[:, : self.length]).T)
+            spread = kernel.product_up(_past(sizes, steps), _flat(block.weights[:, : self.length + 1]).T)
             sides.append(kernel.add_up(center, kernel.add_up(radius, spread)).ravel())
         return np.concatenate(sides)
 
 
-class PlanTests(dict[tuple[int, bool], DenseTest | LagTest]):
+class PlanTests(dict[tuple[int, bool], AbsoluteRows | LagTest]):
     """The test for each horizon, with or without the limits on the first input. Each is built on first use."""
 
     def __init__(self, design: Design) -> None:
@@ -49,8 +40,9 @@ class PlanTests(dict[tuple[int, bool], DenseTest | LagTest]):
         self.tube = TubeRows(model, design.gain, limits, design.tube, design.max_horizon)
         self.longest_dense = design.max_horizon  # both tests are sound, so a search may trade speed for memory here
 
-    def __missing__(self, key: tuple[int, bool]) -> DenseTest | LagTest:
-        return self.setdefault(key, (DenseTest if key[0] <= self.longest_dense else LagTest)(self.tube, *key))
+    def __missing__(self, key: tuple[int, bool]) -> AbsoluteRows | LagTest:
+        is_dense = key[0] <= self.longest_dense
+        return self.setdefault(key, AbsoluteRows(*self.tube.rows(*key)[:6]) if is_dense else LagTest(self.tube, *key))
 
 
 def _flat(table: Array) -> Array:
@@ -59,9 +51,9 @@ def _flat(table: Array) -> Array:
 
 
 def _past(values: Array, steps: range) -> Array:
-    """For each step j, a row with ``values[j - 1]``, ``values[j - 2]``, ..., and zeros before the start."""
-    ages = np.array(steps, dtype=np.intp)[:, None] - np.arange(len(values))
-    return _flat(np.vstack([np.zeros((1, values.shape[1])), values])[np.maximum(ages, 0)])
+    """For each step j, a row with ``values[j]``, ``values[j - 1]``, ..., and zeros for steps that have none."""
+    lags = np.array(steps, dtype=np.intp)[:, None] - np.arange(len(values) + 1)
+    return _flat(np.vstack([values, np.zeros((1, values.shape[1]))])[np.maximum(lags, -1)])
 
 
 def _nominal(block: Block, steps: range, x: Array, corrections: Array) -> tuple[Array, Array]:
@@ -69,12 +61,8 @@ def _nominal(block: Block, steps: range, x: Array, corrections: Array) -> tuple[
     length, count = len(corrections), len(block.size)
     free = block.free[:, :, steps.start : steps.stop].reshape(2, count * len(steps), len(x))
     start, start_radius = (part.reshape(count, len(steps)).T for part in kernel.product(free[0], free[1], x, None))
-    # A row of ``inputs`` holds c(j) and then its past, and a row of the tables the weights of those.
-    now = np.vstack([corrections, np.zeros_like(corrections[:1])])[steps.start : steps.stop]
-    inputs = np.hstack([now, _past(corrections, steps)])
-    table = np.hstack([block.direct, _flat(block.forced[0, :, :length])])
-    table_radius = np.hstack([np.zeros_like(block.direct), _flat(block.forced[1, :, :length])])
-    driven, driven_radius = kernel.product(inputs, None, table.T, table_radius.T)
+    table, table_radius = (_flat(part).T for part in block.forced[:, :, : length + 1])
+    driven, driven_radius = kernel.product(_past(corrections, steps), None, table, table_radius)
     with np.errstate(all="ignore"):
         upper = kernel.add_up(start, driven)
         width = kernel.add_up(upper, -kernel.add_down(start, driven))

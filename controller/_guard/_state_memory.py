@@ -25,10 +25,23 @@ class StateMemory:
         self.last: tuple[float, ...] | None = None  # the same, if the stages were ready then
         self.missing = self._steps  # steps until the stages hold only what was seen
         self.assumes_rest = not design.warm_up  # whether a first step may take the input to have rested until now
+        self.turn = object()  # replaced at every change, which voids each sample that was read before
+
+    @property
+    def ready(self) -> bool:
+        """Whether the stages are known, or may be taken to be at rest."""
+        return not self.missing or self.assumes_rest
 
     def distrust(self) -> None:
         """A sample was lost, so the stages hold a guess until they have been filled again."""
         self.missing, self.last, self.assumes_rest = self._steps, None, False
+
+    def skip(self, driven: bool = False) -> bool:
+        """A sample may pass unrecorded, ``driven`` by an unknown input or not. Whether the stages must fill again."""
+        self.turn, self.assumes_rest = object(), self.assumes_rest and not driven
+        if self.stages is not None:
+            self.distrust()
+        return self.stages is not None
 
     def state(self, signals: Array, rest_input: Array | None = None) -> Array:
         """The signals and then the stages. Before any step those are at rest, by default with the operating input."""
@@ -46,7 +59,7 @@ class StateMemory:
         if len(self._roots):
             sources = np.concatenate([state, applied])[self._sources]
             self.stages = self._poles * state[self._signals :] + self._gains * sources
-        self.held, self.assumes_rest = (*state.tolist(), *applied.tolist()), False
+        self.held, self.assumes_rest, self.turn = (*state.tolist(), *applied.tolist()), False, object()
         if self.missing:
             self.missing -= 1
         else:
@@ -66,14 +79,14 @@ class PredictedSet:
         S, b = -np.tile(radius, (2, 1)), np.tile(design.planning_disturbance, 2)
         self._surely = AbsoluteRows(np.vstack([L, -L]), np.tile(L_radius, (2, 1)), S, G[0], G[1], b)
 
-    def miss(self, before: Array, correction: Array, state: Array) -> tuple[Array, Array] | None:
-        """None if the state was predicted. Otherwise each entry's distance from its prediction, and what is allowed."""
-        if self._surely.hold(np.concatenate([before, correction, state])):
+    def miss(self, before: list[float], state: Array) -> tuple[Array, Array] | None:
+        """None if the last (x, c) predicted the state. Otherwise each entry's distance from that, and its bound."""
+        if self._surely.hold(np.array(before + state.tolist())):
             return None
         if not np.isfinite(state).all():
             return np.abs(state), np.zeros(len(state))
-        design, (radius, axes) = self._design, self._design.uncertainty
-        pair = np.concatenate([exact(before), exact(design.gain) @ exact(before) + exact(correction)])
+        design, (radius, axes), pair = self._design, self._design.uncertainty, exact(np.array(before))
+        pair[len(state) :] += exact(design.gain) @ pair[: len(state)]
         turned = pair if design.axes is None else exact(axes) @ pair
         distance = np.abs(exact(state) - exact(design.center) @ pair)
         allowed = exact(radius) @ np.abs(turned) + exact(design.planning_disturbance)

@@ -31,33 +31,26 @@ class HorizonRows(NamedTuple):
 class Block(NamedTuple):
     """Rows of one kind, with tables by lag. At step j a row reads
 
-    ``free[j] x + direct c(j) + Σ_k forced[k] c(j-1-k) + Σ_k weights[k] |W ξ(j-1-k)| <= room[j]``, for k < j.
+    ``free[j] x + Σ_k forced[k] c(j-k) + Σ_k weights[k] |W ξ(j-k)| <= room[j]``, for k from 0 to j.
     """
 
     free: Array  # (centre and radius, row, step, state)
     forced: Array  # (centre and radius, row, lag, input)
-    direct: Array  # (row, input)
     weights: Array  # (row, lag, uncertain axis)
     room: Array  # (row, step): the bound less the disturbance's share
     size: Array  # the bound itself
 
     def nominal(self, step: int, horizon: int, rows: slice = slice(None)) -> Array:
         """Centre and radius of the map from a plan to these rows' nominal values at a step."""
-        free, forced = self.free[:, rows, step], self.forced[:, rows, :step]
-        (_, count, n), m = free.shape, self.direct.shape[1]
-        table = np.zeros((2, count, n + m * horizon))
-        table[:, :, :n] = free
-        table[:, :, n : n + m * step] = forced[:, :, ::-1].reshape(2, count, m * step)
-        if step < horizon:
-            table[0, :, n + m * step : n + m * (step + 1)] = self.direct[rows]
-        return table
+        return np.concatenate([self.free[:, rows, step], by_step(self.forced[:, rows], step, horizon)], axis=2)
 
-    def spread(self, step: int, horizon: int, rows: slice = slice(None)) -> Array:
-        """These rows' weights at a step on ``|W ξ(0)|``, ..., ``|W ξ(horizon - 1)|``."""
-        weights = self.weights[rows, :step]
-        table = np.zeros((len(weights), horizon, weights.shape[2]))
-        table[:, :step] = weights[:, ::-1]
-        return table.reshape(len(weights), horizon * weights.shape[2])
+
+def by_step(table: Array, step: int, horizon: int) -> Array:
+    """A table by lag as a matrix: at this step, each row's weights on the vectors of steps 0 to ``horizon - 1``."""
+    *rows, _, width = table.shape
+    weights = np.zeros((*rows, horizon, width))
+    weights[..., : step + 1, :] = table[..., step::-1, :][..., :horizon, :]
+    return weights.reshape(*rows, horizon * width)
 
 
 class TubeRows:
@@ -79,8 +72,8 @@ class TubeRows:
         bounds = np.concatenate([np.zeros(len(axes)), state[1], pair[1], terminal[1]])
         count, ends = len(bounds), np.cumsum([len(axes), len(state[1]), len(pair[1])])
         on_axes, on_state, on_input, on_terminal = np.split(np.arange(count), ends)
-        direct = np.zeros((count, m))
-        direct[on_axes], direct[on_input] = axes[:, n:], pair[0][:, n:]
+        direct = np.zeros((2, count, 1, m))
+        direct[0, on_axes, 0], direct[0, on_input, 0] = axes[:, n:], pair[0][:, n:]
 
         free = times(R, powers).reshape(2, count, -1, n)  # R Φʲ
         forced = times(free.reshape(2, -1, n), ball(center[:, n:])).reshape(2, count, -1, m)  # R Φʲ B
@@ -92,14 +85,13 @@ class TubeRows:
         for k in range(horizon):
             weights.append(kernel.product_up(gains[:, k::-1].reshape(count, -1), np.vstack(errors)))
             errors.append(kernel.product_up(radius, weights[-1][on_axes]))
-        table, uncertain = np.stack(weights, axis=1), np.flatnonzero(radius.any(axis=0))
-        shares = kernel.product_up(table[:, :, -1], np.triu(np.ones((horizon, horizon + 1)), 1))
+        table, uncertain = np.stack([np.zeros_like(weights[0]), *weights], axis=1), np.flatnonzero(radius.any(axis=0))
+        shares = kernel.product_up(table[:, 1:, -1], np.triu(np.ones((horizon, horizon + 1)), 1))
         room = kernel.add_down(bounds[:, None], -shares)
 
         def block(rows: Array) -> Block:
-            spread = np.ascontiguousarray(table[rows][:, :, uncertain])
-            maps = np.ascontiguousarray(free[:, rows]), np.ascontiguousarray(forced[:, rows])
-            return Block(*maps, direct[rows], spread, room[rows], bounds[rows])
+            tables = free[:, rows], np.concatenate([direct[:, rows], forced[:, rows]], 2), table[rows][:, :, uncertain]
+            return Block._make([*map(np.ascontiguousarray, tables), room[rows], bounds[rows]])
 
         self.axes, self.state, self.input, self.terminal = map(block, (uncertain, on_state, on_input, on_terminal))
 
@@ -119,6 +111,6 @@ class TubeRows:
         """One horizon as dense tables. The rows on the first input can be left to a caller that tests it exactly."""
         stages = [(block, j) for block, steps in self.stages(horizon, first_input) for j in steps]
         L, G = np.concatenate([block.nominal(j, horizon) for block, j in stages], axis=1), self.turned(horizon)
-        S = np.concatenate([block.spread(j, horizon) for block, j in stages])
+        S = np.concatenate([by_step(block.weights, j, horizon) for block, j in stages])
         b = np.concatenate([block.room[:, j] for block, j in stages])
         return HorizonRows(L[0], L[1], S, G[0], G[1], b, np.concatenate([block.size for block, _ in stages]))

@@ -77,7 +77,7 @@ class Controller:
         If a delay or a rate limit is the only memory, a first step with no `observe` before it is certified all the
         same: it assumes that the input has rested at the operating point.
         """
-        return not self._runner.guard.missing
+        return not self._runner.guard.memory.missing
 
     def reset(self) -> None:
         """Forget the stored plan and the memory, and with them the load that a `Tracker` has estimated."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from setarith._numerics._kernel import EPSILON, Array
 from setarith.controller._guard._plan_tests import LagTest
+from setarith.controller._guard._tube_rows import by_step
 
 from ._relaxation import largest
 
@@ -39,7 +40,7 @@ class CutsByLag(NamedTuple):
             block, steps = self.test.stages[kind]
             step, k = divmod(row - int(starts[kind]), len(block.size))
             maps.append(block.nominal(steps[step], length, slice(k, k + 1)))
-            spreads.append(block.spread(steps[step], length, slice(k, k + 1)))
+            spreads.append(by_step(block.weights[k : k + 1], steps[step], length))
         (L, L_radius), S, (G, G_radius) = np.concatenate(maps, axis=1), np.concatenate(spreads), self.turned
         rounding = 2 * (len(plan) + len(G) + 16) * EPSILON
         errors = (L_radius + S @ G_radius) * (1 + rounding) + rounding * (np.abs(L) + S @ np.abs(G))

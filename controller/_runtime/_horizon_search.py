@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from setarith._numerics._kernel import Array
-from setarith.controller._guard._plan_tests import DenseTest, PlanTests
+from setarith.controller._guard._plan_tests import LagTest, PlanTests
 from setarith.controller._guard._tube_rows import HorizonRows, TubeRows
 from setarith.verify._design import Design
 
@@ -60,16 +60,20 @@ class Horizon:
     @property
     def bounds(self) -> Array:
         """The bound of each row."""
-        return self._tests[self.length, True].b.copy()
+        return self._bounds(first_input=True)
+
+    def _bounds(self, first_input: bool) -> Array:
+        stages = self._tests.tube.stages(self.length, first_input)
+        return np.concatenate([block.room[:, steps].T.ravel() for block, steps in stages])
 
     def cuts(self, variables: Array, b: Array | None = None, first_input: bool = True) -> Cuts:
         """The rows, each scaled to about 1, on the v for which the plan is ``variables @ v``. b replaces `bounds`."""
         test = self._tests[self.length, first_input]
         stages = self._tests.tube.stages(self.length, first_input)
         size = np.concatenate([np.tile(block.size, len(steps)) for block, steps in stages])[:, None]
-        scaled = (test.b if b is None else b) / size[:, 0] - MARGIN
-        if isinstance(test, DenseTest):  # with the test's own weights, as the terms for rounding can outgrow any margin
-            return DenseCuts(test.L @ variables / size, test.weights / size, test.inner @ variables, scaled)
+        scaled = (self._bounds(first_input) if b is None else b) / size[:, 0] - MARGIN
+        if not isinstance(test, LagTest):  # with the test's own weights, as terms for rounding can outgrow any margin
+            return DenseCuts(test.linear @ variables / size, test.weights / size, test.inner @ variables, scaled)
         turned = self._turned[:, : self.length * len(self._tests.tube.axes.size), : len(variables)]
         return CutsByLag(test, turned, size[:, 0], variables, scaled)
 

@@ -118,7 +118,10 @@ class Relaxation:
     def _meets(self, y: Array, room: Array) -> bool:
         """A y far out of range need not be accurate, as it only shows which rows to add."""
         size = sum(map(abs, y.tolist()))
-        return size < 1e100 and (size > 1e4 or np.maximum.reduce(self._free.dot(y) - room) <= self._tolerance)
+        if not size <= 1e4:
+            return size < 1e100
+        excess = self._free.dot(y) - room
+        return bool(excess[excess.argmax()] <= self._tolerance)  # several times quicker than `max`, and NaN fails too
 
     def _least_distance(self, room: Array, pull: Array) -> Array | None:
         """The same program by Lawson and Hanson's reduction to non-negative least squares: slower, but steady."""

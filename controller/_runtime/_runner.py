@@ -27,7 +27,7 @@ from ._policies._recovery import Recovery
 from ._policies._regulator import Regulator
 from ._relaxation import SolverError
 from ._steady import half_ranges
-from ._step import AssumptionWarning, InfeasibleError, Step
+from ._step import AssumptionWarning, InfeasibleError, Step, quick_step
 from ._step_arguments import deadline_of, not_finite, read_numbers, read_vector
 
 _BUSY = "guard", "_regulator", "filter", "_recovery"
@@ -118,12 +118,12 @@ class Runner:
             sample = guard.read(signals)
             offer = policy(sample, deadline) if policy else self._regulator.propose(sample, self._promised, deadline)
             plan, applied, optimal, wanted, _, steps, cost = offer
-            asked, ready, broken = None if wanted is None else wanted.tolist(), guard.ready, ""
-            if not ready or sample.outside or sample.miss:
+            asked, broken = None if wanted is None else wanted.tolist(), ""
+            if guard.memory.missing or sample.outside or sample.miss:
                 broken = self._warn(sample)
             if (release := guard.release(sample, plan, applied)) is None:
                 # A memory that is still a guess is no ground for refusing signals that are within their limits.
-                if not recover and (ready or not sample.is_admissible()):
+                if not recover and (guard.memory.ready or not sample.is_admissible()):
                     raise self._no_plan(sample, offer, broken)
                 way_back, optimal = self._recovery.way_back(sample.state, self.filter, guard)
                 release = guard.release_uncertified(sample, self._inputs.nearby(sample.measured, way_back))
@@ -135,38 +135,40 @@ class Runner:
                 cost = self._regulator.search.cost_of(plan)
             self._promised, self._relies_on_plan = steps, certified
         changed = asked is not None and applied.tolist() != asked
-        return Step(applied, len(plan), cost, plan, optimal, not broken, certified, changed, state)
+        return quick_step(applied, cost, plan, optimal, not broken, certified, changed, state)
 
     def _supposed(self, y: Any) -> Sample:
         """A sample that takes no account of the stored plan."""
-        return Sample(self.guard, self.guard.whole_state(read_vector(y, self._subject, self._names)))
+        return Sample(self.guard, self.guard.memory.state(read_vector(y, self._subject, self._names)))
 
     def _hold(self, lost: str, recover: bool, asked: bool) -> Step:
         if not recover:
             raise self._refusal(f"{self._subject} must be finite, but {lost}")
-        self.guard.skip()  # first, in case the warning is raised
+        self.guard.memory.skip()  # first, in case the warning is raised
         message = f"The sample is lost, as {lost}. The last input is held, and is not certified."
         warnings.warn(message, AssumptionWarning, stacklevel=4)
-        sample, last_input = self.guard.guess()
+        held = np.array(self.guard.memory.held)
+        signals, last_input = held[: len(self._names)], held[len(self._design.center) :]
+        sample = Sample(self.guard, self.guard.memory.state(signals))
         release = self.guard.release_uncertified(sample, self._inputs.nearby(sample.measured, last_input))
         self._warned_of_start = True
         return Step(release.input, 0, math.inf, release.plan, False, False, release.certified, asked, release.state)
 
     def _refusal(self, message: str, driven: bool = False) -> ValueError:
         """The error for a sample that is not recorded. The caller may go on to the next, and leave the memory stale."""
-        if self.guard.skip(driven):
+        if self.guard.memory.skip(driven):
             self._warned_of_start = True  # this error is the notice
-            message += f". No input is certified until the memory has seen {self.guard.missing} more steps"
+            message += f". No input is certified until the memory has seen {self.guard.memory.missing} more steps"
         return ValueError(message)
 
     def _warn(self, sample: Sample) -> str:
         """Give the warnings that are due, and return the one about a broken assumption, if any."""
         design, broken = self._design, ""
-        if not self.guard.ready and not self._warned_of_start:
+        if not self.guard.memory.ready and not self._warned_of_start:
             self._warned_of_start = True
             message = (
-                f"The controller is not ready: its memory needs {self.guard.missing} more steps, and until then no "
-                "input is certified. Call observe() for those steps to start without a bump."
+                f"The controller is not ready: its memory needs {self.guard.memory.missing} more steps, and until "
+                "then no input is certified. Call observe() for those steps to start without a bump."
             )
             warnings.warn(message, AssumptionWarning, stacklevel=4)
         for k in sample.outside[:1]:

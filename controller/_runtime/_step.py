@@ -51,3 +51,15 @@ class Step:
     certified: bool = True
     changed: bool = False
     state: Array = field(default_factory=lambda: np.zeros(0))
+
+
+def quick_step(
+    applied: Array, cost: float, plan: Array, optimal: bool, explained: bool, certified: bool, changed: bool, x: Array
+) -> Step:
+    """A `Step` in a third of the time that a frozen class takes to set its fields one by one."""
+    step = object.__new__(Step)
+    fields = vars(step)
+    fields["input"], fields["state"], fields["changed"] = applied, x, changed
+    fields["plan"], fields["horizon"], fields["cost"] = plan, len(plan), cost
+    fields["optimal"], fields["explained"], fields["certified"] = optimal, explained, certified
+    return step

@@ -13,10 +13,9 @@ import numpy as np
 from setarith._numerics import _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith.controller._failure import listed
+from setarith.controller._guard._admissible_states import admissible_states
 from setarith.controller._identification._model import Model
-from setarith.controller._runtime._admissible import AdmissibleStates
-from setarith.controller._runtime._initial_plans import halves, measured_box
-from setarith.controller._runtime._planner import Horizon, Planner
+from setarith.controller._runtime._horizon_search import Horizon, HorizonSearch
 from setarith.controller._runtime._relaxation import SolverError
 from setarith.controller._runtime._steady import half_ranges
 from setarith.problem.specification import Specification
@@ -93,7 +92,7 @@ class InitialSearch:
     def __init__(self, specification: Specification, model: Model, design: Design) -> None:
         self._specification, self._model, self._design = specification, model, design
         assert specification.task.options.initial is not None
-        self._planner, self._admissible = Planner(design), AdmissibleStates(design)
+        self._search, self._admissible = HorizonSearch(design), admissible_states(design)
         self._claim = InitialClaim(*initial_box(model, specification.task.options.initial))
         self._lowest = kernel.add_up(self._claim.lower, -design.measurement_noise)
         self._highest = kernel.add_down(self._claim.upper, design.measurement_noise)
@@ -103,7 +102,7 @@ class InitialSearch:
     def decide(self) -> InitialOutcome:
         """The corners are tried first, since one without a plan saves the search for a cover."""
         corners = some_corners(self._lowest, self._highest, self._design.state_limits_H)
-        outside_first = sorted(corners, key=lambda corner: corner in self._admissible)
+        outside_first = sorted(corners, key=lambda corner: corner.tolist() in self._admissible)
         suspects = (corner for corner in outside_first if not self._looks_feasible(corner))
         first, modelled = next(suspects, None), self._design.modelled
         if first is None:
@@ -127,7 +126,7 @@ class InitialSearch:
         return InitialOutcome(Verdict("undecided", cause))
 
     def _proved(self) -> InitialOutcome:
-        plans = self._cover(*measured_box(self._design, self._claim.to_json()))
+        plans = self._cover(*_measured_box(self._design, self._claim.to_json()))
         steps = math.floor(self._cost * (1 + 1e-9) / self._design.gamma) + 1
         claim = self._claim._replace(settling_steps=steps)
         Checker(self._design.to_json()).initial(claim.to_json(), plans.to_json())
@@ -135,10 +134,12 @@ class InitialSearch:
         return InitialOutcome(Verdict("proved", reason), claim, plans)
 
     def _looks_feasible(self, measured: Array) -> bool:
-        return measured in self._admissible and self._best_horizon(measured - self._design.operating_state) is not None
+        if measured.tolist() not in self._admissible:
+            return False
+        return self._best_horizon(measured - self._design.operating_state) is not None
 
     def _best_horizon(self, state: Array) -> int | None:
-        plan = self._planner.search(state, math.inf, self._design.max_horizon).plan
+        plan = self._search.search(state, math.inf, self._design.max_horizon).plan
         return None if plan is None else len(plan.corrections)
 
     def _cover(self, middle: Array, half: Array) -> AffinePlan | BoxSplit:
@@ -147,14 +148,14 @@ class InitialSearch:
         best = self._best_horizon(middle)
         if best is None or self._budget < 0:
             raise _Uncovered(middle)
-        for horizon in self._planner.horizons[best - 1 :]:
+        for horizon in self._search.horizons[best - 1 :]:
             with suppress(SolverError):
                 if (plans := self._affine_plan(horizon, middle, half)) is not None:
                     effort = np.abs(np.einsum("ajk,kl,bjl->abj", plans, self._design.weight, plans)).sum()
                     self._cost = max(self._cost, self._design.gamma * horizon.length + effort)
                     return AffinePlan(plans)
         k = int(np.argmax(half * np.abs(self._design.terminal_H).max(axis=0)))
-        return BoxSplit(k, *(self._cover(*part) for part in halves(middle, half, k)))
+        return BoxSplit(k, *(self._cover(*part) for part in _halves(middle, half, k)))
 
     def _affine_plan(self, horizon: Horizon, middle: Array, half: Array) -> Array | None:
         """Corrections at the centre, and their slopes toward each face of the box. None if none are found.
@@ -193,7 +194,7 @@ class InitialSearch:
             return
         origin = design.operating_state[:modelled]
         if gives_whole_design(members.admitted):
-            weights = tuple(no_plan(task, design, part, measured - origin) for part in self._planner.horizons)
+            weights = tuple(no_plan(task, design, part, measured - origin) for part in self._search.horizons)
             reason = f"with the given design, {subject} has no plan of at most {design.max_horizon} steps"
             yield InitialRefutation("refuted", reason, measured, weights)
         state = np.clip(measured, self._claim.lower[:modelled], self._claim.upper[:modelled])
@@ -216,3 +217,15 @@ def _deepest(horizon: Horizon, state: Array) -> Array | None:
             z = np.concatenate([state, horizon.corrections(y).ravel()])
             return np.asarray(rows.b - rows.L @ z - rows.S @ np.abs(rows.G @ z))
     return None
+
+
+def _measured_box(design: Design, claim: dict[str, Any]) -> tuple[Array, Array]:
+    """Centre and half-widths of the deviations that the controller may see."""
+    lower, upper = (np.array(claim[end]) - design.operating_state for end in ("lower", "upper"))
+    return (lower + upper) / 2, (upper - lower) / 2 + design.measurement_noise + design.state_allowance
+
+
+def _halves(middle: Array, half: Array, k: int) -> list[tuple[Array, Array]]:
+    """The lower and the upper half of a box along axis k."""
+    step = half * (np.arange(len(half)) == k) / 2
+    return [(middle - step, half - step), (middle + step, half - step)]

@@ -13,8 +13,8 @@ from setarith._numerics._kernel import Array
 from setarith._numerics._lp import axis_scale
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._failure import StageFailure
+from setarith.controller._guard._admissible_states import axis_bounds, is_axis_row
 from setarith.controller._identification._model import Model
-from setarith.controller._runtime._admissible import axis_bounds, is_axis_row
 from setarith.controller._runtime._plant import Plant
 from setarith.problem.specification import Task
 from setarith.verify._design import Design

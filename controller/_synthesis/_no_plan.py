@@ -7,7 +7,7 @@ import numpy as np
 from setarith._numerics import _exact
 from setarith._numerics._kernel import Array
 from setarith._numerics._lp import Maximizer
-from setarith.controller._runtime._planner import Horizon
+from setarith.controller._runtime._horizon_search import Horizon
 from setarith.problem.specification import Task
 from setarith.verify._design import Design
 from setarith.verify._replay._initial import NoPlan, UnavoidableExit

@@ -12,9 +12,9 @@ import numpy as np
 from setarith._dynamics._pre_set import vertices
 from setarith._dynamics._terminal_set import FEW_STATES, unreduced_set
 from setarith._numerics._kernel import Array
+from setarith.controller._guard._tube_rows import HorizonRows
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
-from setarith.controller._runtime._tube import Rows, Tube
 
 from ._terminal import small_gain, terminal_set
 
@@ -44,13 +44,13 @@ def _log_volume(points: Array) -> float:
     return math.log(ConvexHull(points, qhull_options="QJ").volume)
 
 
-def _plan_rows(plant: Plant, gain: Array, H: Array, kind: str, horizon: int) -> list[Rows]:
+def _plan_rows(plant: Plant, gain: Array, H: Array, kind: str, horizon: int) -> list[HorizonRows]:
     """Feasibility is not monotone in the horizon, so a shorter one is tried too."""
-    tube = Tube(plant, gain, (H, np.ones(len(H))), kind, horizon)
+    tube = plant.tube(gain, (H, np.ones(len(H))), kind, horizon)
     return [tube.rows(length) for length in sorted({horizon, (horizon + 1) // 2})]
 
 
-def _program(rows: Rows, plan: Array, limits: Array) -> Relaxation:
+def _program(rows: HorizonRows, plan: Array, limits: Array) -> Relaxation:
     """Over y, where the plan is ``plan @ y``: the tube's rows, and ``limits @ y <= 1``."""
     S = np.vstack([rows.S, np.zeros((len(limits), len(rows.G)))])
     b = np.concatenate([rows.b, np.ones(len(limits))])

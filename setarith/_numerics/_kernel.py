@@ -205,7 +205,7 @@ class AbsoluteRows:
         weights = add_up(weights, multiply(2 * gamma, np.abs(weights))[1])
         underflow = product_up(np.hstack([np.abs(S), np.ones((len(S), 1))]), np.full(len(G) + 1, UNDERFLOW))
         self.inner = np.vstack([G, np.eye(size)])
-        self._linear, self.weights, self._bound = np.ascontiguousarray(L), weights, add_down(b, -underflow)
+        self.linear, self.weights, self._bound = np.ascontiguousarray(L), weights, add_down(b, -underflow)
         # While z stays below this, no partial sum can overflow to -inf and so pass for small.
         growth = max(np.abs(part).max(initial=1.0) for part in (L, G, weights))
         self._largest = 2.0**900 / float(growth) / float(growth)
@@ -213,8 +213,8 @@ class AbsoluteRows:
     def hold(self, z: Array) -> bool:
         """True if every row provably holds at ``z``. False proves nothing."""
         require_default_rounding()
-        if not sum(map(abs, z.tolist())) <= self._largest:
+        if not math.hypot(*z.tolist()) <= self._largest:
             return False
         value = self.weights.dot(np.abs(self.inner.dot(z)))
-        value += self._linear.dot(z)
-        return bool(np.count_nonzero(value <= self._bound) == len(value))
+        value += self.linear.dot(z)
+        return 0 not in (value <= self._bound).tobytes()  # no entry is False, which `all` is slow to say

@@ -40,7 +40,7 @@ class Regulator:
         """The shift, unless a cheaper plan is found that also ends within the steps that the last one ``promised``."""
         if sample.shift is None:
             return self.fresh(sample)
-        if len(sample.shift) == 1 and not np.count_nonzero(sample.shift):
+        if len(sample.shift) == 1 and not any(sample.shift.tolist()[0]):
             return self._at_rest
         search, shifted = self.search, self.search.plan(sample.shift)
         left = self._design.max_horizon if promised is None else promised - 1

@@ -132,7 +132,7 @@ class Tracker:
         """
         wanted, design = self._read(set_point), self.controller.design
         with self._runner.lock:
-            last = np.array(self._runner.guard.last or design.operating_state)[: len(design.center)]
+            last = np.array(self._runner.guard.memory.last or design.operating_state)[: len(design.center)]
             state = np.clip(last - design.operating_state, -self._reach, self._reach)
             target = self._target(deviation := wanted - self._origin, self.load, state, math.inf)
         return wanted if np.array_equal(target, deviation) else self._origin + target
@@ -158,7 +158,7 @@ class Tracker:
             nonlocal load
             goal = self._read(set_point) - self._origin
             state = np.minimum(np.maximum(sample.state, -self._reach), self._reach)
-            load = self._updated_load(state, sample)
+            load = self._updated_load(state)
             target = paced(self._target(goal, load, state, deadline), state[self._places], tables.lead)
             wanted = tables.state_gain.dot(state) + tables.load_gain.dot(load) + tables.set_point_gain.dot(target)
             return self._filter.propose(sample, wanted + self.controller.design.operating_input, deadline)
@@ -186,12 +186,13 @@ class Tracker:
             set_point = [set_point[name] for name in self.tracked]
         return read_vector(set_point, "the set point", self.tracked)
 
-    def _updated_load(self, state: Array, sample: Sample) -> Array:
+    def _updated_load(self, state: Array) -> Array:
         """The estimate sees the input that was applied, not the one that was wanted, so nothing winds up."""
         design, load = self.controller.design, self.load
+        if (last := self._runner.guard.memory.last) is None:
+            return load
         with np.errstate(all="ignore"):
-            if (prediction := sample.prediction()) is None:
-                return load
+            prediction = design.center.dot(last - np.concatenate([design.operating_state, design.operating_input]))
             error = (state - prediction)[: len(load)]
         most = 2 * design.state_range[: len(load)]  # so that one wild reading is soon forgotten
         return np.asarray(load + self._tables.load_rate * (np.fmin(np.fmax(error, -most), most) - load))

@@ -15,7 +15,7 @@ from source_tree import ROOT
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import InfeasibleError, Problem, certify
-from setarith.controller._guard._gate import Guard
+from setarith.controller._guard._gate import Guard, Sample
 from setarith.controller._guard._rounded import loop_powers
 from setarith.controller._runtime._policies._offer import Offer
 from setarith.controller._runtime._runner import Runner
@@ -126,13 +126,13 @@ def test_an_input_without_a_plan_is_marked_and_within_its_limits():
     for wanted in (math.nan, math.inf, -9.0):
         release = guard.release_uncertified(guard.read(np.zeros(2)), np.array([wanted]))
         assert not release.certified and abs(release.input) == 2
-    assert not guard.release(guard.guess()[0], np.zeros((1, 1)), np.zeros(1)).certified
+    assert not guard.release(Sample(guard, np.zeros(2)), np.zeros((1, 1)), np.zeros(1)).certified
 
 
 def test_another_guard_takes_over_from_a_whole_state():
     first, second = (Runner(cart("delay").certificate) for _ in range(2))
     (pending,) = first.step([1.0, 0.0], None).input
-    second.reset(first.guard.whole_state(np.array([1.0, 0.0])))
+    second.reset(first.guard.memory.state(np.array([1.0, 0.0])))
     step = second.step([1.0, 0.0], None)
     assert step.certified and pending != 0 and step.state.tolist() == [1.0, 0.0, pending]
 

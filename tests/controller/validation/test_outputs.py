@@ -156,7 +156,7 @@ def test_the_memory_in_the_samples_is_the_controllers_own():
     for y, u in zip(log.states, log.inputs, strict=True):
         if controller.ready:
             seen.add(
-                tuple(np.append(controller._runner.guard.whole_state(np.array(y, dtype=float)), u)[source["columns"]])
+                tuple(np.append(controller._runner.guard.memory.state(np.array(y, dtype=float)), u)[source["columns"]])
             )
         controller.observe(y, u)
     assert source["samples"] and {tuple(sample[:-1]) for sample in source["samples"]} <= seen
