@@ -82,7 +82,7 @@ def _design(result: Result) -> list[str]:
     design = result.design
     if design is None or result.certificate is None:
         return []
-    facts = design_facts(design, result.holdable_share, result.set_point_range)
+    facts = design_facts(result.certificate._outside, result.holdable_share, result.set_point_range)
     if design.gain.size <= 12 and not design.memory:
         facts["gain"] = listed(design.gain)
     return [f"{subject}: {text}" for subject, text in facts.items()]

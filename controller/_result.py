@@ -30,7 +30,7 @@ class Result:
     If not, ``stage`` names the part of the job that failed and ``advice`` says what would help. ``suggestion`` holds
     changes to the problem's fields with which all was proved: use ``dataclasses.replace(problem, **suggestion)``.
     ``choices`` says in plain words which step and memory were chosen for a log of outputs. ``checks`` holds the tests
-    of the model against its log, each a `Check`.
+    of the model against its log, each a `Check`. With static maps, ``design`` and ``system`` are in mapped units.
     """
 
     problem: Problem
@@ -66,6 +66,8 @@ class Result:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the verdicts rest on, in plain words."""
+        if self.certificate is not None:
+            return self.certificate.assumptions
         return () if self._model is None else self._model.assumptions(self.problem.precision)
 
     @property
@@ -96,8 +98,9 @@ class Result:
 
     @cached_property
     def _holdable(self) -> HoldableRange | None:
-        design = None if self.certificate is None else self.certificate.design
-        return None if design is None else holdable_range(design, tracked_signals(design))
+        if (certificate := self.certificate) is None:
+            return None
+        return holdable_range(certificate.design, tracked_signals(certificate.design), certificate._wrap)
 
     @property
     def _range_notes(self) -> tuple[str, ...]:
@@ -110,7 +113,7 @@ class Result:
         return Controller(self.certificate)
 
     def _card(self) -> Card:
-        design = None if self.certificate is None else self.certificate.design
+        design = None if self.certificate is None else self.certificate._outside
         facts = {} if design is None else design_facts(design, self.holdable_share, self.set_point_range)
         if (caveat := limits_caveat(self.problem)) is not None:
             facts = {"caution": caveat} | facts

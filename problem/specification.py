@@ -28,6 +28,9 @@ class Signals(NamedTuple):
     measured_max: Array
     noise: Array  # a bound on the sensor of each modelled signal
     units: dict[str, str]
+    # Behind static maps: how far each signal, then each input, may be from the value that the controller has for it,
+    errors: Array | None = None
+    gains: tuple[tuple[int, float, float] | None, ...] = ()  # and (output, offset, slope) of each input's gain
 
 
 class LimitRows(NamedTuple):
@@ -75,6 +78,9 @@ class Actuator(NamedTuple):
     rate_max: Array  # in a unit of time; inf for no limit
     resolution: Array  # 0 where an input takes any value
     delay: int  # steps
+    # Behind static maps: what the real grid takes from each change in a step, and limits on (outputs, inputs) together.
+    change_lost: Array | None = None
+    joint_limits: LimitRows | None = None
 
 
 class OperatingPoint(NamedTuple):

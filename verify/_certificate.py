@@ -14,6 +14,7 @@ from . import checker
 from ._design import Design
 from ._display import Card, CheckRow, design_facts
 from ._source import EquationsSource
+from .maps import Wrap
 
 
 class Certificate:
@@ -69,8 +70,18 @@ class Certificate:
 
     @cached_property
     def design(self) -> Design:
-        """The numbers that the claims are about."""
+        """The numbers that the claims are about. With static maps they are in mapped units, as their ``units`` say."""
         return Design.from_json(self._document["design"])
+
+    @cached_property
+    def _wrap(self) -> Wrap | None:
+        maps = self._document.get("maps")
+        return None if maps is None else Wrap(self.design, maps)
+
+    @property
+    def _outside(self) -> Design:
+        """The design with its limits, actuator and operating point in the user's units."""
+        return self.design if self._wrap is None else self._wrap.outside
 
     @property
     def _equations(self) -> EquationsSource | None:
@@ -80,7 +91,8 @@ class Certificate:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the claims rest on, in plain words."""
-        return tuple(checker.assumptions(self._document["design"], self._document["source"]))
+        document = self._document
+        return tuple(checker.assumptions(document["design"], document["source"], document.get("maps")))
 
     @property
     def settling_steps(self) -> int | None:
@@ -93,7 +105,7 @@ class Certificate:
         return None if claim is None else (claim, self._document["evidence"]["initial"])
 
     def _card(self) -> Card:
-        facts = design_facts(self.design)
+        facts = design_facts(self._outside)
         if self.settling_steps is not None:
             facts["settling"] = f"each initial state reaches the terminal set within {self.settling_steps:,} steps"
         rows = [CheckRow(claim, "proved") for claim in self.claims]

@@ -1,7 +1,7 @@
 """Rechecks a setarith certificate in exact arithmetic. Usage: python checker.py certificate.json
 
 This file uses the standard library alone, and the certificate's claims rest on no other. Each double becomes the
-decimal that equals it. Sums and products keep every digit, nothing is divided, and any rounding would raise.
+decimal that equals it. Sums and products keep every digit, only fractions are divided, and rounding would raise.
 Every obligation is derived from the design. The evidence only supplies multipliers, case splits and plans.
 
 The plant is x+ = center xi + e, where xi = (x, u) and |e| <= Delta |W xi| + w. Without axes, W is the identity and
@@ -17,6 +17,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
 from operator import mul
 from typing import Any
@@ -32,7 +33,7 @@ SPARE = Decimal(1 - 2.0**-32)  # a stored plan leaves room for the controller's 
 
 # What the keys at each place hold, so that a wrong type can be named. No claim rests on this: all is tested when read.
 LAYOUT = {
-    "": {"a table": "design source evidence initial?", "a list": "claims"},
+    "": {"a table": "design source evidence initial? maps?", "a list": "claims"},
     "design": {
         "a list": "center radius process_disturbance measurement_noise disturbance gain terminal_H terminal_b "
         "operating_state operating_input state_limits_H state_limits_b input_limits_H input_limits_b state_H state_b "
@@ -43,6 +44,7 @@ LAYOUT = {
         "text": "tube precision",
         "true or false": "outputs",
     },
+    "maps": {"a list": "outputs inputs"},
     "initial": {"a list": "lower upper", "a number": "settling_steps"},
     "source": {"a table": "log? prior? offset? equations? range?", "a list": "bound columns samples inverse_axes?"},
     "source.log": {"a list": "plant", "a number": "every margin?", "true or false": "held_only cross_check?"},
@@ -185,7 +187,7 @@ def upgraded(certificate: Any) -> dict[str, Any]:
     require_layout(certificate)
     for upgrade in (_from_format_1, _from_format_2)[version - 1 :]:
         certificate = upgrade(certificate)
-    return dict(certificate)
+    return {"maps": None} | dict(certificate)
 
 
 def _from_format_1(certificate: dict[str, Any]) -> dict[str, Any]:
@@ -207,11 +209,11 @@ def _from_format_1(certificate: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(certificate: dict[str, Any]) -> dict[str, Any]:
-    """Its plans stay within the input's limits, and its disturbance is centred on zero."""
+    """Its plans stay within the input's limits, and its disturbance is centred on zero. It has no maps."""
     with exactly("the design", Unreadable):
         design = certificate["design"] | {"input_overrun": [0.0] * len(certificate["design"]["input_resolution"])}
     with exactly("the source"):
-        return dict(certificate, design=design, source=certificate["source"] | {"range": None})
+        return dict(certificate, design=design, source=certificate["source"] | {"range": None}, maps=None)
 
 
 class Box:
@@ -641,6 +643,112 @@ def _is_positive_definite(matrix: Matrix) -> bool:
     return not rows
 
 
+class ExactCurve:
+    """An increasing function, linear between its knots, on a ``range`` within them and the limits. In fractions."""
+
+    def __init__(self, stored: dict[str, Any], name: str, most: int) -> None:
+        self.knots = knots = [Fraction(x) for x in read(stored["knots"], whole(len(stored["knots"]), 2, 1000))]
+        self.values = values = [Fraction(x) for x in read(stored["values"], len(knots))]
+        rises = [(knots[k + 1] - knots[k], values[k + 1] - values[k]) for k in range(len(knots) - 1)]
+        require(min(map(min, rises)) > 0, f"the curve of {name} is strictly increasing")
+        self.slopes = [up / along for along, up in rises]
+        self.flattest, self.steepest = min(self.slopes), max(self.slopes)
+        self.real_size, self.mapped_size = max(-knots[0], knots[-1]), max(-values[0], values[-1])
+        sizes = self.flattest, self.steepest, self.real_size, self.mapped_size
+        require(all(1 < x * most < most**2 for x in sizes), f"the curve of {name} is far from overflow and underflow")
+        self.range = low, high = [Fraction(x) for x in read(stored["range"], 2)]
+        lowest, highest = (x if end is None else read(end) for x, end in zip(self.range, stored["limits"], strict=True))
+        inside = knots[0] <= low < high <= knots[-1] and lowest <= low and high <= highest
+        require(inside, f"the range of {name} lies within its limits and its curve")
+        self.ends = [self._at(low), self._at(high)]
+
+    def _at(self, x: Fraction) -> Fraction:
+        k = sum(knot <= x for knot in self.knots[1:-1])
+        return self.values[k] + (x - self.knots[k]) * self.slopes[k]
+
+
+class MapChecker:
+    """From a design in z = g(y) and v = f(u) h(z) to the user's y and u. See "Static maps" in docs/proofs.md."""
+
+    def __init__(self, design: Checker, maps: dict[str, Any]) -> None:
+        self.design, self.epsilon, self.most = design, Fraction(design.epsilon), 2 ** (40 if design.single else 300)
+        self.outputs = dict(zip(range(design.modelled), maps["outputs"], strict=True))
+        self.inputs = dict(zip(range(design.n, design.n + design.m), maps["inputs"], strict=True))
+        self.curves: dict[int, ExactCurve] = {}
+        self.errors = [Fraction(0)] * (design.n + design.m)  # of each entry of (x, u), against the exact map's value
+        self.rows = [(h + [ZERO] * design.m, b) for h, b in design.rows["state_limits"]] + design.rows["joint_limits"]
+        self.rows += [([ZERO] * design.n + h, b) for h, b in design.rows["input_limits"]]
+
+    def check(self, source: dict[str, Any], initial: Any) -> None:
+        """The design's limits imply the user's, and its disturbance covers what the maps are off by."""
+        design = self.design
+        is_plain = design.outputs and source["log"] is not None and not any(design.noise) and initial is None
+        require(is_plain, "maps are about a log of outputs, without initial states")
+        for k, stored in (self.outputs | self.inputs).items():
+            if stored is not None:
+                name = f"output {k + 1}" if k < design.n else f"input {k - design.n + 1}"
+                self.curves[k] = ExactCurve(stored, name, self.most)
+                self.errors[k] = (self._output if k < design.n else self._input)(k, stored, name)
+        for k, (root, _) in enumerate(design.stages, design.signals):  # a stage is a mean of its source's past
+            self.errors[k] = self.errors[root]
+        for i, bound in enumerate(read(source["bound"], design.modelled)):
+            offset = [] if source["offset"] is None else [source["offset"][part][i] for part in ("center", "radius")]
+            spare = Fraction(design.process[i] - bound - sum(size(read(offset, None))))
+            needed = self.errors[i] + sum(map(mul, map(Fraction, design.largest[i]), self.errors))
+            require(spare >= needed, f"process_disturbance[{i}] covers the rounding and the grid of the maps")
+
+    def _keeps(self, k: int, sign: int, other: int, points: list[tuple[Fraction, Fraction]]) -> bool:
+        """Whether one limit gives ``sign * entry k <= most`` at each ``(entry other, most)``, and so between them."""
+        return any(
+            h[k] == sign and all(Fraction(b) - (other != k) * Fraction(h[other]) * x <= most for x, most in points)
+            for h, b in self.rows
+            if not any(entry for i, entry in enumerate(h) if i not in (k, other))
+        )
+
+    def _output(self, k: int, stored: dict[str, Any], name: str) -> Fraction:
+        curve, error = self.curves[k], Fraction(read(stored["error"]))
+        rounding = 8 * self.epsilon * (curve.mapped_size + curve.steepest * curve.real_size)
+        require(error >= rounding, f"the error of {name} covers the rounding of its curve")
+        for sign, end in zip((-1, 1), curve.ends, strict=True):
+            require(self._keeps(k, sign, k, [(end, sign * end - error)]), f"the design keeps {name} in its range")
+        return error
+
+    def _input(self, k: int, stored: dict[str, Any], name: str) -> Fraction:
+        design, curve = self.design, self.curves[k]
+        grid, slack = Fraction(read(stored["resolution"])), Fraction(read(stored["slack"]))
+        require(grid >= 0 and not design.resolution[k - design.n], f"only the real {name} has a grid")
+        off_grid = grid and any(abs(end - round(end / grid) * grid) * 2**48 > abs(end) for end in curve.range)
+        require(not off_grid and not 0 < grid * self.most < 1, f"the range of {name} ends on its grid")
+        output, gains, share = self._gain(k, stored, name)
+        rounding = (128 * self.epsilon + 16 * share) * (curve.real_size + curve.mapped_size / curve.flattest)
+        require(slack >= rounding, f"the slack of {name} covers the rounding of its curve")
+        for sign, end in zip((-1, 1), curve.ends, strict=True):
+            points = [(z, sign * end * h) for z, h in gains]
+            require(self._keeps(k, sign, output, points), f"the design keeps {name} in its range")
+        if stored["change_max"] is not None:  # each of two inputs may be half a grid step and a slack from its target
+            most = curve.flattest * (Fraction(read(stored["change_max"])) - grid - 2 * slack)
+            copies = [i for i, stage in enumerate(design.stages, design.signals) if stage == (k, 0)]
+            for sign in (-1, 1):
+                rows = [plus(unit(k, len(self.errors), sign), unit(i, len(self.errors), -sign)) for i in copies]
+                require(any(h in rows and b <= most for h, b in self.rows), f"the design keeps the rate of {name}")
+        return curve.steepest * max(h for _, h in gains) * (grid / 2 + slack)
+
+    def _gain(self, k: int, stored: dict[str, Any], name: str) -> tuple[int, list[tuple[Fraction, Fraction]], Fraction]:
+        """The output that a gain follows, (z, h) at both ends of its range, and the relative error of a computed h."""
+        if (gain := stored["gain"]) is None:
+            return k, [(Fraction(0), Fraction(1))], Fraction(0)
+        output = whole(gain["output"], 0, self.design.modelled - 1)
+        is_prompt = stored["change_max"] is None and not self.design.delay
+        require(is_prompt and output in self.curves, f"{name} has no rate limit or delay, and follows a mapped output")
+        curve, offset, slope = self.curves[output], Fraction(read(gain["offset"])), Fraction(read(gain["slope"]))
+        gains, largest = [(z, offset + slope * z) for z in curve.ends], abs(offset) + abs(slope) * curve.mapped_size
+        error, lowest = abs(slope) * self.errors[output] + 4 * self.epsilon * largest, min(h for _, h in gains)
+        require(
+            8 * error < lowest and 1 < largest * self.most < self.most**2, f"the gain of {name} is clearly positive"
+        )
+        return output, gains, error / lowest
+
+
 def check(certificate: Any) -> list[str]:
     """The claims that the certificate proves. Raises `Unreadable` or `Unproved`."""
     certificate = upgraded(certificate)
@@ -656,12 +764,14 @@ def check(certificate: Any) -> list[str]:
         # each A + B K maps the bounded set X_f - X_f into its own interior: Schur stability, even under switching.
         checker.allowances()
         checker.admissibility(evidence["terminal"])
+        if certificate["maps"] is not None:
+            MapChecker(checker, certificate["maps"]).check(source, certificate["initial"])
         claims = ["model", "schur", "invariance", "recursive_feasibility"]
         if certificate["initial"] is not None:
             checker.initial(certificate["initial"], evidence["initial"])
             claims.append("initial_feasibility")
         require(certificate["claims"] == claims, "the claims listed are those proved")
-        assumptions(certificate["design"], source)
+        assumptions(certificate["design"], source, certificate["maps"])
     return claims
 
 
@@ -686,9 +796,24 @@ def unchecked(source: dict[str, Any]) -> list[str]:
     return found
 
 
-def assumptions(design: dict[str, Any], source: dict[str, Any]) -> list[str]:
+def assumptions(design: dict[str, Any], source: dict[str, Any], maps: dict[str, Any] | None = None) -> list[str]:
     """What no arithmetic can show, in plain words."""
-    return [*_about_the_plant(design, source), *_about_operation(design)]
+    return [*(_about_maps(design, maps) if maps else ()), *_about_the_plant(design, source), *_about_operation(design)]
+
+
+def _about_maps(design: dict[str, Any], maps: dict[str, Any]) -> Iterator[str]:
+    names = [*design["state_names"][: len(maps["outputs"])], *design["input_names"]]
+    mapped = [(name, each) for name, each in zip(names, maps["outputs"] + maps["inputs"], strict=True) if each]
+    listed = ", ".join(repr(name) for name, _ in mapped)
+    yield f"The plant is linear behind the stored curves of {listed}. Below, these are in mapped units."
+    for name, each in zip(design["input_names"], maps["inputs"], strict=True):
+        if each and each["gain"]:
+            yield f"The gain of {name!r} follows {names[each['gain']['output']]!r}, as it is at the start of each step."
+    ranges = ", ".join(f"{name!r} from {each['range'][0]:.6g} to {each['range'][1]:.6g}" for name, each in mapped)
+    yield (
+        f"A curve says nothing beyond the log, so the controller keeps {ranges}. "
+        "The steps that it observes lie within the ends of the curves."
+    )
 
 
 def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator[str]:
@@ -789,7 +914,7 @@ def main(arguments: list[str]) -> int:
         print(f"Not accepted: {error}", file=sys.stderr)
         return 1 if isinstance(error, Unproved) else 2
     print("Proved:", ", ".join(claims))
-    print("Assumed:", *assumptions(certificate["design"], certificate["source"]), sep="\n- ")
+    print("Assumed:", *assumptions(certificate["design"], certificate["source"], certificate["maps"]), sep="\n- ")
     print("Unchecked without `setarith check --problem`:", *unchecked(certificate["source"]), sep="\n- ")
     return 0
 

@@ -5,7 +5,8 @@ These are plain floats, for the search and for display. The checker, the tie and
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from setarith._numerics._kernel import Array
+
+    from ._design import Design
+
+MAPPED_UNIT = "in mapped units"
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,22 +104,6 @@ class Maps(NamedTuple):
     def _gains_at(self, z: ArrayLike) -> Array:
         return np.stack([np.ones(np.shape(z)[:-1]) if gain is None else gain.at(z) for gain in self.gains], axis=-1)
 
-    def to_json(self) -> dict[str, Any]:
-        """As a certificate stores them."""
-        curves = {
-            side: [curve and {"knots": curve.knots.tolist(), "values": curve.values.tolist()} for curve in found]
-            for side, found in (("outputs", self.outputs), ("inputs", self.inputs))
-        }
-        gains = [
-            g and {"output": int(g.output), "offset": float(g.offset), "slope": float(g.slope)} for g in self.gains
-        ]
-        return curves | {"gains": gains}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Maps:
-        outputs, inputs = (tuple(curve and Curve(**curve) for curve in stored[side]) for side in ("outputs", "inputs"))
-        return cls(outputs, inputs, tuple(gain and Gain(**gain) for gain in stored["gains"]))
-
 
 def _by_column(points: ArrayLike, curves: tuple[Curve | None, ...], direction: str) -> Array:
     found = np.array(points, dtype=float)
@@ -122,3 +111,80 @@ def _by_column(points: ArrayLike, curves: tuple[Curve | None, ...], direction: s
         if curve is not None:
             found[..., k] = getattr(curve, direction)(found[..., k])
     return found
+
+
+@dataclass(frozen=True, eq=False)
+class Wrap:
+    """What a checked certificate puts around a ``design`` in mapped units. docs/certificate.md describes ``stored``."""
+
+    design: Design
+    stored: dict[str, Any]
+
+    @cached_property
+    def maps(self) -> Maps:
+        outputs, inputs = (
+            tuple(each and Curve(each["knots"], each["values"]) for each in self.stored[side])
+            for side in ("outputs", "inputs")
+        )
+        gains = [each and each["gain"] for each in self.stored["inputs"]]
+        return Maps(outputs, inputs, tuple(g and Gain(g["output"], g["offset"], g["slope"]) for g in gains))
+
+    @cached_property
+    def places(self) -> dict[int, dict[str, Any]]:
+        """What is stored for each mapped signal and input, by its place in (x, u)."""
+        found = [*enumerate(self.stored["outputs"]), *enumerate(self.stored["inputs"], len(self.design.center))]
+        return {k: each for k, each in found if each}
+
+    @cached_property
+    def outside(self) -> Design:
+        """The design as the plant sees it: its limits, actuator, operating point and units are the user's.
+
+        Its other numbers are still in mapped units, so it serves only to show and to test those.
+        """
+        design, places, (n, p) = self.design, self.places, self.design.center.shape
+        axes, fields = np.eye(p), dict[str, Any]()
+        for kind, part in (("state", slice(0, n)), ("input", slice(n, p)), ("joint", slice(0, p))):
+            H, b = getattr(design, f"{kind}_limits_H"), getattr(design, f"{kind}_limits_b")
+            rows = [(h, end) for h, end in zip(H @ axes[part], b, strict=True) if not h[list(places)].any()]
+            for k, each in places.items():
+                if kind != "joint" and part.start <= k < part.stop:
+                    rows += [(axes[k], each["range"][1]), (0.0 - axes[k], -each["range"][0])]
+                elif kind == "joint" and k >= n and each["change_max"] is not None:
+                    change = axes[k] - axes[design.signals + [*design.memory].index((k, 0.0))]  # type: ignore[arg-type]
+                    rows += [(change, each["change_max"]), (0.0 - change, each["change_max"])]
+            fields[f"{kind}_limits_H"] = np.reshape([h for h, _ in rows], (-1, p))[:, part]
+            fields[f"{kind}_limits_b"] = np.array([end for _, end in rows], dtype=float)
+        names, grids = design.state_names + design.input_names, enumerate(design.input_resolution, n)
+        return replace(
+            design,
+            **fields,
+            operating_state=self.maps.real_signals(design.operating_state),
+            operating_input=self.maps.real_inputs(design.operating_input, design.operating_state),
+            input_resolution=np.array([places[k]["resolution"] if k in places else step for k, step in grids], float),
+            units=design.units | {names[k]: str(each.get("unit") or "") for k, each in places.items()},
+        )
+
+    @cached_property
+    def asked(self) -> tuple[Array, Array]:
+        """The limits that were asked for, as ``H (x, u) <= b`` in mapped units. Each curve goes on beyond its ends."""
+        design, (n, p) = self.design, self.design.center.shape
+        H = np.vstack([design.state_limits_H @ np.eye(n, p), design.input_limits_H @ np.eye(p - n, p, n)])
+        b, axes = np.append(design.state_limits_b, design.input_limits_b), np.eye(p)
+        rows = [(h, end) for h, end in zip(H, b, strict=True) if not h[list(self.places)].any()]
+        for k, each in self.places.items():
+            curve, gain = Curve(each["knots"], each["values"]), each.get("gain") if k >= n else None
+            output, offset, slope = (k, 1.0, 0.0) if gain is None else (gain[name] for name in Gain._fields)
+            for sign, limit, end in zip((-1, 1), each["limits"], each["range"], strict=True):
+                most = sign * curve.forward(end if limit is None else limit)
+                rows.append((sign * axes[k] - most * slope * axes[output], most * offset))
+        return np.array([h for h, _ in rows]), np.array([end for _, end in rows])
+
+    @cached_property
+    def typical(self) -> Design:
+        """For tuning: the design with the rate that each mapped input has on average, where plans have the least."""
+        bounds = self.design.joint_b.copy()
+        for k, (curve, each) in enumerate(zip(self.maps.inputs, self.stored["inputs"], strict=True)):
+            if curve is not None and each["change_max"] is not None:
+                slope = np.ptp(curve.forward(each["range"])) / np.ptp(each["range"])
+                bounds[self.design.joint_H[:, len(self.design.center) + k] != 0] = slope * each["change_max"]
+        return replace(self.design, joint_b=bounds)

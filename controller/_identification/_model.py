@@ -84,10 +84,13 @@ class Model:
 
     @cached_property
     def process_disturbance(self) -> Array:
-        """Upper bound on what drives the true state: the bound, any offset, and the jumps of measured signals."""
+        """Upper bound on what drives the true state: the bound, any offset or maps, and measured signals' jumps."""
         bound, offset = self.source.bound, self.source.offset
         if offset is not None:
             bound = kernel.add_up(bound, IntervalMatrix(*offset).magnitude)
+        if (errors := self.signals.errors) is not None:
+            slopes, behind = IntervalMatrix(*self.intervals).magnitude, self.layout.roots[list(self.layout.columns)]
+            bound = kernel.add_up(bound, kernel.add_up(errors[: len(bound)], kernel.product_up(slopes, errors[behind])))
         lowest, highest = self.signals.measured_min, self.signals.measured_max
         middle = self.origin[self.layout.modelled : self.layout.signals]
         jumps = np.maximum(kernel.add_up(highest, -middle), kernel.add_up(middle, -lowest))

@@ -10,8 +10,8 @@ from setarith.controller._guard._gate import Sample
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 
+from ._mapped import runner_for
 from ._policies._offer import Offer
-from ._runner import Runner
 from ._step import Step
 from ._step_arguments import read_vector
 
@@ -22,7 +22,7 @@ class Controller:
     It keeps its last plan and its memory, so make one call of `step`, `filter` or `observe` for each sample, in order,
     and call `reset` before another run. A call that raises records nothing, so follow it with `observe`, or a step with
     ``recover``, for the same sample. Threads that share a controller take turns. Every signal and input is in the log's
-    coordinates.
+    coordinates. With static maps that holds too, but ``design``, `Step.state` and `Step.plan` are in mapped units.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ class Controller:
 
     def __init__(self, certificate: Certificate | Design) -> None:
         self.design = certificate if isinstance(certificate, Design) else certificate.design
-        self._runner = Runner(certificate)
+        self._runner = runner_for(certificate)
 
     def __copy__(self) -> Controller:
         twin = object.__new__(type(self))
@@ -179,7 +179,7 @@ class Controller:
         def policy(sample: Sample, deadline: float) -> Offer:
             # Read only now: if the sample is lost, what is wanted may well have been computed from it.
             values = read_vector(wanted, "the wanted input", self.design.input_names)
-            return self._runner.filter.propose(sample, values, deadline)
+            return self._runner.filtered(sample, values, deadline)
 
         return self._runner.step(_either(y, x), policy, time_budget, recover)
 

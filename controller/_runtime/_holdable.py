@@ -15,6 +15,7 @@ from setarith.controller._guard._plan_tests import PlanTests
 from setarith.controller._guard._tube_rows import TubeRows
 from setarith.verify._design import Design
 from setarith.verify._display import span
+from setarith.verify.maps import Wrap
 
 from ._relaxation import Relaxation, SolverError
 from ._steady import drifting, half_ranges, steady_map
@@ -46,8 +47,8 @@ def ways(steady: Array, sizes: Array, H: Array, room: Array) -> Array:
     return np.asarray(directions / (directions @ H.T / room).max(axis=1)[:, None])
 
 
-def holdable_range(design: Design, tracked: Sequence[int]) -> HoldableRange | None:
-    """None if the inputs cannot hold these signals."""
+def holdable_range(design: Design, tracked: Sequence[int], wrap: Wrap | None = None) -> HoldableRange | None:
+    """None if the inputs cannot hold these signals. With the design's ``wrap``, it is in the user's units."""
     sizes, n = half_ranges(design), len(design.center)
     if not tracked or (steady := steady_map(design.center, sizes, tracked)) is None:
         return None
@@ -59,12 +60,26 @@ def holdable_range(design: Design, tracked: Sequence[int]) -> HoldableRange | No
     tube, shares = PlanTests(design).tube, np.zeros(len(ends))
     for length in sorted({design.max_horizon, (design.max_horizon + 1) // 2, 1}, reverse=True):
         shares = np.maximum(shares, _held_shares(design, tube, length, ends, sizes[n:]))
-    highest, lowest = np.split(origin + shares[:, None] * ends, 2)
+    held = origin + shares[:, None] * ends
+    if wrap is not None:
+        held, shares = _in_user_units(wrap, origin, ends, held, tracked)
+    highest, lowest = np.split(held, 2)
     ranges = {design.state_names[k]: (float(lowest[i, k]), float(highest[i, k])) for i, k in enumerate(tracked)}
     limited = (ends @ H.T / room).max(axis=1, initial=0.0) > 1 - _MARGIN
     stopped = ~limited.reshape(2, -1).all(axis=0)
     unlimited = tuple(design.state_names[k] for i, k in enumerate(tracked) if stopped[i])
     return HoldableRange(float(shares[limited].min()) if limited.any() else None, ranges, unlimited)
+
+
+def _in_user_units(wrap: Wrap, origin: Array, ends: Array, held: Array, tracked: Sequence[int]) -> tuple[Array, Array]:
+    """The held outputs, and each one's share of its way to the limits that were asked for, which a curve may cut."""
+    H, b = wrap.asked
+    farthest = origin + ends / np.maximum((ends @ H.T / (b - H @ origin)).max(axis=1), _MARGIN)[:, None]
+    start, held, farthest = map(wrap.maps.real_signals, (origin, held, farthest))
+    whole, moved = ((points - start)[:, list(tracked)] for points in (farthest, held))
+    steps = np.abs(ends[:, list(tracked)])
+    shares = np.divide(moved, whole, out=np.ones(whole.shape), where=steps > _MARGIN * steps.max(axis=0))
+    return held, shares.min(axis=1).clip(0.0, 1.0)
 
 
 def binding_ranges(design: Design, holdable: HoldableRange | None) -> list[str]:

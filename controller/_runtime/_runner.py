@@ -9,6 +9,7 @@ import math
 import pickle
 import threading
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +31,7 @@ from ._steady import half_ranges
 from ._step import AssumptionWarning, InfeasibleError, Step, quick_step
 from ._step_arguments import deadline_of, not_finite, read_numbers, read_vector
 
-_BUSY = "guard", "_regulator", "filter", "_recovery"
+_BUSY = "guard", "_inputs", "_regulator", "filter", "_recovery"
 
 
 class Runner:
@@ -40,14 +41,18 @@ class Runner:
         if isinstance(certificate, Design):
             self.guard, settling_steps = Guard(certificate), None
         else:
-            self.guard, settling_steps = Guard(certificate.design, certificate._document), certificate.settling_steps
+            self.guard, settling_steps = self._guard_for(certificate), certificate.settling_steps
         self._design = design = self.guard.design
+        self.typical = design  # the one to tune a policy on
         self._regulator = Regulator(design, self.guard.tests, settling_steps)
         self._inputs = InputSnapping(design)
         self._names = design.state_names[: design.signals]
         self._subject = "the outputs" if design.outputs else "the state"
         self.lock, self.run = threading.RLock(), 0  # a reset starts the next run
         self.reset()
+
+    def _guard_for(self, certificate: Certificate) -> Guard:
+        return Guard(certificate.design, certificate._document)
 
     def __getstate__(self) -> dict[str, Any]:
         with self.lock:
@@ -73,6 +78,18 @@ class Runner:
     def filter_for(self, metric: Array) -> Filter:
         """A filter with another distance."""
         return Filter(self._design, self._regulator, self._inputs, metric)
+
+    def filtered(self, sample: Sample, wanted: Array, deadline: float) -> Offer:
+        """The filter's offer for an input in the user's units."""
+        return self.filter.propose(sample, wanted, deadline)
+
+    def mapped_signals(self, places: Sequence[int], values: Array) -> Array:
+        """The user's values of these signals, in the design's units."""
+        return values
+
+    def real_signals(self, places: Sequence[int], values: Array) -> Array:
+        """The design's values of these signals, in the user's units."""
+        return values
 
     @cached_property
     def _recovery(self) -> Recovery:
@@ -196,7 +213,8 @@ class Runner:
     def _no_plan(self, sample: Sample, offer: Offer, broken: str) -> SolverError | InfeasibleError:
         if offer.failure is not None:
             return SolverError(str(offer.failure))
-        design, shown = self._design, sample.measured[: len(self._names)].tolist()
+        design, count = self._design, len(self._names)
+        shown = self.real_signals(range(count), sample.measured[:count]).tolist()
         cause = f"no plan of at most {design.max_horizon} steps keeps the limits and ends in the terminal set"
         if not sample.is_admissible():
             subject = "it, or an input on its way," if design.input_delay else "it"

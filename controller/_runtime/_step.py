@@ -28,7 +28,7 @@ class Step:
     cost : float
         The plan's cost. Infinite if there is no plan.
     plan : array, shape (horizon, m)
-        A row ``v(j) - K z(j)`` for each step.
+        A row ``v(j) - K z(j)`` for each step. With static maps it is in mapped units, as ``state`` is.
     optimal : bool
         False if the solver failed or time ran out, which costs no safety.
     explained : bool

@@ -24,12 +24,19 @@ def on_the_grid(H: Array, b: Array, resolution: Array) -> Array:
 
 
 def rate_rows(actuator: Actuator, model: Model) -> tuple[Array, Array, list[str]]:
-    """The rate limits as rows ``H (x, u) <= b`` on each input less its last value, with a name for each row."""
+    """The rate limits as rows ``H (x, u) <= b`` on each input less its last value, then any other joint limits.
+
+    Each row has a name.
+    """
     layout, axes, rows, bounds, names = model.layout, np.eye(len(model.origin)), [], [], []
     duration = layout.structure.every if model.sample_time is None else model.sample_time
     for k, last in layout.last_inputs.items():
         rate, change = actuator.rate_max[k], axes[layout.n + k] - axes[last]
         rows += [change, 0.0 - change]
-        bounds += 2 * [round_down(Fraction(rate) * Fraction(duration))]
+        lost = 0.0 if actuator.change_lost is None else actuator.change_lost[k]
+        bounds += 2 * [round_down(Fraction(rate) * Fraction(duration) - Fraction(lost))]
         names += 2 * [f"the rate of {model.signals.inputs[k]} <= {rate:g}"]
+    if (joint := actuator.joint_limits) is not None:
+        rows += list(joint.H @ np.vstack([axes[: layout.modelled], axes[layout.n :]]))
+        bounds, names = bounds + joint.b.tolist(), names + joint.names
     return np.array(rows).reshape(-1, len(axes)), np.array(bounds), names

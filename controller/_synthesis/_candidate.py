@@ -18,6 +18,7 @@ from setarith.problem._size import horizon_with_delay, longest_horizon
 from setarith.problem.specification import Task
 from setarith.verify._design import Design
 from setarith.verify._invariance._polytope import Judgement
+from setarith.verify.maps import Wrap
 
 from ._aims import Aim
 from ._asymptotic_tube import AsymptoticTube, ScaledModel
@@ -41,11 +42,15 @@ class Proposal:
     @cached_property
     def share(self) -> float:
         """The holdable share."""
+        return self.share_behind(None)
+
+    def share_behind(self, wrap: Wrap | None) -> float:
+        """The same in the user's units, if the design is in mapped ones."""
         design = self.design
         sizes, tracked = half_ranges(design), tracked_signals(design)
         if steady_map(design.center, sizes, tracked) is None:
             tracked = steerable(design.center, sizes, design.modelled)
-        found = holdable_range(design, tracked)
+        found = holdable_range(design, tracked, wrap)
         return 0.0 if found is None else 1.0 if found.share is None else found.share
 
 

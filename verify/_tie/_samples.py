@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from ._memory import first_logged_stage
 from ._mismatch import Table
 
 
-def log_samples(stretches: Sequence[Stretch], design: Design, source: Table, one_way: bool) -> Array:
+def log_samples(
+    stretches: Sequence[Stretch], design: Design, source: Table, one_way: bool, gains: Sequence[Any] = ()
+) -> Array:
     """One row for each step of the log: the regressors, then the modelled signals ``design.every`` rows later.
 
     A step starts at each row once the memory has warmed up. With ``one_way``, it starts only where the last one ended.
@@ -24,7 +27,11 @@ def log_samples(stretches: Sequence[Stretch], design: Design, source: Table, one
     for stretch in stretches:
         if len(stretch.signals) <= every + first:
             continue
-        inputs, is_held = step_inputs(stretch.inputs, every)
+        h = np.ones(stretch.inputs.shape)  # a gain counts as it is at the step's start, as the controller takes it
+        for k, gain in enumerate(gains):
+            h[:, k] = 1.0 if gain is None else gain[1] + gain[2] * stretch.signals[:-1, gain[0]]
+        inputs, is_held = step_inputs(stretch.inputs / h, every)
+        inputs *= h[: len(inputs)]
         pairs = _states_and_inputs(design, stretch.signals[:-every], inputs)
         block = np.column_stack([*(pairs[k] for k in source["columns"]), stretch.signals[every:, : design.modelled]])
         starts = np.arange(first, len(block), every if one_way else 1)

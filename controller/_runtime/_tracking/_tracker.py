@@ -76,8 +76,8 @@ class Tracker:
             raise TypeError(f"a Tracker needs a Controller, such as result.controller(), not {controller!r:.60}")
         self.controller, self._runner, design = controller, controller._runner, controller.design
         with self._runner.lock:
-            horizons = self._runner.horizons
-            self._tables = tables = tracking_tables(design, tracked, output_weight, input_weight, load_steps, horizons)
+            tuning = output_weight, input_weight, load_steps
+            self._tables = tables = tracking_tables(self._runner.typical, tracked, *tuning, self._runner.horizons)
         self.tracked = tuple(design.state_names[k] for k in tables.tracked)
         self._places = np.array(tables.tracked)
         self._origin, self._reach = design.operating_state[self._places], FAR * design.state_range
@@ -107,7 +107,7 @@ class Tracker:
 
     @property
     def load(self) -> Array:
-        """The estimate of what is added to each state or output at every step, beyond the model."""
+        """The estimate of what is added to each state or output at every step, in the design's units."""
         run, load = self._estimate
         return load.copy() if run == self._runner.run else np.zeros(len(load))
 
@@ -134,8 +134,9 @@ class Tracker:
         with self._runner.lock:
             last = np.array(self._runner.guard.memory.last or design.operating_state)[: len(design.center)]
             state = np.clip(last - design.operating_state, -self._reach, self._reach)
-            target = self._target(deviation := wanted - self._origin, self.load, state, math.inf)
-        return wanted if np.array_equal(target, deviation) else self._origin + target
+            target = self._target(deviation := self._deviation(wanted), self.load, state, math.inf)
+        is_held = np.array_equal(target, deviation)
+        return wanted if is_held else self._runner.real_signals(self._tables.tracked, self._origin + target)
 
     def step(self, y: Any, set_point: Any, time_budget: float | None = None, *, recover: bool = False) -> Step:
         """The input that steers toward a set point, or toward the nearest that can be held.
@@ -156,7 +157,7 @@ class Tracker:
 
         def policy(sample: Sample, deadline: float) -> Offer:
             nonlocal load
-            goal = self._read(set_point) - self._origin
+            goal = self._deviation(self._read(set_point))
             state = np.minimum(np.maximum(sample.state, -self._reach), self._reach)
             load = self._updated_load(state)
             target = paced(self._target(goal, load, state, deadline), state[self._places], tables.lead)
@@ -185,6 +186,9 @@ class Tracker:
                 raise ValueError(f"the set point names {list(set_point)}, but {list(self.tracked)} are tracked")
             set_point = [set_point[name] for name in self.tracked]
         return read_vector(set_point, "the set point", self.tracked)
+
+    def _deviation(self, set_point: Array) -> Array:
+        return np.asarray(self._runner.mapped_signals(self._tables.tracked, set_point) - self._origin)
 
     def _updated_load(self, state: Array) -> Array:
         """The estimate sees the input that was applied, not the one that was wanted, so nothing winds up."""
