@@ -110,6 +110,7 @@ def linear_predictions(result: Result, stretch: Stretch) -> Predictions | None:
 
 def flow_predictions(result: Result, stretch: Stretch) -> Predictions | None:
     """By the equations, with each parameter at its middle. A flow follows the input through each row of a step."""
+    assert result.problem.equations is not None
     plant, every = Simulator(result.problem.equations), result.problem.every or 1
     signals, parts = stretch.signals[::every], every if plant.equations.is_continuous and every <= 4 else 1
     if (horizon := min(len(signals) // 5, _FLOW_STEPS)) < 2:

@@ -13,8 +13,10 @@ from scipy.signal import lfilter
 from setarith import UncertainSystem
 from setarith.cli._summary import summary
 from setarith.controller import Log, Problem, certify
+from setarith.controller._sources import SOURCES
 from setarith.report import write_report
 from setarith.report._geometry._regions import _settling_generators
+from setarith.report._origins import ORIGINS
 from setarith.report._sections._prediction import linear_predictions
 from setarith.verify import simulate
 
@@ -50,6 +52,10 @@ def test_a_model_of_outputs_is_shown_in_the_users_signals(tmp_path):
     assert {"valve → room [°C]", "time since the first row", "change of valve"} <= set(page.drawn)
     assert [float(gain) for gain in row(page, "room [°C]", 3)] == pytest.approx([4, 0.5], rel=0.03)
     assert "The sets" not in page.headings and "A tube around a plan" in page.headings
+
+
+def test_the_page_has_words_for_every_source_of_models():
+    assert ORIGINS.keys() == SOURCES.keys()
 
 
 def test_predictions_follow_the_plant_and_do_not_peek_at_the_log():
