@@ -23,8 +23,8 @@ def certify(options: Namespace) -> Answer:
         problem = _problem(options.problem, out.certificate)
 
     from setarith import controller
-    from setarith.problem._readers._files import InputError
-    from setarith.report._page import render
+    from setarith.problem.internal import InputError
+    from setarith.report.internal import render
 
     from ._summary import summary
 
@@ -42,7 +42,7 @@ def certify(options: Namespace) -> Answer:
 
 def _problem(path: Path, earlier: Path) -> Problem:
     from setarith.problem import Problem
-    from setarith.problem._readers._files import InputError
+    from setarith.problem.internal import InputError
 
     try:
         return Problem.load(path)
@@ -53,7 +53,7 @@ def _problem(path: Path, earlier: Path) -> Problem:
 
 
 def _load(path: Path) -> Certificate | Answer:
-    from setarith.problem._readers._files import InputError
+    from setarith.problem.internal import InputError
     from setarith.verify import Certificate
     from setarith.verify.checker import Unproved, Unreadable
 
@@ -73,7 +73,7 @@ def _rejected(error: Exception) -> Answer:
 def check(options: Namespace) -> Answer:
     """Recheck a certificate in exact arithmetic, with no solver."""
     from setarith.verify import checker
-    from setarith.verify._check_problem import matched
+    from setarith.verify.internal import matched
 
     with progress("Checking"):
         if isinstance(certificate := _load(options.certificate), Answer):
@@ -109,7 +109,7 @@ def simulate(options: Namespace) -> Answer:
 
 def export(options: Namespace) -> Answer:
     """Check a certificate, and write its controller as C99."""
-    from setarith.controller._export import ExportError, NamingError, file_hash, require_prefix, write_c
+    from setarith.controller.internal import ExportError, NamingError, file_hash, require_prefix, write_c
 
     try:
         require_prefix(options.name)
@@ -132,9 +132,8 @@ def export(options: Namespace) -> Answer:
 
 def init(options: Namespace) -> Answer:
     """Write a commented problem file from a log's columns, or the bundled example."""
-    from setarith.problem._init import init as write
-    from setarith.problem._init import remarks
-    from setarith.report._hints import command
+    from setarith.problem.internal import init as write, remarks
+    from setarith.report.internal import command
 
     files = write(options.log, options.out, force=options.force)
     found = remarks(files[0]) if options.log else []

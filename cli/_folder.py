@@ -6,8 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from setarith._numerics._atomic import locked, rename_together, require_replaceable, require_writable, staged
-from setarith._numerics._signatures import is_certificate, is_report
+from setarith.internal import (
+    is_certificate,
+    is_report,
+    locked,
+    rename_together,
+    require_replaceable,
+    require_writable,
+    staged,
+)
 
 
 def require_usable(folder: Path) -> None:

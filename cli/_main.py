@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from setarith._numerics._errors import RoundingError
+from setarith import RoundingError
 
 from . import _commands
 from ._output import Answer, require_streams, show
@@ -141,7 +141,7 @@ def _explained(error: BaseException) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "there is not enough memory: use a shorter log or horizon"
-    from setarith.problem._readers._files import InputError
+    from setarith.problem.internal import InputError
     from setarith.verify import CertificateError
 
     if isinstance(error, InputError | CertificateError):

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from setarith.controller import Result
-from setarith.controller._failure import listed
-from setarith.problem._problem_file import as_toml
-from setarith.report._hints import command
+from setarith.controller.internal import listed
+from setarith.problem.internal import as_toml
+from setarith.report.internal import command
 from setarith.verify import Escape
-from setarith.verify._display import check_rows, design_facts
+from setarith.verify.internal import check_rows, design_facts
 
 from ._output import Answer, plain, section
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from setarith._numerics._kernel import require_default_rounding
-from setarith.problem._problem import Problem
+from setarith.internal import require_default_rounding
+from setarith.problem import Problem
 
 from ._identification._model import Model
 from ._outcome import Outcome, Progress

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from setarith._dynamics._small_gain import spectral_radius
-from setarith._dynamics._terminal_set import FEW_STATES
-from setarith._numerics._kernel import Array
+from setarith.internal import FEW_STATES, Array, spectral_radius
 
 from . import _remedies as remedies
 from ._failure import Remedy, listed

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
 
 
 class StageFailure(Exception):

@@ -6,10 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from setarith._numerics._kernel import Array
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
-from setarith.verify._verdict import Verdict
+from setarith.internal import Array
+from setarith.verify import Certificate, Design, Verdict
 
 from ._check import Check
 from ._failure import Remedy

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from setarith.problem.specification import Specification
-from setarith.verify._certificate import Certificate
-from setarith.verify._replay._witnesses import replayed
-from setarith.verify._verdict import Verdict
+from setarith.verify import Certificate, Verdict
 from setarith.verify.checker import FORMAT
+from setarith.verify.internal import replayed
 
 from ._failure import StageFailure
 from ._identification._model import Model

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from setarith._dynamics._terminal_set import FEW_STATES
-from setarith._numerics._kernel import Array
 from setarith.controller._failure import Remedy, listed
 from setarith.controller._identification._depth import Equilibria
 from setarith.controller._identification._model import Model
-from setarith.problem._size import longest_horizon
+from setarith.internal import FEW_STATES, Array
+from setarith.problem.internal import longest_horizon
 from setarith.problem.specification import Limits, Task
 
 from ._synthesis._limits import PlanningLimits

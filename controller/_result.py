@@ -6,17 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
+from setarith import UncertainSystem
 from setarith.controller._runtime._holdable import HoldableRange, binding_ranges, holdable_range
 from setarith.controller._runtime._steady import tracked_signals
-from setarith.problem._model_outputs import limits_caveat
-from setarith.problem._problem import Problem
-from setarith.problem._size import horizon_notes
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
-from setarith.verify._display import Card, design_facts, result_card
-from setarith.verify._verdict import Status, Verdict, worst
+from setarith.internal import Array
+from setarith.problem import Problem
+from setarith.problem.internal import horizon_notes, limits_caveat
+from setarith.verify import Certificate, Design, Verdict
+from setarith.verify.internal import Card, Status, design_facts, result_card, worst
 
 from ._check import Check
 from ._identification._model import Model

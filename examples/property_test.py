@@ -6,8 +6,7 @@ finds a state that it loses to rounding. The same formula on setarith's interval
 """
 
 import numpy as np
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, settings, strategies as st
 
 from setarith import IntervalMatrix
 from setarith.strategies import interval_matrices, members, realizations, uncertain_systems

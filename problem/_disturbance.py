@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _inputs
-from setarith._numerics._kernel import Array
-from setarith._off_centre import OffCentre
-from setarith._system import UncertainSystem
+from setarith import IntervalMatrix, UncertainSystem
+from setarith.internal import Array, OffCentre, inputs as _inputs
 
 _CENTRED = 1e-9  # of its half width: a range whose middle is so near zero loses nothing as a plain bound
 _BALANCED = 0.1  # of the range's middle: a point that drifts less than this under it was chosen for it

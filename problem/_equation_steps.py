@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._equations._log_test import Findings, Transitions, findings, fitted_residual
-from setarith._numerics._kernel import EPSILON, Array
-from setarith._numerics._subdivision import Bounds
-from setarith._polytope import Polytope
+from setarith import Equations, Polytope
+from setarith.internal import EPSILON, Array, Bounds, Findings, Transitions, findings, fitted_residual
 
 from .specification import ParsedLog, Task
 

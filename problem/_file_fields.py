@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._system import UncertainSystem
+from setarith import IntervalMatrix, UncertainSystem
 
 from ._log import Log
 from ._readers._files import MAX_LOG_FILES, InputError, decode, quoted, read_bytes, require_total_cells

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._inputs import frozen
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, frozen
 
 from ._log_arrays import (
     as_columns,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 _LARGEST = 1e150  # so that sums and squares of samples cannot overflow
 

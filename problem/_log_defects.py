@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._log import Indices, Mask
 from ._stretches import RowRange

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._log_arrays import as_seconds
 from ._readers._hold import SAME_TIME, even_times, first_rows, hold_note, in_force, reach, usual_interval

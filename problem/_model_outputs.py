@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from setarith._state_space import HOW_TO_LIMIT_OUTPUTS
+from setarith.internal import HOW_TO_LIMIT_OUTPUTS
 
 if TYPE_CHECKING:
     from ._problem import Problem

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._numerics._kernel import Array
+from setarith import Equations
+from setarith.internal import Array
 
 from ._log import Log
 from ._parts import knowledge_of, task_of

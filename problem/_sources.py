@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._system import UncertainSystem
+from setarith import Equations, UncertainSystem
 
 from ._log import Log
 from ._stretches import row_time

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._inputs import frozen
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, frozen
 
 from ._log import JITTER, Indices, Log, Mask
 from .specification import Stretch

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _inputs
-from setarith._numerics._kernel import Array
-from setarith._system import half_widths
+from setarith.internal import Array, half_widths, inputs as _inputs
 
 from ._disturbance import range_fields
 from ._model_outputs import output_advice

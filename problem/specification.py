@@ -13,8 +13,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from setarith import Equations, UncertainSystem
-    from setarith._numerics._kernel import Array
-    from setarith._off_centre import OffCentre
+    from setarith.internal import Array, OffCentre
 
 
 class Signals(NamedTuple):

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.verify._display import printable
+from setarith.internal import Array
+from setarith.verify.internal import printable
 
 from ._html import Markup, tag
 

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith.verify._display import printable
-from setarith.verify._display import span as plain_span
+from setarith.verify.internal import printable, span as plain_span
 
 _COLUMNS = 8  # of a matrix, that fit the width of a printed page
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from setarith.controller._result import Result
+from setarith.controller import Result
 from setarith.problem.specification import GivenEquations, GivenMatrices, OutputLog, StateLog, Stretch
 
 from ._sections._prediction import Predictions, flow_predictions, linear_predictions

@@ -9,10 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import require_replaceable, write_atomically
-from setarith._numerics._signatures import is_report
-from setarith.controller._result import Result
-from setarith.controller._runtime._controller import Controller
+from setarith.controller import Controller, Result
+from setarith.internal import is_report, require_replaceable, write_atomically
 
 from ._geometry._regions import regions_of
 from ._html import Markup, guarded, join, tag

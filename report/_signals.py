@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.controller._result import Result
+from setarith.controller import Result
+from setarith.internal import Array
 
 from ._geometry._shapes import ranges
 from ._html import number

@@ -11,8 +11,7 @@ import numpy as np
 
 from ._endpoints import _arithmetic, _functions, _powers
 from ._endpoints._box import Box, has_intervals
-from ._numerics import _inputs
-from ._numerics import _kernel as kernel
+from ._numerics import _inputs, _kernel as kernel
 from ._numerics._kernel import Array, require_default_rounding
 from ._set import ConvexSet
 

@@ -11,8 +11,7 @@ from ._equations import Equations
 from ._equations._enclosure import enclose
 from ._interval import IntervalMatrix, as_interval
 from ._linalg import square_matrix
-from ._numerics import _inputs
-from ._numerics import _kernel as kernel
+from ._numerics import _inputs, _kernel as kernel
 from ._numerics._kernel import Array
 from ._numerics._subdivision import Bounds
 from ._set import ConvexSet

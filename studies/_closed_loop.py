@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._dynamics._reach import limit_set
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._kernel import Array
-from setarith._polytope import Polytope
-from setarith._zonotope import Zonotope
+from setarith import Polytope, UndecidedError, Zonotope, limit_set
 from setarith.controller import Controller, InfeasibleError, SolverError
+from setarith.internal import Array
 
 from . import _plant as plant
 from ._plant import Name

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from setarith._polytope import Polytope
+from setarith import Polytope
 
 from . import _plant as plant
 from ._areas import AreaSummary, Domains

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith._polytope import Polytope
+from setarith import Polytope
 from setarith.controller import Controller, Log, Problem, SolverError, certify
+from setarith.internal import Array
 
 from ._tzpc import VARIANTS, Tzpc, tzpc
 

@@ -9,14 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from setarith._numerics._atomic import require_replaceable, write_together
-from setarith.problem._readers._files import InputError, require_folder
-from setarith.verify._simulation._parallel import Progress, parallel_map
+from setarith.internal import require_replaceable, write_together
+from setarith.problem.internal import InputError, require_folder
+from setarith.verify.internal import Progress, parallel_map
 
-from . import _areas as areas
-from . import _closed_loop as loop
-from . import _figures as figures
-from . import _plant as plant
+from . import _areas as areas, _closed_loop as loop, _figures as figures, _plant as plant
 from ._tables import Rows, as_csv, as_lines
 
 _RUNS = 100

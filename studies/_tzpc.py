@@ -13,11 +13,9 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics._kernel import Array
-from setarith._polytope import Polytope
-from setarith._zonotope import Zonotope
+from setarith import IntervalMatrix, Polytope, Zonotope
 from setarith.controller import InfeasibleError, SolverError
+from setarith.internal import Array
 from setarith.problem import Log
 from setarith.problem.specification import Task
 

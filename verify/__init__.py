@@ -5,7 +5,8 @@ from ._check_problem import check_problem
 from ._design import Design
 from ._invariance._ellipsoid import ellipsoid_invariance
 from ._invariance._polytope import invariance
-from ._simulation._simulate import Run, Simulation, simulate
+from ._simulation._loop import Run
+from ._simulation._simulate import Simulation, simulate
 from ._stability._schur import SchurVerdict, schur
 from ._verdict import Escape, Verdict
 from .checker import CertificateError

@@ -7,8 +7,7 @@ import os
 from functools import cached_property
 from typing import Any
 
-from setarith._numerics._atomic import require_replaceable, write_atomically
-from setarith._numerics._signatures import is_certificate
+from setarith.internal import is_certificate, require_replaceable, write_atomically
 
 from . import checker
 from ._design import Design

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ._certificate import Certificate
 
 if TYPE_CHECKING:
-    from setarith.problem._problem import Problem
+    from setarith.problem import Problem
 
 
 def check_problem(certificate: Certificate | str | os.PathLike[str], problem: Problem | str | os.PathLike[str]) -> None:
@@ -51,7 +51,7 @@ def check_problem(certificate: Certificate | str | os.PathLike[str], problem: Pr
 def matched(certificate: Certificate | str | os.PathLike[str], problem: Problem | str | os.PathLike[str]) -> list[str]:
     """As `check_problem`, and returns what the certificate's format leaves unchecked."""
     # These load the log readers, which a running controller has no use for.
-    from setarith.problem._problem import Problem
+    from setarith.problem import Problem
 
     from ._tie._match import needs_cross_check, require_match
 

@@ -10,7 +10,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from setarith import UncertainSystem
-    from setarith._numerics._kernel import Array
+    from setarith.internal import Array
 
 
 class Stage(NamedTuple):

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith._off_centre import OffCentre
+from setarith.internal import Array, OffCentre
 
 
 class Ball(NamedTuple):

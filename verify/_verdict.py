@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from textwrap import shorten
 from typing import Any, Literal
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._display import Card
 

@@ -14,7 +14,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from setarith._numerics._kernel import Array
+    from setarith.internal import Array
 
     from ._design import Design
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._target import Target
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from setarith.controller._guard._admissible_states import axis_bounds
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
+from setarith.verify import Certificate, Design
 
 from ._c_text import comment, identifiers
 

@@ -10,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import require_replaceable, write_together
 from setarith.controller._runtime._tracking._tuning import TrackingTables, tracking_tables
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
-from setarith.verify._warm_up import steps_to_observe
+from setarith.internal import require_replaceable, write_together
+from setarith.verify import Certificate, Design
+from setarith.verify.internal import steps_to_observe
 
 from ._c_text import WIDTH, Constant, Section, Table, declare, define, tables_hash
 from ._description import description, places

@@ -8,10 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics._exact import fractions
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._admissible_states import axis_bounds
-from setarith.verify._design import Design
+from setarith.internal import Array, fractions
+from setarith.verify import Design
 
 from ._target import ExportError, Target, times
 

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, exact as _exact
 
 
 class ExportError(ValueError):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import AbsoluteRows, Array, add_down, add_up
-from setarith.verify._design import Design
+from setarith.internal import AbsoluteRows, Array, add_down, add_up
+from setarith.verify import Design
 
 from ._rounded import above, below, exact
 

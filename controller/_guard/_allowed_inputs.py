@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._admissible_states import ExactLimits, axis_bounds
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._admissible_states import admissible_states, certified_plan
 from ._allowed_inputs import AllowedInputs

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array, add_down
-from setarith.verify._design import Design
+from setarith.internal import Array, add_down
+from setarith.verify import Design
 
 from ._allowed_inputs import AllowedInputs, is_on_grid
 from ._gate import Guard, Release, Sample

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import AbsoluteRows, Array
-from setarith.verify._design import Design
+from setarith.internal import AbsoluteRows, Array, kernel
+from setarith.verify import Design
 
 from ._tube_rows import Block, TubeRows
 

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, kernel
 
 _WIDTH = 1e-11  # of an entry's largest size: powers that are wider than this would cost plans their room
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from setarith._numerics._kernel import AbsoluteRows, Array
-from setarith.verify._design import Design
+from setarith.internal import AbsoluteRows, Array
+from setarith.verify import Design
 
 from ._rounded import ball, exact, times
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, kernel
 
 from ._rounded import ball, loop_powers, magnitude, times
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from setarith._numerics._kernel import EPSILON, Array
+from setarith.internal import EPSILON, Array
 
 from ._model_box import RowBox, row_box
 from ._regression import Regression

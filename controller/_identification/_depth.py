@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem.specification import Task
 
 NEAR_A_LIMIT = 0.2  # of the greatest depth: a fitted point that has less is moved

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
+from setarith.internal import Array
 
 from ._regression import Fit, Regression
 

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem.specification import Actuator, Signals
-from setarith.verify._design import Stage
+from setarith.verify.internal import Stage
 
 _FORGOTTEN = 2e-3  # the share of its first error that a filter may still hold when its transient counts as over
 

@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 import daqp
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
+from setarith.internal import Array
 
 from ._map_windows import Windows, ramps
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
+from setarith.internal import Array
 from setarith.problem.specification import ParsedLog, Task
 from setarith.verify.maps import Curve, Gain, Maps
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
+from setarith.internal import Array
 from setarith.problem.specification import ParsedLog
 
 # The edges of the windows, in horizons from the present. An input's are fine enough to place a dead time.

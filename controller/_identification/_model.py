@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
+from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller._failure import StageFailure
+from setarith.internal import Array, kernel
 from setarith.problem.specification import Signals
-from setarith.verify._source import Ball, ModelEvidence, Source
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
 from setarith.verify.checker import CertificateError, ModelChecker, assumptions
+from setarith.verify.internal import Ball, ModelEvidence, Source
 
 from ._layout import Layout
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._numerics._kernel import EPSILON, Array
-from setarith._numerics._lp import Maximizer, Optimum
+from setarith.internal import EPSILON, Array, Maximizer, Optimum
 
 from ._regression import Row
 

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._equations._quantities import without_far_limits
-from setarith._equations._simulation import Simulator
-from setarith._numerics._kernel import Array
-from setarith._numerics._subdivision import Bounds
-from setarith.problem._equation_steps import limit_box
+from setarith.internal import Array, Bounds, Simulator, without_far_limits
+from setarith.problem.internal import limit_box
 from setarith.problem.specification import Task
 
 from ._depth import NEAR_A_LIMIT, Equilibria, entry_sizes, leaves_room, may_stay

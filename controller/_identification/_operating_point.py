@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem.specification import Task
 
 from ._depth import NEAR_A_LIMIT, Equilibria, leaves_room, may_stay

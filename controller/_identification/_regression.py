@@ -10,11 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact
-from setarith._numerics._exact_lp import Program
-from setarith._numerics._kernel import EPSILON, Array
-from setarith._numerics._lp import Maximizer
+from setarith import IntervalMatrix
+from setarith.internal import EPSILON, Array, Maximizer, Program, exact as _exact
 
 RANK_TOLERANCE = 1e-10
 _AT_ONCE = 30_000  # samples in one program or one block of intervals; this bounds the memory that a long log takes

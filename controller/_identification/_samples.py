@@ -9,7 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem.specification import Stretch
 
 from ._layout import Structure

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
+from setarith import UncertainSystem
 from setarith.controller._failure import StageFailure, listed
+from setarith.internal import Array, exact as _exact, kernel
 from setarith.problem.specification import Knowledge, ParsedLog, Signals, Task
-from setarith.verify._source import Ball, LogSource, ModelEvidence, SampleWeights, Source
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
+from setarith.verify.internal import Ball, LogSource, ModelEvidence, SampleWeights, Source
 
 from ._axes import AxisRegression
 from ._estimate import estimated_bound

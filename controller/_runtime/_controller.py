@@ -7,8 +7,7 @@ import os
 from typing import Any
 
 from setarith.controller._guard._gate import Sample
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
+from setarith.verify import Certificate, Design
 
 from ._mapped import runner_for
 from ._policies._offer import Offer

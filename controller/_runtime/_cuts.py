@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import EPSILON, Array
 from setarith.controller._guard._plan_tests import LagTest
 from setarith.controller._guard._tube_rows import by_step
+from setarith.internal import EPSILON, Array
 
 from ._relaxation import largest
 

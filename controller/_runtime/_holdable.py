@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._admissible_states import axis_bounds, is_axis_row
 from setarith.controller._guard._plan_tests import PlanTests
 from setarith.controller._guard._tube_rows import TubeRows
-from setarith.verify._design import Design
-from setarith.verify._display import span
+from setarith.internal import Array
+from setarith.verify import Design
+from setarith.verify.internal import span
 from setarith.verify.maps import Wrap
 
 from ._relaxation import Relaxation, SolverError

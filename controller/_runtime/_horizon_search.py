@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._plan_tests import LagTest, PlanTests
 from setarith.controller._guard._tube_rows import HorizonRows, TubeRows
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._cuts import MARGIN, CutsByLag
 from ._relaxation import Cuts, DenseCuts, Relaxation, SolverError

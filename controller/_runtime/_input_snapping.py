@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._allowed_inputs import AllowedInputs, is_on_grid
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 
 class InputSnapping(AllowedInputs):

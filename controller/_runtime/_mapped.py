@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._gate import Sample
 from setarith.controller._guard._maps import MappedGuard, along, without_mapped_rates
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Certificate, Design
 
 from ._input_snapping import InputSnapping
 from ._policies._filter import Filter

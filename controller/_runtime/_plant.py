@@ -7,11 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._dynamics._pre_set import Loop
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer
 from setarith.controller._guard._tube_rows import TubeRows
-from setarith.verify._design import Design
+from setarith.internal import Array, Loop, Maximizer
+from setarith.verify import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,7 @@ import daqp
 import numpy as np
 from scipy.optimize import nnls
 
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import ABSENT
+from setarith.internal import ABSENT, Array
 
 _SOLVED, _INEXACT, _INFEASIBLE, _CYCLING = 1, 4, -1, -2  # DAQP's flags
 _ZERO_NORMAL = 1e-9

@@ -15,10 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array, round_up
 from setarith.controller._guard._gate import Guard, Sample
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
+from setarith.internal import Array, round_up
+from setarith.verify import Certificate, Design
 
 from ._horizon_search import Horizon
 from ._input_snapping import InputSnapping

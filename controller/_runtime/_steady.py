@@ -6,11 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import axis_scale
 from setarith.controller._guard._admissible_states import axis_bounds
-from setarith.verify._design import Design
+from setarith.internal import Array, axis_scale, kernel
+from setarith.verify import Design
 
 _LEAST_EFFECT = 5e-3  # of a half range, when another signal moves by its own: less than this cannot be steered
 _MOST_LEAK = 1e-2  # of a size in a step: a state that changes no state by more counts as an integrator

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 
 class InfeasibleError(ValueError):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 _DOUBLE = np.dtype(np.float64)
 

@@ -8,28 +8,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._equations._causes import Cause, causes
-from setarith._equations._clearance import clear_boxes
-from setarith._equations._enclosure import Enclosure, enclose
-from setarith._equations._simulation import Simulator
-from setarith._equations._structure import PreparedEquations
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._inputs import frozen
-from setarith._numerics._kernel import Array
-from setarith._numerics._subdivision import Bounds
+from setarith import Equations, UndecidedError
 from setarith.controller._failure import Remedy, StageFailure, listed
 from setarith.controller._identification._layout import Layout, Structure
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._nonlinear_point import equilibrium
 from setarith.controller._outcome import Outcome, Progress, Rerun
 from setarith.controller._remedies import narrower_limits
-from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
-from setarith.problem._readers._files import InputError
+from setarith.internal import (
+    Array,
+    Bounds,
+    Cause,
+    Enclosure,
+    PreparedEquations,
+    Simulator,
+    causes,
+    clear_boxes,
+    enclose,
+    frozen,
+    kernel,
+)
+from setarith.problem.internal import InputError, LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
 from setarith.problem.specification import GivenEquations, Task
-from setarith.verify._source import Ball, EquationsSource, ModelEvidence, Source
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
+from setarith.verify.internal import Ball, EquationsSource, ModelEvidence, Source
 
 from ._model_source import ModelSource, Offer
 

@@ -14,7 +14,7 @@ from setarith.controller._synthesis._candidate import Candidate
 from setarith.controller._validation._cross_check import Withheld
 from setarith.controller._validation._describe import choices, duration
 from setarith.problem.specification import OutputLog
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
 
 from ._log_source import LogModelSource
 from ._model_source import Offer

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._check import Check
 from setarith.controller._failure import Remedy
 from setarith.controller._identification._layout import Structure
@@ -18,6 +17,7 @@ from setarith.controller._synthesis._candidate import Proposal
 from setarith.controller._validation._cross_check import CrossCheck
 from setarith.controller._validation._describe import support
 from setarith.controller._validation._log_advice import defects, experiment
+from setarith.internal import Array
 from setarith.problem.specification import ParsedLog
 
 from ._model_source import ModelSource

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array, round_down
 from setarith.controller._synthesis._actuator import on_the_grid
 from setarith.controller._synthesis._candidate import Proposal
+from setarith.internal import Array, round_down
 from setarith.problem.specification import (
     Actuator,
     LimitRows,
@@ -22,8 +22,8 @@ from setarith.problem.specification import (
     Stretch,
     Task,
 )
-from setarith.verify._display import span
 from setarith.verify.checker import ROUNDING
+from setarith.verify.internal import span
 from setarith.verify.maps import MAPPED_UNIT, Curve, Gain, Maps, Wrap
 
 from ._view import View

@@ -7,15 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
 from setarith.controller._failure import listed
 from setarith.controller._identification._layout import Layout, Structure
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._operating_point import completed_point
 from setarith.controller._outcome import Progress
+from setarith.internal import Array, exact as _exact
 from setarith.problem.specification import Disturbance, GivenMatrices, OperatingPoint, Specification, Task
-from setarith.verify._source import Ball, ModelEvidence, Source
+from setarith.verify.internal import Ball, ModelEvidence, Source
 
 from ._model_source import ModelSource, Offer
 

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
-from setarith._numerics._kernel import Array
 from setarith.controller._check import Check
 from setarith.controller._diagnose import with_remedies
 from setarith.controller._failure import Remedy
@@ -14,8 +13,9 @@ from setarith.controller._identification._model import Model
 from setarith.controller._outcome import Outcome, Progress, Rerun
 from setarith.controller._synthesis._aims import Aim, LargestDomain
 from setarith.controller._synthesis._candidate import Candidate, Proposal
+from setarith.internal import Array
 from setarith.problem.specification import Specification
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
 
 _MODEL_FIELDS = {"every", "method", "disturbance", "outputs", "input_delay", "operating_state"}
 

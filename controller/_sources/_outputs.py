@@ -13,7 +13,7 @@ from setarith.controller._identification._set_membership import fit_model
 from setarith.controller._outcome import Outcome, Progress, Rerun
 from setarith.controller._synthesis._asymptotic_tube import ScaledModel
 from setarith.problem.specification import Disturbance, OutputLog
-from setarith.verify._verdict import Verdict
+from setarith.verify import Verdict
 
 from ._families import Family
 from ._log_source import LogModelSource

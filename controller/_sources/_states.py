@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from setarith._dynamics._terminal_set import FEW_STATES
 from setarith.controller._failure import Remedy, StageFailure
 from setarith.controller._identification._layout import Structure
 from setarith.controller._identification._model import Model
 from setarith.controller._outcome import CROSS_CHECK, Outcome, Progress, Rerun, helps
 from setarith.controller._validation._cross_check import CrossCheck
+from setarith.internal import FEW_STATES
 
 from ._log_source import LogModelSource
 from ._model_source import Offer

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._axes import principal_axes
@@ -22,9 +21,10 @@ from setarith.controller._synthesis._aims import RoughSetPoints
 from setarith.controller._synthesis._asymptotic_tube import HOPELESS, AsymptoticTube
 from setarith.controller._synthesis._gain import search_gains
 from setarith.controller._synthesis._limits import PlanningLimits
-from setarith.problem._size import MAX_STATES
+from setarith.internal import Array
+from setarith.problem.internal import MAX_STATES
 from setarith.problem.specification import OutputLog, Signals, Stretch, Task
-from setarith.verify._source import Ball, ModelEvidence, Source
+from setarith.verify.internal import Ball, ModelEvidence, Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics._kernel import Array, round_down
 from setarith.controller._identification._model import Model
+from setarith.internal import Array, round_down
 from setarith.problem.specification import Actuator
 
 

@@ -8,11 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from setarith._dynamics._small_gain import spectral_radius
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._identification._model import Model
 from setarith.controller._runtime._plant import Plant
+from setarith.internal import Array, spectral_radius
 from setarith.problem.specification import Options, Task
 
 from ._asymptotic_tube import AsymptoticTube, ScaledModel

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
+from setarith import IntervalMatrix
 from setarith.controller._identification._model import Model
+from setarith.internal import Array, kernel
 from setarith.verify.checker import ROUNDING
 
 # Beside the sizes involved, this is far more than the rounding of a plant that is simulated in floats, and of the

@@ -9,13 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._dynamics._small_gain import spectral_radius
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._identification._model import Model
 from setarith.controller._runtime._holdable import ways
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._steady import steady_map, steerable
+from setarith.internal import Array, spectral_radius
 from setarith.problem.specification import Task
 
 from ._limits import PlanningLimits

@@ -7,17 +7,17 @@ from itertools import chain
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._failure import StageFailure
 from setarith.controller._identification._model import Model
 from setarith.controller._outcome import Progress
 from setarith.controller._runtime._holdable import holdable_range
 from setarith.controller._runtime._steady import half_ranges, steady_map, steerable, tracked_signals
-from setarith.problem._size import horizon_with_delay, longest_horizon
+from setarith.internal import Array
+from setarith.problem.internal import horizon_with_delay, longest_horizon
 from setarith.problem.specification import Task
-from setarith.verify._design import Design
-from setarith.verify._invariance._polytope import Judgement
+from setarith.verify import Design
+from setarith.verify.internal import Judgement
 from setarith.verify.maps import Wrap
 
 from ._aims import Aim

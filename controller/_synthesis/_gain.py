@@ -7,10 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from setarith._dynamics._terminal_set import FEW_STATES
-from setarith._numerics._errors import without_warnings
-from setarith._numerics._kernel import Array
 from setarith.controller._runtime._plant import Plant
+from setarith.internal import FEW_STATES, Array, without_warnings
 
 from ._aims import TIE_SHARE, Aim, time_constant
 from ._region import log_volumes, start_share

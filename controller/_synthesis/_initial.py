@@ -10,19 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
 from setarith.controller._failure import listed
 from setarith.controller._guard._admissible_states import admissible_states
 from setarith.controller._identification._model import Model
 from setarith.controller._runtime._horizon_search import Horizon, HorizonSearch
 from setarith.controller._runtime._relaxation import SolverError
 from setarith.controller._runtime._steady import half_ranges
+from setarith.internal import Array, kernel
 from setarith.problem.specification import Specification
-from setarith.verify._design import Design
-from setarith.verify._replay._initial import InitialRefutation, gives_whole_design, refutes_initial_states
-from setarith.verify._verdict import Verdict
+from setarith.verify import Design, Verdict
 from setarith.verify.checker import Checker, Unproved
+from setarith.verify.internal import InitialRefutation, gives_whole_design, refutes_initial_states
 
 from ._members import Members
 from ._no_plan import no_plan, unavoidable_exit

@@ -7,18 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import axis_scale
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._failure import StageFailure
 from setarith.controller._guard._admissible_states import axis_bounds, is_axis_row
 from setarith.controller._identification._model import Model
 from setarith.controller._runtime._plant import Plant
+from setarith.internal import Array, axis_scale, exact as _exact, kernel
 from setarith.problem.specification import Task
-from setarith.verify._design import Design
-from setarith.verify._verdict import Verdict
+from setarith.verify import Design, Verdict
 
 from ._actuator import on_the_grid, rate_rows
 from ._allowances import allowances

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer
 from setarith.controller._identification._model import Model
+from setarith.internal import Array, Maximizer, exact as _exact
 from setarith.problem.specification import Specification
-from setarith.verify._replay._plants import AdmittedPlants, Assumed, DisturbanceRange
+from setarith.verify.internal import AdmittedPlants, Assumed, DisturbanceRange
 
 _INSIDE = 1 - 1e-6  # of the way from a plant that explains the log to the edge of those that do
 

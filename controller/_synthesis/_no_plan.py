@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer
 from setarith.controller._runtime._horizon_search import Horizon
+from setarith.internal import Array, Maximizer, exact as _exact
 from setarith.problem.specification import Task
-from setarith.verify._design import Design
-from setarith.verify._replay._initial import NoPlan, UnavoidableExit
+from setarith.verify import Design
+from setarith.verify.internal import NoPlan, UnavoidableExit
 
 from ._members import Member, Members
 

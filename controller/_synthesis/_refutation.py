@@ -4,20 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from setarith._dynamics._exit_run import find_escape
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer, axis_scale
-from setarith._polytope import Polytope
-from setarith._system import UncertainSystem
+from setarith import IntervalMatrix, Polytope, UncertainSystem
 from setarith.controller._failure import listed
 from setarith.controller._identification._model import Model
+from setarith.internal import Array, Maximizer, axis_scale, exact as _exact, find_escape
 from setarith.problem.specification import Specification
-from setarith.verify._invariance._polytope import Judgement, invariance
-from setarith.verify._replay._witnesses import is_refuted
-from setarith.verify._stability._schur import schur
-from setarith.verify._verdict import Escape, Verdict
+from setarith.verify import Escape, Verdict, invariance, schur
+from setarith.verify.internal import Judgement, is_refuted
 
 from ._members import Members, assumed
 

@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._dynamics._pre_set import vertices
-from setarith._dynamics._terminal_set import FEW_STATES, unreduced_set
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._tube_rows import HorizonRows
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
+from setarith.internal import FEW_STATES, Array, unreduced_set, vertices
 
 from ._terminal import small_gain, terminal_set
 

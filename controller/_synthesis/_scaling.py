@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._identification._model import Model
+from setarith.internal import Array
 
 _ROOM_FOR_DISTURBANCE = 100.0  # a coordinate without limits is at least so many steps' disturbance in size
 _ROOM_FOR_START = 10.0  # and its range is at least so many times what the problem asks it to reach

@@ -5,11 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from setarith._dynamics._small_gain import SmallGain
-from setarith._dynamics._small_gain import small_gain as loop_small_gain
-from setarith._dynamics._terminal_set import invariant_set
-from setarith._numerics._kernel import Array
 from setarith.controller._runtime._plant import Plant
+from setarith.internal import Array, SmallGain, invariant_set, small_gain as loop_small_gain
 
 
 def small_gain(plant: Plant, gain: Array) -> SmallGain:

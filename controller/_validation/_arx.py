@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._synthesis._asymptotic_tube import ScaledModel
+from setarith.internal import Array
 
 from ._lags import LaggedLog
 

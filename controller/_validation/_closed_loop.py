@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._synthesis._asymptotic_tube import AsymptoticTube, ScaledModel
+from setarith.internal import Array
 
 from ._arx import ArxModel, LiftedArx
 

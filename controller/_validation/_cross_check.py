@@ -7,8 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
+from setarith import UncertainSystem
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._check import Check
 from setarith.controller._failure import StageFailure
@@ -16,9 +15,9 @@ from setarith.controller._identification._model import Model
 from setarith.controller._identification._samples import mean_inputs
 from setarith.controller._synthesis._asymptotic_tube import AsymptoticTube, ScaledModel
 from setarith.controller._synthesis._candidate import Proposal
+from setarith.internal import Array
 from setarith.problem.specification import ParsedLog, Task
-from setarith.verify._design import Design
-from setarith.verify._verdict import Verdict
+from setarith.verify import Design, Verdict
 
 from ._arx import ArxModel, fit_arx
 from ._closed_loop import ValidationRun, validation_run

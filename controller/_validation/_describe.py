@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._check import Check
 from setarith.controller._identification._model import Model
+from setarith.internal import Array
 from setarith.problem.specification import ParsedLog, Task
 
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._identification._samples import ThinnedLog, mean_inputs
 from setarith.controller._synthesis._asymptotic_tube import ScaledModel
+from setarith.internal import Array
 from setarith.problem.specification import Stretch
 
 from ._closed_loop import ValidationRun

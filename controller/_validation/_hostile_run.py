@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from setarith._numerics._errors import without_warnings
 from setarith.controller._runtime._controller import Controller
 from setarith.controller._runtime._relaxation import SolverError
 from setarith.controller._runtime._step import InfeasibleError
 from setarith.controller._synthesis._asymptotic_tube import ScaledModel
-from setarith.verify._design import Design
+from setarith.internal import without_warnings
+from setarith.verify import Design
 
 from ._arx import ArxModel, LiftedArx
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from setarith._numerics._kernel import Array
 from setarith.controller import _thresholds as thresholds
+from setarith.internal import Array
 from setarith.problem.specification import Stretch
 
 _BLOCK = 20_000  # rows that are factorised at a time

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from setarith.controller._failure import Remedy
-from setarith.problem._log_defects import late_input, spike_rows, startup_rows
+from setarith.problem.internal import late_input, spike_rows, startup_rows
 from setarith.problem.specification import ParsedLog, Signals
 
 from ._arx import ArxModel

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem._log import Mask
 from setarith.problem._log_defects import standardised
 

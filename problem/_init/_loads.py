@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem._validation import MAX_INPUTS
 
 from . import _names

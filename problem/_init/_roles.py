@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem._log import JITTER
 from setarith.problem._readers._files import InputError
 from setarith.problem._size import MAX_STATES

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from setarith._numerics._atomic import write_together
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, write_together
 from setarith.problem._log_defects import late_input, spike_rows, startup_rows
 from setarith.problem._problem_file import toml_value
 from setarith.problem._readers._files import InputError

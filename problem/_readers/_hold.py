@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._files import require_cells
 

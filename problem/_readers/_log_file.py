@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._arrays import read_npy, read_npz
 from ._files import InputError, quoted, read_log_bytes, require_total_cells

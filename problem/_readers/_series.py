@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._files import InputError, fold, quoted, require_cells
 from ._hold import SAME_TIME, even_times, first_rows, hold_note, in_force, may_be_held, reach, usual_interval

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._numbers import CellError, is_missing
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._files import InputError, fold, quoted, require_cells
 from ._numbers import is_missing, pack, unpack

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.controller._result import Result
+from setarith.controller import Result
+from setarith.internal import Array
 from setarith.report._figures import INK, LIMIT, TERMINAL, Panel, draw_region
 
 from . import _shapes as shapes

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._dynamics._reach import limit_set
-from setarith._dynamics._small_gain import spectral_radius
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._kernel import Array
-from setarith.controller._identification._model import Model
-from setarith.controller._result import Result
-from setarith.controller._runtime._controller import Controller
+from setarith import UndecidedError, limit_set
+from setarith.controller import Controller, Result
+from setarith.controller.internal import Model
+from setarith.internal import Array, spectral_radius
 
 from . import _shapes as shapes
 

@@ -8,12 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer
-from setarith.controller._runtime._controller import Controller
-from setarith.controller._runtime._relaxation import SolverError
-from setarith.verify._design import Design
-from setarith.verify._simulation._tube import Tube
+from setarith.controller import Controller, SolverError
+from setarith.internal import Array, Maximizer
+from setarith.verify import Design
+from setarith.verify.internal import Tube
 
 Farthest = Callable[[Array], Array | None]  # a point of a convex set that is farthest along a direction, if any is
 

@@ -6,15 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith.controller._result import Result
-from setarith.report._html import (
-    bullets,
-    matrix,
-    number,
-    numbers,
-    table,
-    tag,
-)
+from setarith.controller import Result
+from setarith.report._html import bullets, matrix, number, numbers, table, tag
 from setarith.report._origins import origin_of
 from setarith.report._signals import PageSignals, labels
 

@@ -5,18 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith.controller._result import Result
-from setarith.problem._problem_file import as_toml
-from setarith.report._html import (
-    bullets,
-    matrix,
-    numbers,
-    tag,
-)
+from setarith.controller import Result
+from setarith.internal import exact as _exact
+from setarith.problem.internal import as_toml
+from setarith.report._html import bullets, matrix, numbers, tag
 from setarith.report._origins import origin_of
 from setarith.report._signals import PageSignals, labels
-from setarith.verify._verdict import Escape
+from setarith.verify import Escape
 
 _LISTED = 12  # steps of a long witness
 

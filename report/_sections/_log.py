@@ -4,14 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
-from setarith.controller._identification._layout import Layout, Structure
-from setarith.controller._identification._operating_point import fitted_point
-from setarith.controller._identification._samples import Samples
-from setarith.controller._identification._set_membership import regression_of, samples_of
-from setarith.controller._result import Result
-from setarith.problem._log import Log
+from setarith import UncertainSystem
+from setarith.controller import Result
+from setarith.controller.internal import Layout, Samples, Structure, fitted_point, regression_of, samples_of
+from setarith.internal import Array
+from setarith.problem import Log
 from setarith.problem.specification import Task
 from setarith.report._figures import Curve, legend, limit_key, series, svg
 from setarith.report._html import bullets, figure, guarded, number, table, tag

@@ -9,20 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.controller._identification._model import Model
-from setarith.controller._result import Result
+from setarith.controller import Result
+from setarith.controller.internal import Model
+from setarith.internal import Array
 from setarith.report._figures import Curve, Panel, draw_series, legend, svg
-from setarith.report._html import (
-    bullets,
-    figure,
-    interval,
-    matrix,
-    number,
-    numbers,
-    table,
-    tag,
-)
+from setarith.report._html import bullets, figure, interval, matrix, number, numbers, table, tag
 from setarith.report._origins import origin_of
 from setarith.report._signals import PageSignals, labels
 

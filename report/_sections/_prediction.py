@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._equations._simulation import Simulator
-from setarith._numerics._kernel import Array
-from setarith.controller._identification._model import Model
-from setarith.controller._identification._samples import filtered, mean_inputs
-from setarith.controller._result import Result
+from setarith.controller import Result
+from setarith.controller.internal import Model, filtered, mean_inputs
+from setarith.internal import Array, Simulator
 from setarith.problem.specification import Stretch
 from setarith.report._figures import PREDICTED, Curve, legend, series, svg
 from setarith.report._html import figure, number, table, tag

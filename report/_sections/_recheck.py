@@ -4,11 +4,9 @@ import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from setarith.controller._result import Result
+from setarith.controller import Result
 from setarith.report._hints import command
-from setarith.report._html import (
-    tag,
-)
+from setarith.report._html import tag
 
 
 def recheck_section(result: Result, problem_file: Path | None) -> Iterator[str]:

@@ -4,17 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.controller._result import Result
-from setarith.controller._runtime._controller import Controller
-from setarith.controller._runtime._steady import half_ranges, steady_map
+from setarith.controller import Controller, Result
+from setarith.controller.internal import half_ranges, steady_map
+from setarith.internal import Array
 from setarith.report._figures import Curve, Panel, legend, limit_key, series, svg
 from setarith.report._geometry._regions import Regions
 from setarith.report._geometry._shapes import has_plan
 from setarith.report._html import figure, tag
 from setarith.report._signals import PageSignals
-from setarith.verify._design import Design
-from setarith.verify._simulation._simulate import Simulation, simulate
+from setarith.verify import Design, Simulation, simulate
 
 _RUNS = 9  # every kind of plant with every kind of disturbance
 

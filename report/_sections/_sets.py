@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.controller._result import Result
+from setarith.controller import Result
+from setarith.internal import Array
 from setarith.report._figures import FEASIBLE, SETTLED, TUBE, Panel, draw_region, legend, svg
 from setarith.report._geometry import _shapes as shapes
 from setarith.report._geometry._plane import StatePlane

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller import Result, Tracker
+from setarith.internal import Array
 from setarith.report._figures import DATA, INK, LIMIT, PREDICTED, TERMINAL, Curve, Panel, legend, limit_key, series, svg
 from setarith.report._html import badge, figure, guarded, number, span, table, tag
 from setarith.report._origins import origin_of
 from setarith.report._signals import PageSignals, Signal
-from setarith.verify._simulation._loop import ClosedLoop, Run
-from setarith.verify._simulation._scenario import Scenario
+from setarith.verify import Run
+from setarith.verify.internal import ClosedLoop, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith.controller._result import Result
+from setarith.controller import Result
+from setarith.internal import Array
 from setarith.report._figures import INK, TUBE, Panel, draw_limits, legend, limit_key, svg
 from setarith.report._geometry import _shapes as shapes
 from setarith.report._geometry._plane import StatePlane
 from setarith.report._html import X_F, figure, tag
 from setarith.report._signals import PageSignals, Signal, labels
-from setarith.verify._design import Design
-from setarith.verify._simulation._loop import Run
+from setarith.verify import Design, Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,19 +2,11 @@
 
 from collections.abc import Iterator
 
-from setarith.controller._result import Result
-from setarith.problem._model_outputs import limits_caveat
-from setarith.report._html import (
-    badge,
-    bullets,
-    join,
-    number,
-    sentence,
-    table,
-    tag,
-)
+from setarith.controller import Result
+from setarith.problem.internal import limits_caveat
+from setarith.report._html import badge, bullets, join, number, sentence, table, tag
 from setarith.report._origins import origin_of
-from setarith.verify._display import check_rows, design_facts
+from setarith.verify.internal import check_rows, design_facts
 
 _CLAIMS = {
     "schur": "The gain makes every plant in the model stable.",

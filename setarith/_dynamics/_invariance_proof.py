@@ -10,8 +10,7 @@ import numpy as np
 
 from setarith._dynamics._disturbance import Shape
 from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _exact, _kernel as kernel
 from setarith._numerics._exact_lp import Program
 from setarith._numerics._kernel import Array
 from setarith._polytope import Polytope

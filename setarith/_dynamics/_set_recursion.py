@@ -8,8 +8,7 @@ import numpy as np
 from setarith._constrained_zonotope import ConstrainedZonotope
 from setarith._generators._terms import Terms
 from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _exact, _kernel as kernel
 from setarith._numerics._kernel import Array
 from setarith._numerics._linear_run import LinearRun, StepModel
 from setarith._system import UncertainSystem

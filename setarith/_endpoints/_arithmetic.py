@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics import _scalar
+from setarith._numerics import _kernel as kernel, _scalar
 from setarith._numerics._kernel import Array
 from setarith._numerics._scalar import Ends
 

@@ -11,8 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from setarith._numerics import _inputs, _scalar
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _inputs, _kernel as kernel, _scalar
 from setarith._numerics._inputs import frozen
 from setarith._numerics._kernel import Array
 from setarith._plot import Outline

@@ -4,8 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics import _elementary, _exact, _inputs
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _elementary, _exact, _inputs, _kernel as kernel
 from setarith._numerics._kernel import Array
 
 from ._arithmetic import DIVIDE, MULTIPLY, Bounds

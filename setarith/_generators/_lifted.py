@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from setarith._interval import IntervalMatrix
-from setarith._numerics import _error_free
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _error_free, _kernel as kernel
 from setarith._numerics._kernel import Array
 
 from . import _terms

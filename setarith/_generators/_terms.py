@@ -8,8 +8,7 @@ import numpy as np
 
 from setarith._interval import IntervalMatrix
 from setarith._linalg import powers
-from setarith._numerics import _error_free, _exact, _inputs
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _error_free, _exact, _inputs, _kernel as kernel
 from setarith._numerics._error_free import rough_total_up, total_up
 from setarith._numerics._errors import UndecidedError
 from setarith._numerics._inputs import frozen

@@ -6,8 +6,7 @@ That holds for any y, so a poor guess costs only tightness.
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _exact, _kernel as kernel
 from setarith._numerics._kernel import Array
 
 BLOCK = 2**20  # entries of a table of rows against points that is held at one time

@@ -42,7 +42,7 @@ def test_import_is_light():
 
 
 def test_public_names_load_on_first_use():
-    assert sorted(setarith._HOMES) == sorted(setarith.__all__) and set(setarith.__all__) <= set(dir(setarith))
+    assert set(setarith.__all__) <= set(dir(setarith))
     assert all(getattr(setarith, name).__name__ == name for name in setarith.__all__)
     assert not hasattr(setarith, "Ellipsoid")
 

@@ -7,8 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import Phase, find, given, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, find, given, settings, strategies as st
 from paper_oracle import ends, exact, in_box, in_polytope, in_zonotope
 
 from setarith import IntervalMatrix, Polytope, UncertainSystem, Zonotope

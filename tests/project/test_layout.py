@@ -7,9 +7,8 @@ import subprocess
 import sys
 
 import pytest
-from source_tree import FOLDERS, ROOT, SOURCES, module_name
+from source_tree import FOLDERS, PATHS, ROOT, base_of, handed_on, home, module_name, short, text_of
 
-MODULES = {module_name(path): path for path in SOURCES}
 # Within a folder, each of these subpackages imports only those before it.
 SUBPACKAGES = {
     "setarith.controller": [
@@ -36,15 +35,16 @@ def imports(source, package):
         pending += ast.iter_child_nodes(node)
         if isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{base}.{alias.name}" if f"{base}.{alias.name}" in MODULES else base for alias in node.names]
-            yield from (name for name in names if name in MODULES)
+            names = [f"{base}.{alias.name}" if f"{base}.{alias.name}" in PATHS else base for alias in node.names]
+            names += [home(base, alias.name) for alias in node.names]
+            yield from (name for name in names if name in PATHS)
         elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names if alias.name in MODULES)
+            yield from (alias.name for alias in node.names if alias.name in PATHS)
 
 
 GRAPH = {
     name: set(imports(path.read_text("utf-8"), module_name(path.with_name("__init__.py"))))
-    for name, path in MODULES.items()
+    for name, path in PATHS.items()
 }
 
 
@@ -86,12 +86,64 @@ def test_the_import_rule():
     ],
 )
 def test_the_import_rule_can_fail(importer, line):
-    (imported,) = imports(line, importer)
-    assert not allowed(importer, imported)
+    assert not all(allowed(importer, imported) for imported in imports(line, importer))
+
+
+def crossings(module, text):
+    """Each name that the text imports from another folder, in full. Those only for annotations count too."""
+
+    def folder(name):
+        return next((each for each in FOLDERS if within(name, f"setarith.{each}")), "setarith")
+
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{base_of(node, module)}." if isinstance(node, ast.ImportFrom) else ""
+            names = (prefix + alias.name for alias in node.names)
+            yield from (name for name in names if within(name, "setarith") and folder(name) != folder(module))
+
+
+def private_crossings(module, text):
+    return [name for name in crossings(module, text) if "._" in name]
+
+
+def test_folders_use_each_other_only_through_their_interfaces():
+    assert {short(PATHS[name]): found for name in PATHS if (found := private_crossings(name, text_of(name)))} == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from setarith._numerics._kernel import Array",
+        "from setarith.verify import _display",
+        "from setarith.verify.checker import _anything",
+        "from ..controller._result import Result",
+        "def f():\n    import setarith.problem._log",
+        "if TYPE_CHECKING:\n    from setarith.verify._design import Design",
+    ],
+)
+def test_a_way_round_an_interface_is_noticed(line):
+    assert private_crossings("setarith.report._page", line)
+
+
+@pytest.mark.parametrize("name", [name for name in PATHS if "hand_on(globals()" in text_of(name)])
+def test_an_interface_gives_what_type_checkers_are_told(name):
+    module, told = importlib.import_module(name), handed_on(name)
+    ours = {offered for offered, (base, _) in told.items() if within(base, "setarith")} - {"hand_on"}
+    assert sorted(module.__all__) == sorted(ours)
+    for offered in ours:
+        base, own = told[offered]
+        assert getattr(module, offered) is getattr(__import__(base, fromlist=[own]), own)
+
+
+def test_an_internal_interface_offers_only_what_is_used():
+    used = {found for name in PATHS for found in crossings(name, text_of(name))}
+    interfaces = [name for name in PATHS if name.endswith(".internal")]
+    offered = {f"{name}.{each}" for name in interfaces for each in importlib.import_module(name).__all__}
+    assert offered and offered - used == set()
 
 
 def test_no_import_runs_in_a_circle():
-    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
+    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(PATHS)
 
 
 def namesakes(modules, folders):
@@ -100,13 +152,13 @@ def namesakes(modules, folders):
 
 
 def test_no_name_is_both_a_module_and_its_neighbour_s_folder():
-    folders = [name for name, path in MODULES.items() if path.stem == "__init__"]
-    assert namesakes([name for name, path in MODULES.items() if path.stem != "__init__"], folders) == []
+    folders = [name for name, path in PATHS.items() if path.stem == "__init__"]
+    assert namesakes([name for name, path in PATHS.items() if path.stem != "__init__"], folders) == []
     assert namesakes(["a._interval", "a._sets", "b._set"], ["a._intervals", "a._set"]) == ["a._interval", "a._sets"]
 
 
 def test_the_checker_needs_only_the_standard_library():
-    tree = ast.parse(MODULES["setarith.verify.checker"].read_text("utf-8"))
+    tree = ast.parse(PATHS["setarith.verify.checker"].read_text("utf-8"))
     names = [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module or "." for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     assert {name.split(".")[0] for name in names} <= sys.stdlib_module_names

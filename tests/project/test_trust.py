@@ -1,23 +1,22 @@
 """The files that each level of trust needs, derived from the imports, and their sizes in docs/guarantees.md."""
 
 import ast
-import importlib.util
 import re
 import sys
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 from certificates import FIXTURES, FRESH, problem_of, valid
-from source_tree import ROOT, SOURCES, module_name, short
+from source_tree import PATHS, ROOT, base_of, home, short, text_of
 
 from setarith.controller import Controller, Problem, Tracker
 from setarith.controller._guard._gate import Guard
 from setarith.verify import Certificate, Design, checker
 from setarith.verify._tie._match import require_match
 
-PATHS = {module_name(path): path for path in SOURCES}
 MATCH, DESIGN = "setarith.verify._tie._match", "setarith.verify._design"
 ESTIMATE, EQUATIONS = "setarith.verify._tie._estimate", "setarith.verify._tie._equations"
 JUDGES = "_replay._witnesses", "_stability._schur", "_invariance._polytope", "_invariance._ellipsoid"
@@ -45,27 +44,6 @@ NOT_FOLLOWED = {
     (MATCH, "require_match", ESTIMATE): "a further level, which runs only for an estimated bound",
     (MATCH, "require_match", EQUATIONS): "a further level, which runs only for equations",
 }
-
-
-def text_of(module):
-    return PATHS[module].read_text("utf-8")
-
-
-def base_of(node, module):
-    package = module_name(PATHS[module].with_name("__init__.py"))
-    return importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-
-
-def home(module, name):
-    """The module that defines a name, if ``module`` is a package that only hands it on."""
-    if f"{module}.{name}" in PATHS:
-        return f"{module}.{name}"
-    if module in PATHS and PATHS[module].name == "__init__.py":
-        for node in ast.walk(ast.parse(text_of(module))):
-            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
-                if name == (alias.asname or alias.name):
-                    return home(base_of(node, module), alias.name)
-    return module
 
 
 @cache
@@ -156,6 +134,7 @@ def test_the_core_can_be_read_and_needs_only_numpy():
     ("addition", "joins"),
     [
         ("def f():\n    from setarith import Polytope", "setarith._polytope"),
+        ("from setarith.internal import Maximizer", "setarith._numerics._lp"),
         ("from ... import Zonotope", "setarith._zonotope"),
         ("from .. import Certificate as C", "setarith.verify._display"),
         ("from . import _estimate", "scipy.optimize"),
@@ -188,13 +167,15 @@ def test_only_the_core_runs_in_a_check_and_in_the_guard(kind):
     knowledge, task = problem._specification
     prior = knowledge.prior and (knowledge.prior.model.center, knowledge.prior.model.radius)
 
+    import_module(ESTIMATE)  # so that the trace holds calls, and not the work of a first import
+
     def check_and_step():
         checker.check(stored)
         document = checker.upgraded(stored)
         design = Design.from_json(document["design"])
         require_match(document, design, knowledge, task, prior)
         guard, rest = Guard(design, document), design.operating_state[: design.signals]
-        while not guard.ready:
+        while not guard.memory.ready:
             guard.observe(rest, design.operating_input)
         for plan in (np.zeros((1, len(design.gain))), None):  # a new plan, and then its shift
             assert guard.release(guard.read(rest), plan).certified

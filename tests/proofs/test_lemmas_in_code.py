@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from certificate_oracle import Oracle, weights_of
 from certificates import valid
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from paper_oracle import exact, power
 from pipeline_parts import identify
 

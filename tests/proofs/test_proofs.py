@@ -7,12 +7,14 @@ from pathlib import Path
 
 import pytest
 
-from setarith.proofs import _correlated as correlated
-from setarith.proofs import _operation as operation
-from setarith.proofs import _sets as sets
-from setarith.proofs import _theorems as theorems
-from setarith.proofs import _tubes as tubes
-from setarith.proofs import prove_all
+from setarith.proofs import (
+    _correlated as correlated,
+    _operation as operation,
+    _sets as sets,
+    _theorems as theorems,
+    _tubes as tubes,
+    prove_all,
+)
 from setarith.proofs._calculus import size
 from setarith.proofs._catalogue import all_lemmas
 from setarith.proofs._correlated import F, W, direction, mu, noise_bar

@@ -13,9 +13,7 @@ from setarith import Zonotope
 from setarith.cli import main
 from setarith.controller import SolverError, certify
 from setarith.problem._readers._files import InputError
-from setarith.studies import _areas, run_study
-from setarith.studies import _closed_loop as loop
-from setarith.studies import _plant as plant
+from setarith.studies import _areas, _closed_loop as loop, _plant as plant, run_study
 
 GRID = np.array([[a, b] for a in np.linspace(-12, 12, 30) for b in np.linspace(-4, 4, 10)])
 OURS = [(method, tube) for method in ("data-driven", "set-membership") for tube in ("zonotope", "interval")]

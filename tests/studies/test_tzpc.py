@@ -9,8 +9,7 @@ from scipy.optimize import linprog
 
 from setarith import IntervalMatrix
 from setarith.controller import InfeasibleError, SolverError
-from setarith.studies import _plant as plant
-from setarith.studies import _tzpc
+from setarith.studies import _plant as plant, _tzpc
 
 LIMITS = np.array([12.0, 4.0, 2.0])
 DIRECTIONS = np.random.default_rng(0).normal(size=(40, 2))

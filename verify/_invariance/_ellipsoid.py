@@ -9,12 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._linalg import is_positive_definite
-from setarith._numerics import _exact, _inputs
-from setarith._numerics._errors import without_warnings
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem, sizes
+from setarith import IntervalMatrix, UncertainSystem
+from setarith.internal import Array, exact as _exact, inputs as _inputs, is_positive_definite, sizes, without_warnings
 from setarith.verify._stability._family import Family
 from setarith.verify._verdict import Escape, Verdict
 

@@ -6,11 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._exact_lp import Program
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import Maximizer, Optimum
+from setarith import UndecidedError
+from setarith.internal import Array, Maximizer, Optimum, Program, exact as _exact
 from setarith.verify.checker import LoopChecker
 
 from ._records import Extents, Multipliers, SignSplit

@@ -10,12 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _exact, _inputs
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._kernel import Array, round_down
-from setarith._numerics._lp import Maximizer, axis_scale
-from setarith._polytope import Polytope
-from setarith._system import UncertainSystem, sizes
+from setarith import Polytope, UncertainSystem, UndecidedError
+from setarith.internal import Array, Maximizer, axis_scale, exact as _exact, inputs as _inputs, round_down, sizes
 from setarith.verify._design import Design
 from setarith.verify._verdict import Escape, Verdict
 from setarith.verify.checker import Checker, Unproved, read

@@ -1,7 +1,7 @@
 """The disturbances that a witness may use. The box around a set of them is an enclosure, and refutes nothing."""
 
-from setarith._numerics._kernel import Array
-from setarith._system import UncertainSystem
+from setarith import UncertainSystem
+from setarith.internal import Array
 
 
 def allowed_push(system: UncertainSystem, signs: Array) -> Array:

@@ -11,8 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, exact as _exact
 from setarith.verify._verdict import Verdict
 
 from ._plants import AdmittedPlants

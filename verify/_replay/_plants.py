@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
+from setarith import IntervalMatrix
+from setarith.internal import Array, exact as _exact
 from setarith.problem.specification import GivenMatrices, ParsedLog, Signals, Specification, StateLog
 from setarith.verify._tie._samples import step_inputs
 

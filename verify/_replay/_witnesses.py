@@ -9,12 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._numerics import _exact
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._exact_lp import Program
-from setarith._numerics._kernel import Array
-from setarith.problem._equation_steps import logged_steps, step_findings
+from setarith import Equations, UndecidedError
+from setarith.internal import Array, Program, exact as _exact
+from setarith.problem.internal import logged_steps, step_findings
 from setarith.problem.specification import GivenEquations, ParsedLog, Specification, StateLog, Task
 from setarith.verify._verdict import Escape, Verdict
 

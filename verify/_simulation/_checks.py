@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, exact as _exact
 from setarith.verify._design import Design
 
 from ._tube import ROUNDING, UNDERFLOW, Tube

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics._errors import without_warnings
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, without_warnings
 from setarith.verify._design import Design
 from setarith.verify._source import EquationsSource
 

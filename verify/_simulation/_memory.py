@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.verify._design import Design
 from setarith.verify._warm_up import steps_to_observe
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._equations._simulation import Simulator
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import EPSILON, Array
+from setarith import Equations
+from setarith.internal import EPSILON, Array, Simulator, kernel
 from setarith.verify._design import Design
 from setarith.verify._source import EquationsSource
 from setarith.verify.checker import Unreadable, exactly

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.verify._design import Design
 
 from ._starts import axis_limits

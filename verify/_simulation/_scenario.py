@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.verify._design import Design
 
 from ._plant import SampledPlant

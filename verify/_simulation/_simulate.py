@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics import _inputs
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, inputs as _inputs
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
 from setarith.verify._source import EquationsSource

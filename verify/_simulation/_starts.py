@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.verify._design import Design
 
 from ._checks import within

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.verify._design import Design
 
 # Each comparison forgives this share of the sizes of the terms that enter it, which is 4096 roundings, and so is the

@@ -13,11 +13,8 @@ from typing import Literal
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._linalg import fixed_point_above
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
+from setarith import IntervalMatrix
+from setarith.internal import Array, exact as _exact, fixed_point_above, kernel
 
 from ._family import Family
 from ._search import NEAR_ONE, spectral_radii

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix, as_interval
-from setarith._numerics import _exact, _inputs
-from setarith._numerics._kernel import Array
+from setarith import IntervalMatrix
+from setarith.internal import Array, as_interval, exact as _exact, inputs as _inputs
 
 _BALANCING_SWEEPS = 30
 _QUICK_SIZE = 12  # up to here, the Schur-Cohn recursion is quicker than any short cut

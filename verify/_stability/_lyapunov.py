@@ -5,10 +5,8 @@ A common one proves stability even if Θ changes at every step.
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._linalg import is_positive_definite
-from setarith._numerics._errors import without_warnings
-from setarith._numerics._kernel import Array
+from setarith import IntervalMatrix
+from setarith.internal import Array, is_positive_definite, without_warnings
 
 _FREQUENCIES = 48
 _SHARPNESS = (16, 256)  # of the smooth stand-ins for the largest singular value

@@ -8,11 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from setarith._interval import IntervalMatrix
-from setarith._linalg import fixed_point_above
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
+from setarith import IntervalMatrix
+from setarith.internal import Array, exact as _exact, fixed_point_above, kernel
 from setarith.verify._verdict import Status, Verdict, worst
 
 from . import _lyapunov

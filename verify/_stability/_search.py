@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 from ._family import Family, is_schur
 

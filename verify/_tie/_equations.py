@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from setarith._equations import Equations
-from setarith._equations._enclosure import Enclosure, unproved_part
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._errors import UndecidedError
-from setarith._numerics._kernel import Array
-from setarith.problem._equation_steps import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
+from setarith import Equations, UndecidedError
+from setarith.internal import Array, Enclosure, kernel, unproved_part
+from setarith.problem.internal import LoggedSteps, estimated_bounds, limit_box, logged_steps, step_findings
 from setarith.problem.specification import GivenEquations, Task
 from setarith.verify._source import EquationsSource
 from setarith.verify.checker import Unproved

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._kernel import Array
+from setarith.internal import Array, kernel
 from setarith.verify._design import Design
 from setarith.verify.checker import ModelChecker, Unproved
 

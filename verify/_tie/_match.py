@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from setarith._numerics._kernel import round_up
+from setarith.internal import round_up
 from setarith.problem.specification import GivenEquations, GivenMatrices, Knowledge, OutputLog, Task
 from setarith.verify._design import Design
 from setarith.verify.checker import Unproved

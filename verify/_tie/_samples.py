@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem.specification import Stretch
 from setarith.verify._design import Design
 from setarith.verify.checker import Unproved

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 from setarith.problem.specification import Knowledge, Task
 from setarith.verify._design import Design
 

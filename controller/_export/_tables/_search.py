@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._target import Target
 from setarith.controller._runtime._cuts import MARGIN
@@ -12,7 +11,8 @@ from setarith.controller._runtime._policies._recovery import far_out
 from setarith.controller._runtime._steady import half_ranges
 from setarith.controller._runtime._tracking._nearest import SAME, SHRINK, tail_scale
 from setarith.controller._runtime._tracking._tuning import TrackingTables
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._start import MOST_STEPS
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from setarith._numerics._exact import fractions
-from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._rounding import Rounding, input_box
 from setarith.controller._export._target import ExportError, Target, times
 from setarith.controller._guard._admissible_states import is_axis_row
-from setarith.verify._design import Design
+from setarith.internal import Array, fractions
+from setarith.verify import Design
 
 
 def memory_section(design: Design, target: Target) -> Section:

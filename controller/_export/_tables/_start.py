@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._exact import fractions
-from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._rounding import Rounding
 from setarith.controller._export._target import ExportError, Target, times
 from setarith.controller._guard._admissible_states import is_axis_row, start_limits
-from setarith.verify._certificate import Certificate
-from setarith.verify._design import Design
+from setarith.internal import Array, fractions
+from setarith.verify import Certificate, Design
 
 MOST_STEPS = 2**30  # a count of steps that fits a long, with room for a horizon on top
 

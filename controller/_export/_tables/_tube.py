@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
-from setarith._numerics._exact import fractions
-from setarith._numerics._kernel import Array
 from setarith.controller._export._c_text import Constant, Section, Table
 from setarith.controller._export._rounding import Rounding, step_error
 from setarith.controller._export._target import ExportError, Target
 from setarith.controller._guard._rounded import ball, loop_powers, magnitude, times
-from setarith.verify._design import Design
+from setarith.internal import Array, exact as _exact, fractions, kernel
+from setarith.verify import Design
 
 
 class _Rows(NamedTuple):

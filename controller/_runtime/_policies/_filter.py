@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._gate import Sample
 from setarith.controller._runtime._cuts import MARGIN
 from setarith.controller._runtime._horizon_search import MAX_ROUNDS, Horizon
 from setarith.controller._runtime._input_snapping import InputSnapping
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._floors import ACCURACY, Floors
 from ._offer import Offer

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
+from setarith.internal import Array
 
 ACCURACY = 2e-5  # of a floor, as the later corrections do not quite cancel
 _KEPT = 64  # faces for each horizon; the oldest gives way

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._gate import Sample
 from setarith.controller._runtime._relaxation import SolverError
+from setarith.internal import Array
 
 
 class Offer(NamedTuple):

@@ -22,14 +22,13 @@ from functools import cached_property
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
-from setarith._numerics._lp import axis_scale
 from setarith.controller._guard._gate import Guard, Sample
 from setarith.controller._runtime._plant import Plant
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT, Filter
 from setarith.controller._runtime._relaxation import Relaxation, SolverError
 from setarith.controller._runtime._steady import drifting, half_ranges
-from setarith.verify._design import Design
+from setarith.internal import Array, axis_scale
+from setarith.verify import Design
 
 _MOVES = 10, 30  # the fewest and the most steps with a correction
 _TOLERANCE = 1e-7

@@ -9,7 +9,7 @@ import numpy as np
 from setarith.controller._guard._gate import Sample
 from setarith.controller._guard._plan_tests import PlanTests
 from setarith.controller._runtime._horizon_search import HorizonSearch, Plan
-from setarith.verify._design import Design
+from setarith.verify import Design
 
 from ._offer import Offer
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from setarith._interval import IntervalMatrix
-from setarith._numerics._kernel import Array
-from setarith.verify._design import Design
+from setarith import IntervalMatrix
+from setarith.internal import Array
+from setarith.verify import Design
 
 _OTHER_SIGNALS = 0.01  # the weight of a signal that is not tracked, beside the least of those that are
 _RATE_WEIGHT = 0.2  # of a change as large as its rate limit, beside that of an input as large as its half range

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._admissible_states import axis_bounds
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._law import Law
 

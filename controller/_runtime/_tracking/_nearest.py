@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from setarith._numerics._kernel import Array
 from setarith.controller._runtime._horizon_search import MAX_ROUNDS, Horizon
 from setarith.controller._runtime._policies._filter import FAR, TAIL_UNIT
 from setarith.controller._runtime._relaxation import Cuts, Relaxation, SolverError
 from setarith.controller._runtime._steady import half_ranges
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 SHRINK = 0.995  # of every bound, so that the filter is idle at a set point on the edge
 SAME = 2e-4  # of a half range: a set point that would move less is within that margin, and stays

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._guard._gate import Sample
 from setarith.controller._runtime._controller import Controller
 from setarith.controller._runtime._policies._filter import FAR, Filter
 from setarith.controller._runtime._policies._offer import Offer
 from setarith.controller._runtime._step import Step
 from setarith.controller._runtime._step_arguments import read_vector
-from setarith.verify._verdict import Verdict
+from setarith.internal import Array
+from setarith.verify import Verdict
 
 from ._lead import paced
 from ._nearest import HoldableSetPoints

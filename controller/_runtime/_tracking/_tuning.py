@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith._numerics._kernel import Array
 from setarith.controller._runtime._horizon_search import Horizon, HorizonSearch
 from setarith.controller._runtime._steady import cost_sizes, half_ranges, steady_map, steerable, tracked_signals
-from setarith.verify._design import Design
+from setarith.internal import Array
+from setarith.verify import Design
 
 from ._law import Law, Tuning, closed_loop, linear_law, steady_load_map
 from ._lead import leads

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from setarith._numerics import _exact, _row_bounds
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _exact, _kernel as kernel, _row_bounds
 from setarith._numerics._kernel import Array
 
 _SAMPLE = 16  # points that show whether all are short

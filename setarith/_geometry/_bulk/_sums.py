@@ -8,8 +8,7 @@ from functools import reduce
 import numpy as np
 
 from setarith._geometry._half_spaces import integer_rows_outward
-from setarith._numerics import _exact
-from setarith._numerics import _kernel as kernel
+from setarith._numerics import _exact, _kernel as kernel
 from setarith._numerics._kernel import Array
 
 from . import _qhull

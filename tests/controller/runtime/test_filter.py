@@ -7,8 +7,7 @@ import math
 import numpy as np
 import pytest
 from hostile_loop import FAULTS, Rig, faulty_solver, hostile_run
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from plain_mpc import PlainFilter
 from plants import CART, CART_LIMITS, PROBLEMS, brisk, edge_state, solved, true_plant
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hostile_loop import Rig
 from plants import CART, CART_LIMITS
-from source_tree import ROOT
+from source_tree import ROOT, home
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import InfeasibleError, Problem, certify
@@ -145,9 +145,7 @@ def test_the_guard_imports_only_numpy_the_kernel_and_the_design():
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and node.level != 1:
                 module = "." * node.level + (node.module or "")
-                names |= (
-                    {f"{module}.{alias.name}" for alias in node.names} if module.endswith("_numerics") else {module}
-                )
+                names |= {home(module, alias.name) for alias in node.names}
     outside = {name for name in names if name.split(".")[0] not in sys.stdlib_module_names}
     assert outside == {"numpy", "setarith._numerics._kernel", "setarith.verify._design"}
 

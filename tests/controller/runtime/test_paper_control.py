@@ -8,8 +8,7 @@ from itertools import pairwise
 import numpy as np
 import paper_oracle as oracle
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from paper_oracle import exact, in_box
 
 from setarith import IntervalMatrix, UncertainSystem

@@ -7,8 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from pipeline_parts import source_of
-from source_tree import SOURCES as FILES
-from source_tree import module_name
+from source_tree import SOURCES as FILES, module_name
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Tracker, certify

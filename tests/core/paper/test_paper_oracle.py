@@ -5,8 +5,7 @@ from fractions import Fraction
 import numpy as np
 import paper_oracle as oracle
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from paper_oracle import exact, in_box, in_zonotope, slack, terms
 
 from setarith import IntervalMatrix, Zonotope

@@ -4,8 +4,7 @@ import sys
 
 import numpy as np
 import paper_oracle as oracle
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from paper_oracle import ball, ends, exact, in_box, in_zonotope, reach, slack, terms
 
 from setarith import IntervalMatrix, MatrixZonotope

@@ -2,8 +2,7 @@
 
 import numpy as np
 import paper_oracle as oracle
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from paper_oracle import exact, in_box, in_zonotope, reach, slack, terms
 
 from setarith import IntervalMatrix, MatrixZonotope, Zonotope

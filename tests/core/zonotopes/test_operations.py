@@ -6,8 +6,7 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from paper_oracle import exact, in_box, in_zonotope
 from scipy.spatial import ConvexHull
 

@@ -8,8 +8,7 @@ from operator import getitem
 import pytest
 from certificate_oracle import Oracle
 from certificates import KINDS, accepted, edited, places, scaled, valid
-from hypothesis import given, seed, settings
-from hypothesis import strategies as st
+from hypothesis import given, seed, settings, strategies as st
 
 from setarith.verify import checker
 
