@@ -1,7 +1,5 @@
 """The search for the weights that show an initial state to have no plan. The replay confirms them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from setarith.controller._runtime._horizon_search import Horizon

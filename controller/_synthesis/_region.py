@@ -1,7 +1,5 @@
 """How far a gain's plans reach on a scaled plant. These estimates in floats rank gains, and prove nothing."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from functools import cache

@@ -4,8 +4,6 @@ It breaks a limit already; or no inputs at all keep the limits from it; or the u
 no plan for it. The last two are shown by weights under which the rows add up to a contradiction.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """The plants that a problem admits, tested one at a time and exactly. No enclosure of them is used."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

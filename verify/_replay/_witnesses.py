@@ -3,8 +3,6 @@
 A refutation is as serious as a proof. Nothing here sees a design, a working range, an allowance or an enclosure.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
