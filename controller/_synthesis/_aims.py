@@ -56,6 +56,10 @@ class Aim(ABC):
     def tuning(self, best: Array) -> tuple[Array, int]:
         """The first stride for each weight, and how many gains to try, given the best of the family."""
 
+    def variants(self, gain: Array) -> list[Array]:
+        """Gains of another kind than LQR that are worth a try beside this one."""
+        return []
+
     @abstractmethod
     def merit(self, gain: Array) -> float: ...
 
@@ -103,7 +107,7 @@ class WidestSetPoints(Aim):
 
     def __init__(self, model: Model, task: Task, limits: PlanningLimits) -> None:
         super().__init__(model, task, limits)
-        self._scaled = ScaledModel(model, limits, task.options.tracking.get("tracked", ()))
+        self._scaled = ScaledModel.of(model, task, limits)
         self.plant = self._scaled.plant
         self._tubes: dict[bytes, AsymptoticTube] = {}
 
@@ -120,6 +124,9 @@ class WidestSetPoints(Aim):
     def tuning(self, best: Array) -> tuple[Array, int]:
         """The first signal's weight is the unit. That of the memory starts near zero, so it takes longer strides."""
         return np.repeat([0.0, 1.0, 5.0, 1.0], [1, self.model.layout.modelled - 1, 1, self.plant.m]), self.budget
+
+    def variants(self, gain: Array) -> list[Array]:
+        return [self._scaled.creeping(gain)] if self._scaled.slow else []
 
     def tube(self, gain: Array) -> AsymptoticTube:
         if (key := gain.tobytes()) not in self._tubes:

@@ -20,6 +20,7 @@ from setarith.problem.specification import Task
 from ._limits import PlanningLimits
 
 HOPELESS = -10.0  # the score of a loop that is unstable, or whose error grows without bound
+_RATE_USED = 0.9  # of its planned rate, by an input that creeps back from the end of its range
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +30,14 @@ class ScaledModel:
     model: Model
     limits: PlanningLimits
     tracked: Sequence[str]  # by name; empty for the default
+    slow: tuple[int, ...] = ()  # the inputs whose plans keep a rate that may be far below the real one, behind a curve
 
     @classmethod
-    def of(cls, model: Model, task: Task) -> ScaledModel:
+    def of(cls, model: Model, task: Task, limits: PlanningLimits | None = None) -> ScaledModel:
         """Raises `StageFailure` if the operating point is outside the limits."""
-        return cls(model, PlanningLimits(task, model), task.options.tracking.get("tracked", ()))
+        lost = task.actuator.change_lost
+        slow = () if lost is None else tuple(k for k in model.layout.last_inputs if lost[k])
+        return cls(model, limits or PlanningLimits(task, model), task.options.tracking.get("tracked", ()), slow)
 
     @cached_property
     def plant(self) -> Plant:
@@ -44,6 +48,24 @@ class ScaledModel:
         """All limits as ``rows @ (x, u) <= 1``."""
         plant = self.plant
         return np.vstack([plant.state_H @ np.eye(plant.n, plant.n + plant.m), plant.pair_rows[0]])
+
+    @cached_property
+    def is_slow(self) -> Array:
+        """Which of `rows` hold the planned rate of a slow input."""
+        n, lasts = self.plant.n, self.model.layout.last_inputs
+        return np.asarray(self.rows[:, [lasts[k] for k in self.slow]].any(axis=1) & self.rows[:, n:].any(axis=1))
+
+    def creeping(self, gain: Array) -> Array:
+        """The gain with each slow input led back to the operating point by its planned rate alone, without feedback.
+
+        If the plant is stable, the terminal set then holds every steady state, however small that rate is.
+        """
+        gain = gain.copy()
+        for k in self.slow:
+            rate = 1 / np.abs(self.rows[self.is_slow, self.plant.n + k]).max()
+            share = min(_RATE_USED * rate / self.plant.extent[self.plant.n + k], 1.0)
+            gain[k] = (1 - share) * np.eye(self.plant.n)[self.model.layout.last_inputs[k]]
+        return gain
 
     @property
     def row_names(self) -> list[str]:
@@ -73,7 +95,10 @@ class AsymptoticTube:
         plant, stack = scaled.plant, np.vstack([np.eye(scaled.plant.n), gain])
         self._axes = np.eye(len(stack)) if plant.axes is None else plant.axes
         closed = plant.center @ stack
-        self.pole = spectral_radius(closed) if np.isfinite(closed).all() else math.inf
+        excited = closed.copy()  # no error reaches an input that creeps, so its own pole does not count
+        for last in (scaled.model.layout.last_inputs[k] for k in scaled.slow):
+            excited[last] *= np.delete(closed[last], last).any() or abs(closed[last, last]) >= 1
+        self.pole = spectral_radius(excited) if np.isfinite(closed).all() else math.inf
         self.growth = math.inf
         if not self.pole < 0.01 ** (1 / thresholds.LONGEST_RESPONSE):
             return
@@ -107,10 +132,18 @@ class AsymptoticTube:
         rates = self._on_limits @ self._amplified @ self._plant.radius @ np.abs(self._axes @ ends)
         rates += self.scaled.rows @ ends
         share = 1 / max((rates / (1 - self.usage[:, None])).max(), 1 / (1 - self.usage.max() / 2))
+        share = min(share, self._reach()) if self.scaled.slow else share
         # A limit that is never met, such as the input's on an integrator, must still leave room to move.
         return float(
             share * (1 - self.usage.max() ** 2) ** 0.25 * min(1.0, thresholds.SLOW_LOOP / self.time_constant) ** 0.15
         )
+
+    def _reach(self) -> float:
+        """About the share of each direction from which the slow inputs get to the terminal set within a horizon."""
+        rates, ends, n = self.scaled.rows[self.scaled.is_slow], self.scaled.ends.T, self._plant.n
+        jolts = np.abs(rates @ np.vstack([ends[:n], self.gain @ ends[:n]])).max(axis=0)  # in planned rates, as is
+        travels = np.abs(rates[:, n:] @ ends[n:]).max(axis=0)
+        return float((1 / jolts.clip(1e-9) + thresholds.HORIZONS[-1] / travels.clip(1e-9)).min())
 
     def cap(self, reach: float) -> Array:
         """A bound on ``|W M x|`` that the error keeps, on its way back from steady states of this reach."""

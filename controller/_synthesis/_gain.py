@@ -57,6 +57,7 @@ def search_gains(aim: Aim) -> list[Array]:
         gains.append(weighted(_improve(lambda logs: merit(weighted(logs)), family[best], strides, budget)))
         if aim.is_thorough and n * m <= 12:
             gains.append(_improve_gain(merit, gains[-1], 40 * n * m))
+    gains += aim.variants(max(gains, key=merit))
     gains.sort(key=merit, reverse=True)
     if not aim.is_thorough:
         return gains

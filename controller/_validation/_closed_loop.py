@@ -65,12 +65,13 @@ class _Governor:
 
     def __init__(self, scaled: ScaledModel, gain: Array, sharpest: Array | None) -> None:
         stack = np.vstack([np.eye(scaled.plant.n), gain])
-        closed, responses = scaled.plant.center @ stack, [scaled.rows @ stack]
+        rows = scaled.rows[~scaled.is_slow]  # a step's own input may change faster than those that are planned
+        closed, responses = scaled.plant.center @ stack, [rows @ stack]
         for _ in range(thresholds.GOVERNOR_STEPS - 1):
             responses.append(responses[-1] @ closed)
-        self._n, self._rows, self._center = scaled.plant.n, scaled.rows, scaled.plant.center
+        self._n, self._rows, self._center = scaled.plant.n, rows, scaled.plant.center
         self._jolt = np.hstack([-gain, np.eye(len(gain))]) / (np.inf if sharpest is None else sharpest[:, None])
-        self._on_error, self._on_steady = np.vstack(responses), np.tile(scaled.rows, (thresholds.GOVERNOR_STEPS, 1))
+        self._on_error, self._on_steady = np.vstack(responses), np.tile(rows, (thresholds.GOVERNOR_STEPS, 1))
 
     def _values(self, x: Array, set_point: Array) -> Array:
         return np.asarray(self._on_error @ (x - set_point[: self._n]) + self._on_steady @ set_point)
