@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     from setarith.internal import Array, OffCentre
 
 
+class EstimatedRate(NamedTuple):
+    """No measured signal changes in a step by more than ``margin`` times the most that it did in a log."""
+
+    margin: float
+    logged: tuple[Array, ...]  # for each stretch, (T, measured signals)
+
+
 class Signals(NamedTuple):
     """What the controller reads and sets, by name."""
 
@@ -27,6 +34,7 @@ class Signals(NamedTuple):
     measured_max: Array
     noise: Array  # a bound on the sensor of each modelled signal
     units: dict[str, str]
+    measured_rate: Array | EstimatedRate | None = None  # as given, it is in a unit of time, with inf for no limit
     # Behind static maps: how far each signal, then each input, may be from the value that the controller has for it,
     errors: Array | None = None
     gains: tuple[tuple[int, float, float] | None, ...] = ()  # and (output, offset, slope) of each input's gain

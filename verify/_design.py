@@ -75,6 +75,8 @@ class Design:
     outputs: bool = False  # whether the modelled signals are outputs, and not a whole state
     measured_min: Array = field(default_factory=_frozen)
     measured_max: Array = field(default_factory=_frozen)
+    measured_change_max: Array = field(default_factory=_frozen)  # in a step; empty if no rate is assumed
+    measured_change_margin: float | None = None  # over the log's fastest change, if that is an estimate
     memory: tuple[Stage, ...] = ()
     warm_up: int = 0  # steps to observe before the memory has forgotten how it started
     every: int = 1  # rows of the log in a step
@@ -95,8 +97,9 @@ class Design:
                 object.__setattr__(self, name, _frozen(np.zeros(p - n)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A design that an earlier release pickled has no overrun."""
-        vars(self).update({"input_overrun": _frozen(np.zeros(len(state["gain"])))} | state)
+        """A design that an earlier release pickled has no overrun, and assumes no rate of a measured signal."""
+        vars(self).update(input_overrun=_frozen(np.zeros(len(state["gain"]))), measured_change_max=_frozen())
+        vars(self).update(state)
 
     @classmethod
     def from_json(cls, entries: dict[str, Any]) -> Design:
@@ -126,6 +129,13 @@ class Design:
     def modelled(self) -> int:
         """How many states the model predicts: the plant's states, or its outputs."""
         return self.signals - len(self.measured_min)
+
+    @property
+    def measured_reach(self) -> Array:
+        """How far each measured signal may move in a step, with inf where it may jump across its range."""
+        if not len(change := self.measured_change_max):
+            return np.full(len(self.measured_min), np.inf)
+        return np.where(change < self.measured_max - self.measured_min, change, np.inf)
 
     @property
     def uncertainty(self) -> tuple[Array, Array]:

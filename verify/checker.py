@@ -39,8 +39,8 @@ LAYOUT = {
         "operating_state operating_input state_limits_H state_limits_b input_limits_H input_limits_b state_H state_b "
         "input_H input_b planning_disturbance state_range input_range state_allowance input_allowance weight "
         "state_names input_names axes? axis_radius? joint_limits_H joint_limits_b joint_H joint_b measured_min "
-        "measured_max memory input_resolution input_overrun",
-        "a number": "gamma max_horizon warm_up every sample_time? input_delay",
+        "measured_max measured_change_max memory input_resolution input_overrun",
+        "a number": "gamma max_horizon warm_up every sample_time? input_delay measured_change_margin?",
         "text": "tube precision",
         "true or false": "outputs",
     },
@@ -209,9 +209,10 @@ def _from_format_1(certificate: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(certificate: dict[str, Any]) -> dict[str, Any]:
-    """Its plans stay within the input's limits, and its disturbance is centred on zero. It has no maps."""
+    """Its plans stay within the input's limits, and its disturbance is centred on zero. It has no maps or rates."""
     with exactly("the design", Unreadable):
         design = certificate["design"] | {"input_overrun": [0.0] * len(certificate["design"]["input_resolution"])}
+        design |= {"measured_change_max": [], "measured_change_margin": None}
     with exactly("the source"):
         return dict(certificate, design=design, source=certificate["source"] | {"range": None}, maps=None)
 
@@ -251,6 +252,9 @@ class ModelChecker(Box):
             self.stages = [(whole(source, 0, n + m - 1), read(pole)) for source, pole in design["memory"]]
             lowest = read(design["measured_min"], None)
             self.measured = list(zip(lowest, read(design["measured_max"], len(lowest)), strict=True))
+            changes, margin = design["measured_change_max"], design["measured_change_margin"]
+            if least([read(changes, len(lowest) if changes else 0)]) < 0 or (margin is not None and read(margin) < 1):
+                raise ValueError("a measured signal's largest change is negative, or its margin is below 1")
             self.signals = n - len(self.stages)  # what the controller reads
             self.modelled = whole(self.signals - len(self.measured), 1, n)
             self.delay = whole(design["input_delay"], 0, len(self.stages) // max(m, 1))
@@ -876,6 +880,11 @@ def _about_operation(design: dict[str, Any]) -> Iterator[str]:
         yield "Every state is measured exactly."
     for k, ends in enumerate(zip(design["measured_min"], design["measured_max"], strict=True), modelled):
         yield f"The measured signal {design['state_names'][k]!r} stays between {ends[0]!r} and {ends[1]!r}."
+    for k, change in enumerate(design["measured_change_max"]):
+        if change < design["measured_max"][k] - design["measured_min"][k]:
+            name, margin = design["state_names"][modelled + k], design["measured_change_margin"]
+            known = margin and f" That is ESTIMATED, not known: it is {margin:g} times the most in the log."
+            yield f"The measured signal {name!r} changes by at most {_rounded_down([change])} in a step.{known or ''}"
     if design["warm_up"]:
         yield f"The controller has observed the plant for {design['warm_up']} steps before its first own step."
     elif design["memory"]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setarith.internal import Array
+from setarith.internal import EPSILON, Array
 from setarith.verify import Design
 
 from ._admissible_states import admissible_states, certified_plan
@@ -32,7 +32,7 @@ class Release(NamedTuple):
 class Sample:
     """What a policy may know and ask. Its public attributes are copies, which the guard never reads again."""
 
-    outside: tuple[int, ...] = ()  # the measured signals that are outside their declared range
+    outside: tuple[int, ...] = ()  # the measured signals that left their declared range, or moved too fast
     miss: tuple[Array, Array] | None = None  # `PredictedSet.miss`, if there was a stored plan
     shift: Array | None = None  # what is left of the stored plan, if that predicted this state
     _shift: Array | None = None
@@ -88,7 +88,9 @@ class Guard:
         self._rest, self._shape = np.zeros((1, len(design.gain))), design.operating_input.shape
         self.tests, self.inputs = PlanTests(design), AllowedInputs(design)
         self.admissible = admissible_states(design, document)
-        ends = design.measured_min.tolist(), design.measured_max.tolist()
+        # No proof rests on a rate, so a change that passes it only by the rounding of two readings counts as within it.
+        slack = 4 * EPSILON * np.maximum(np.abs(design.measured_min), np.abs(design.measured_max))
+        ends = design.measured_min.tolist(), design.measured_max.tolist(), (design.measured_reach + slack).tolist()
         self._ranges = list(zip(range(design.modelled, design.signals), *ends, strict=True))
         self.reset()
 
@@ -102,8 +104,10 @@ class Guard:
     def read(self, signals: Array) -> Sample:
         """The sample of these signals and the present memory. It changes nothing."""
         sample = Sample(self, self.memory.state(signals))
-        if self._ranges:
-            sample.outside = tuple(k for k, lowest, highest in self._ranges if not lowest <= signals[k] <= highest)
+        for k, lowest, highest, reach in self._ranges:
+            value = signals.item(k)
+            if not lowest <= value <= highest or (self.memory.is_fresh and abs(value - self.memory.held[k]) > reach):
+                sample.outside += (k,)
         sample._certifiable, sample._is_guess = self.memory.ready and not sample.outside, False
         if self._stored is not None and not sample.outside:
             before, plan = self._stored

@@ -23,6 +23,7 @@ class StateMemory:
         self.stages: Array | None = None
         self.held = (*design.operating_state.tolist(), *design.operating_input.tolist())  # the last step's (x, u)
         self.last: tuple[float, ...] | None = None  # the same, if the stages were ready then
+        self.is_fresh = False  # whether ``held`` was seen, and at the step before this one
         self.missing = self._steps  # steps until the stages hold only what was seen
         self.assumes_rest = not design.warm_up  # whether a first step may take the input to have rested until now
         self.turn = object()  # replaced at every change, which voids each sample that was read before
@@ -34,11 +35,11 @@ class StateMemory:
 
     def distrust(self) -> None:
         """A sample was lost, so the stages hold a guess until they have been filled again."""
-        self.missing, self.last, self.assumes_rest = self._steps, None, False
+        self.missing, self.last, self.assumes_rest, self.is_fresh = self._steps, None, False, False
 
     def skip(self, driven: bool = False) -> bool:
         """A sample may pass unrecorded, ``driven`` by an unknown input or not. Whether the stages must fill again."""
-        self.turn, self.assumes_rest = object(), self.assumes_rest and not driven
+        self.turn, self.is_fresh, self.assumes_rest = object(), False, self.assumes_rest and not driven
         if self.stages is not None:
             self.distrust()
         return self.stages is not None
@@ -59,7 +60,8 @@ class StateMemory:
         if len(self._roots):
             sources = np.concatenate([state, applied])[self._sources]
             self.stages = self._poles * state[self._signals :] + self._gains * sources
-        self.held, self.assumes_rest, self.turn = (*state.tolist(), *applied.tolist()), False, object()
+        self.held, self.turn = (*state.tolist(), *applied.tolist()), object()
+        self.assumes_rest, self.is_fresh = False, True
         if self.missing:
             self.missing -= 1
         else:

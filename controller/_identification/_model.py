@@ -11,12 +11,13 @@ import numpy as np
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller._failure import StageFailure
 from setarith.internal import Array, kernel
-from setarith.problem.specification import Signals
+from setarith.problem.specification import EstimatedRate, Signals
 from setarith.verify import Verdict
 from setarith.verify.checker import CertificateError, ModelChecker, assumptions
 from setarith.verify.internal import Ball, ModelEvidence, Source
 
 from ._layout import Layout
+from ._measured_rate import largest_change
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,11 @@ class Model:
         return self._on_all_states(np.concatenate([bound, jumps]))
 
     @cached_property
+    def measured_change(self) -> Array:
+        """The most that each measured signal is assumed to move in a step. Empty if they may all jump."""
+        return largest_change(self.signals.measured_rate, self.layout.structure.every, self.sample_time)
+
+    @cached_property
     def disturbance(self) -> Array:
         """Upper bound on what drives the measured state."""
         noise, slopes = self.measurement_noise, IntervalMatrix(self.center, self.radius).magnitude[:, : self.layout.n]
@@ -109,7 +115,7 @@ class Model:
         """The fields of a `Design` that the model settles."""
         shared = "center", "radius", "process_disturbance", "measurement_noise", "disturbance", "sample_time"
         values = {name: getattr(self, name) for name in (*shared, "operating_state", "operating_input")}
-        axis_radius, axes = self.uncertainty
+        (axis_radius, axes), rate = self.uncertainty, self.signals.measured_rate
         lowest, highest = self.signals.measured_min, self.signals.measured_max
         return values | {
             "axes": axes,
@@ -117,6 +123,8 @@ class Model:
             "outputs": self.signals.are_outputs,
             "measured_min": lowest,
             "measured_max": highest,
+            "measured_change_max": self.measured_change,
+            "measured_change_margin": rate.margin if isinstance(rate, EstimatedRate) else None,
             "memory": self.layout.memory,
             "warm_up": self.layout.warm_up,
             "every": self.layout.structure.every,

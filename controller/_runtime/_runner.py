@@ -179,7 +179,7 @@ class Runner:
 
     def _warn(self, sample: Sample) -> str:
         """Give the warnings that are due, and return the one about a broken assumption, if any."""
-        design, broken = self._design, ""
+        broken = ""
         if not self.guard.memory.ready and not self._warned_of_start:
             self._warned_of_start = True
             message = (
@@ -188,16 +188,23 @@ class Runner:
             )
             warnings.warn(message, AssumptionWarning, stacklevel=4)
         for k in sample.outside[:1]:
-            lowest, highest = design.measured_min[k - design.modelled], design.measured_max[k - design.modelled]
-            broken = (
-                f"The measured signal {design.state_names[k]} is {sample.measured[k]:.6g}, outside its declared "
-                f"range of {lowest:g} to {highest:g}. The certificate's assumptions do not hold for this step."
-            )
+            broken = f"{self._excess(k, sample.measured[k])} The certificate's assumptions do not hold for this step."
         if sample.miss and self._relies_on_plan:
             broken, self._relies_on_plan = self._surprise(sample.state, *sample.miss), False
         if broken:
             warnings.warn(broken, AssumptionWarning, stacklevel=4)
         return broken
+
+    def _excess(self, k: int, value: float) -> str:
+        design, subject = self._design, f"The measured signal {self._names[k]}"
+        lowest, highest = design.measured_min[k - design.modelled], design.measured_max[k - design.modelled]
+        if not lowest <= value <= highest:
+            return f"{subject} is {value:.6g}, outside its declared range of {lowest:g} to {highest:g}."
+        origin = "measured_rate_max" if design.measured_change_margin is None else "the rate estimated from the log"
+        return (
+            f"{subject} went from {self.guard.memory.held[k]:.6g} to {value:.6g} in one step, but {origin} allows a "
+            f"change of only {design.measured_reach[k - design.modelled]:.6g}."
+        )
 
     def _surprise(self, state: Array, distance: Array, allowed: Array) -> str:
         if not np.isfinite(state).all():

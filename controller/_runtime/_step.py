@@ -35,7 +35,7 @@ class Step:
         False if the signals broke the certificate's assumptions at this step.
     certified : bool
         Whether the guarantee holds from this step on. False while recovering, at a lost sample, while the memory
-        is filling, and while a measured signal is outside its range.
+        is filling, and while a measured signal is outside its range or moves faster than its rate.
     changed : bool
         Whether the input differs from the one that the filter was asked for. Always False from `Controller.step`.
     state : array, shape (n,)

@@ -72,7 +72,7 @@ def runs_section(signals: PageSignals, simulation: Simulation) -> Iterator[str]:
         svg("Closed-loop runs against the limits", panels),
         legend({"data": "a run"} | limit_key(signal.limits for signal in signals.all)),
         f"{start} {plants}, and their disturbances are random, extreme, or aimed at the nearest limit. ",
-        "A measured signal jumps anywhere within its range. " * bool(signals.measured),
+        "A measured signal moves anywhere within its range, as fast as is assumed of it. " * bool(signals.measured),
         "A panel of joint limits shows the largest share of a row's room that is used. "
         * any(panel.vertical.startswith("joint ") for panel in panels),
         "No verdict rests on these runs, and they say nothing on whether the real plant meets the assumptions.",

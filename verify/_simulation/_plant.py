@@ -26,7 +26,7 @@ class SampledPlant:
     """States and inputs are in the log's coordinates. A state holds the memory too, and a next state only signals."""
 
     def __init__(self, design: Design, equations: EquationsSource | None = None) -> None:
-        self.design = design
+        self.design, self._reach = design, design.measured_reach
         self.flow = None if equations is None else Simulator(_read(equations, design))
         self.origin = np.concatenate([design.operating_state, design.operating_input])
         # The equations' own bound leaves out the operating point's offset, which their flow makes by itself.
@@ -56,7 +56,9 @@ class SampledPlant:
         design, xi, count = self.design, pair - self.origin, self.design.signals
         room = self._room(member if design.axes is None else np.abs(member) + 2 * design.radius, xi)
         signals = member[:count] @ xi + np.minimum(np.maximum(disturbance, -room), room) + self.origin[:count]
-        signals[design.modelled :] = signals[design.modelled :].clip(design.measured_min, design.measured_max)
+        now = pair[design.modelled : count]
+        measured = signals[design.modelled :].clip(now - self._reach, now + self._reach)
+        signals[design.modelled :] = measured.clip(design.measured_min, design.measured_max)
         return np.asarray(signals)
 
     def _room(self, member: Array, xi: Array) -> Array:

@@ -21,6 +21,11 @@ def memory_section(design: Design, target: Target) -> Section:
     if len(design.measured_min):  # rounding is monotone, so a signal in its range is read as one within these
         ends = np.column_stack([design.measured_min, design.measured_max])
         entries.append(Table("measured_box", ends, "The range of each measured signal."))
+    entries.append(Constant("MEASURED_RATES", int(np.isfinite(design.measured_reach).sum()), "signals with a rate"))
+    if np.isfinite(design.measured_reach).any():  # with the guard's slack, for the rounding of two readings
+        slack = 8 * float(target.unit) * np.maximum(np.abs(design.measured_min), np.abs(design.measured_max))
+        reach = np.minimum(design.measured_reach + slack, target.large)
+        entries.append(Table("measured_reach", reach, "How far each measured signal may move in a step."))
     if design.memory:
         n, signals = len(design.center), design.signals
         roots = [*range(n), *range(signals, signals + len(design.gain))]

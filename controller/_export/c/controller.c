@@ -19,7 +19,7 @@ int ctl_ready(const ctl_state *state)
 static void ctl_distrust_memory(ctl_state *state)
 {
     state->missing = CTL_WARM_UP;
-    state->can_learn = 0;
+    state->can_learn = state->fresh = 0;
 }
 
 void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u)
@@ -34,8 +34,15 @@ void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u)
     if (!good_signals || !good_input) ctl_distrust_memory(state);
 }
 
-static int ctl_measured_in_range(const ctl_real *y)
+/* Whether each measured signal is in its range, and within its rate of the last step's, if that was seen. */
+static int ctl_measured_in_range(const ctl_state *state, const ctl_real *y)
 {
+#if CTL_MEASURED_RATES
+    for (int k = CTL_MODELLED; state->fresh && k < CTL_SIGNALS; k++)
+        if (CTL_SIZE(y[k] - state->last_signals[k]) > ctl_measured_reach[k - CTL_MODELLED]) return 0;
+#else
+    (void)state;
+#endif
 #if CTL_SIGNALS > CTL_MODELLED
     return ctl_in_box(y + CTL_MODELLED, ctl_measured_box, CTL_SIGNALS - CTL_MODELLED);
 #else
@@ -100,7 +107,7 @@ static ctl_status ctl_hold(ctl_state *state, ctl_real *applied)
 static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, const ctl_real *request, ctl_real *applied)
 {
     const int ready = ctl_ready(state) || (CTL_ASSUMES_REST && !state->started);
-    const int in_range = ctl_measured_in_range(y);
+    const int in_range = ctl_measured_in_range(state, y);
     const int asked = mode == CTL_FILTERING ? CTL_INPUTS : mode == CTL_TRACKING ? CTL_TRACKED : 0;
     const int ignored = mode != CTL_REGULATING && (!asked || ctl_has_nan(request, asked));
     ctl_real pair[CTL_PAIR], wanted[CTL_INPUTS];

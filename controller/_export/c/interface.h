@@ -24,7 +24,7 @@ typedef enum {
     CTL_NO_PLAN = -1,      /* the state is outside the limits or has no plan. The input steers toward one that has */
     CTL_GAVE_UP = -2,      /* the same, but the search was cut short, so a plan may exist */
     CTL_NOT_READY = -3,    /* the memory has not seen CTL_WARM_UP steps since the start or a lost sample */
-    CTL_OUT_OF_RANGE = -4, /* a measured signal is outside its declared range */
+    CTL_OUT_OF_RANGE = -4, /* a measured signal is outside its declared range, or moved faster than its rate */
     CTL_BAD_SIGNAL = -5    /* a signal is NaN, infinite or absurdly large. The last input is held */
 } ctl_status;
 
@@ -89,7 +89,7 @@ typedef struct {
     ctl_real memory[CTL_STAGES ? CTL_STAGES : 1], last_signals[CTL_SIGNALS], last_input[CTL_INPUTS];
     ctl_real predicted[CTL_STATES], tolerance[CTL_STATES], expected[CTL_MODELLED];
     long missing;
-    int started, can_learn;
+    int started, fresh, can_learn;
     ctl_workspace work;
 } ctl_state;
 

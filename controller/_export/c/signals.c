@@ -38,7 +38,7 @@ static void ctl_remember(ctl_state *state, const ctl_real *applied)
     state->can_learn = !state->missing;
     ctl_copy(state->last_signals, applied, CTL_SIGNALS);
     ctl_copy(state->last_input, applied + CTL_STATES, CTL_INPUTS);
-    state->started = 1;
+    state->started = state->fresh = 1;
     if (state->missing) state->missing--;
 }
 
