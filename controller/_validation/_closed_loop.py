@@ -30,8 +30,9 @@ def validation_run(tube: AsymptoticTube, arx: ArxModel, reach: float, sharpest: 
     """The set points span ``reach`` of the distance to the limits.
 
     Each direction runs twice, side by side: under the gain alone, and with the inputs kicked as hard as the limits
-    allow and the measured signals jumping, as under a safety filter with a careless caller. With ``sharpest`` there are
-    no kicks, and a change of the set point moves each input by at most so much in a step, in the units of the search.
+    allow, as under a safety filter with a careless caller, and the measured signals going from end to end of their
+    range as fast as they may. With ``sharpest`` there are no kicks, and a change of the set point moves each input by
+    at most so much in a step, in the units of the search.
     """
     scaled, gain = tube.scaled, tube.gain
     plant, layout = scaled.plant, scaled.model.layout
@@ -41,12 +42,12 @@ def validation_run(tube: AsymptoticTube, arx: ArxModel, reach: float, sharpest: 
     count = ends.shape[1]
     x, set_point, history = np.zeros((n, count)), np.zeros(ends.shape), lifted.at_rest(count)
     signs, kicked = np.zeros((signals - q + plant.m, count)), (np.arange(count) >= count // 2) & (sharpest is None)
-    worst, steps = np.zeros(q), []
+    worst, steps, measured, speed = np.zeros(q), [], np.zeros((signals - q, count)), _measured_speed(scaled)
     for share in np.repeat(_TARGETS, int(np.clip(5 * tube.time_constant, 20, 80))):
-        signs = np.where(
-            kicked & (rng.random(signs.shape) < thresholds.KICK_CHANCE), np.sign(rng.random(signs.shape) - 0.5), signs
-        )
-        x[q:signals] = signs[: signals - q]
+        turns = kicked & (rng.random(signs.shape) < thresholds.KICK_CHANCE)
+        turns[: signals - q] &= measured == signs[: signals - q]  # or a slow signal would never reach an end
+        signs = np.where(turns, np.sign(rng.random(signs.shape) - 0.5), signs)
+        x[q:signals] = measured = signs[: signals - q].clip(measured - speed, measured + speed)
         set_point = governor.advance(x, set_point, share * ends)
         u = governor.pushed(x, set_point, set_point[n:] + gain @ (x - set_point[:n]), 2 * signs[signals - q :])
         pair = np.vstack([x, u])
@@ -58,6 +59,13 @@ def validation_run(tube: AsymptoticTube, arx: ArxModel, reach: float, sharpest: 
         if worst.max() > thresholds.HOPELESS_MISS:
             break
     return ValidationRun(float(worst.max()), int(worst.argmax()), *map(np.array, zip(*steps, strict=True)))
+
+
+def _measured_speed(scaled: ScaledModel) -> Array | float:
+    """A column of how far each measured signal may move in a step, in the units of the search."""
+    layout, change = scaled.model.layout, scaled.model.measured_change
+    with np.errstate(over="ignore"):
+        return (change / scaled.limits.scale[layout.modelled : layout.signals])[:, None] if len(change) else math.inf
 
 
 class _Governor:

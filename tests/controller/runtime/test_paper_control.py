@@ -10,10 +10,10 @@ import paper_oracle as oracle
 import pytest
 from hypothesis import assume, given, settings, strategies as st
 from paper_oracle import exact, in_box
+from pipeline_parts import identify
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
-from setarith.controller._identification._set_membership import identify
 from setarith.controller._runtime._plant import Plant
 from setarith.strategies import arrays, members, numbers, realizations, uncertain_systems
 
