@@ -89,5 +89,6 @@ ERROR_POWER = 4  # of the held-out norm: the largest errors set the bound, but o
 NEGLIGIBLE_ERROR = 1e-4  # of the range; no map is worth having for less
 WORTH_A_TRIAL, WORTH_A_TERM = 0.04, 0.08  # of held-out error that a curve or gain must save: as forecast, and as fitted
 WORTH_MAPS = 0.15  # and that all must save together; by chance, random linear plants saved less
+RIVAL_MAPS = 0.3  # of error: other maps that are so far behind are not worth a search of their own
 TERMS_TRIED = 3  # fits in a round, shared among the outputs; the forecast ranks nearly as the fits do
 KNOT_TOLERANCE = 5e-4  # a knot that moves a curve by less is dropped

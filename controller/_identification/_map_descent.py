@@ -203,8 +203,8 @@ class HeldOut:
         self._grams = np.sum(grams, axis=0)
         self._unseen = [np.array(parts) for parts in zip(*unseen, strict=True)]
 
-    def error(self, added: Term | None = None) -> Array:
-        """For each output, the log of a norm that large errors rule. With one of the others added, a forecast."""
+    def errors(self, added: Term | None = None) -> list[Array]:
+        """For each fold, a row for each output. With one of the others added, they are a forecast."""
         terms = self._fit.terms | ({} if added is None else {added: added.neutral})
         columns = np.concatenate([*(self._columns[term] for term in terms), [-1]])
         rounding = thresholds.BEND_ROUNDINGS[-1 if added is None else 0]
@@ -213,7 +213,4 @@ class HeldOut:
             weights = np.zeros(len(gram))
             weights[columns] = np.append(-_step(terms, gram[np.ix_(columns, columns)], rounding), 1.0)
             errors.append(unseen @ weights)
-        power = thresholds.ERROR_POWER
-        return np.asarray(
-            np.log((np.hstack(errors) ** power).mean(axis=1) + thresholds.NEGLIGIBLE_ERROR**power) / power
-        )
+        return errors

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,24 +18,42 @@ from ._map_windows import Windows, pivot, windows_of
 
 class _Choice(NamedTuple):
     fit: Prediction
-    error: Array  # held out: its log, for each output
+    error: Array  # the `_size` of each output's held-out errors
+    by_fold: Array  # and the same in each fold
 
     @classmethod
     def of(cls, windows: Windows, start: Terms) -> _Choice:
-        fit = descend(windows, start)
-        return cls(fit, HeldOut(fit).error())
+        folds = HeldOut(fit := descend(windows, start)).errors()
+        return cls(fit, _size(folds), np.array([_size([fold]) for fold in folds]))
+
+    def beats(self, other: _Choice, share: float) -> bool:
+        """The typical fold must show half of the saving, since a curve can bend the course of any single event."""
+        typical = np.median(other.by_fold - self.by_fold, axis=0)
+        return _saves(other.error - self.error, share) and _saves(typical, share / 2)
 
 
-def fit_maps(log: ParsedLog, task: Task) -> list[Maps]:
-    """Maps under which the plant is more nearly linear: at most two, the most promising first, or none."""
+def _size(folds: list[Array]) -> Array:
+    """For each output, the log of a norm that the large errors rule."""
+    power = thresholds.ERROR_POWER
+    return np.asarray(np.log((np.hstack(folds) ** power).mean(axis=1) + thresholds.NEGLIGIBLE_ERROR**power) / power)
+
+
+def fit_maps(log: ParsedLog, task: Task, admits: Callable[[Maps], bool] = lambda _: True) -> list[Maps]:
+    """Maps under which the plant is more nearly linear: at most two, the most promising first, or none.
+
+    Only curves and gains that ``admits`` accepts are tried.
+    """
     if not log.stretches or (windows := windows_of(log, len(task.signals.modelled))) is None:
         return []
-    linear, terms = _Choice.of(windows, {}), _possible_terms(windows, task)
-    best = _selected(linear, terms)
-    choices = [best]
-    if any(term.kind == "gain" for term in best.fit.terms):  # a gain narrows the input's limits, so it may not pay
-        choices.append(_selected(linear, [term for term in terms if term.kind != "gain"]))
-    return [_maps(choice.fit) for choice in choices if _gains(linear.error, choice.error, thresholds.WORTH_MAPS)]
+    terms = [term for term in _possible_terms(windows, task) if admits(_maps(windows, {term: term.neutral}))]
+    linear = _Choice.of(windows, {})
+    choices = [best := _selected(linear, terms)]
+    # One bound serves a mapped output's whole range, which costs most where its curve is flat. So a rival has none.
+    if any(term.kind == "output" for term in best.fit.terms):
+        rival = _selected(linear, [term for term in terms if term.kind != "output"])
+        choices += [] if best.beats(rival, thresholds.RIVAL_MAPS) else [rival]
+    found = [_maps(windows, choice.fit.terms) for choice in choices if choice.beats(linear, thresholds.WORTH_MAPS)]
+    return list(filter(admits, found))
 
 
 def _possible_terms(windows: Windows, task: Task) -> list[Term]:
@@ -49,9 +68,9 @@ def _possible_terms(windows: Windows, task: Task) -> list[Term]:
     return terms
 
 
-def _gains(before: Array, after: Array, share: float) -> bool:
+def _saves(fall: Array, share: float) -> bool:
     """Whether some output's error falls by this share, and the others do not lose half of that."""
-    fall, wanted = before - after, -np.log1p(-share)
+    wanted = -np.log1p(-share)
     return bool(fall.max() >= wanted and fall.sum() >= wanted / 2)
 
 
@@ -60,28 +79,27 @@ def _selected(choice: _Choice, terms: list[Term]) -> _Choice:
     windows = choice.fit.windows
     while others := [term for term in terms if term[:2] not in {taken[:2] for taken in choice.fit.terms}]:
         held_out = HeldOut(choice.fit, others)
-        forecasts = {term: held_out.error(term) for term in others}
-        hopeful = [term for term in others if _gains(choice.error, forecasts[term], thresholds.WORTH_A_TRIAL)]
+        forecasts = {term: _size(held_out.errors(term)) for term in others}
+        hopeful = [term for term in others if _saves(choice.error - forecasts[term], thresholds.WORTH_A_TRIAL)]
         hopeful.sort(key=lambda term: forecasts[term].sum())
         tried = hopeful[: max(1, thresholds.TERMS_TRIED // len(windows.outputs))]
         trials = [_Choice.of(windows, choice.fit.terms | {term: term.neutral}) for term in tried]
-        if not (better := [each for each in trials if _gains(choice.error, each.error, thresholds.WORTH_A_TERM)]):
+        if not (better := [each for each in trials if each.beats(choice, thresholds.WORTH_A_TERM)]):
             break
         choice = min(better, key=lambda each: each.error.sum())
     for term in list(choice.fit.terms)[:-1]:
         without = _Choice.of(windows, {other: now for other, now in choice.fit.terms.items() if other != term})
-        if not _gains(without.error, choice.error, thresholds.WORTH_A_TERM):
+        if not choice.beats(without, thresholds.WORTH_A_TERM):
             choice = without
     return choice
 
 
-def _maps(fit: Prediction) -> Maps:
+def _maps(windows: Windows, terms: Terms) -> Maps:
     """In the user's units."""
-    windows = fit.windows
     outputs: list[Curve | None] = [None] * len(windows.outputs)
     inputs: list[Curve | None] = [None] * len(windows.inputs)
     gains: list[Gain | None] = [None] * len(windows.inputs)
-    for term, slopes in fit.terms.items():
+    for term, slopes in terms.items():
         if term.kind == "output":
             outputs[term.signal] = _curve(slopes, windows.output_ranges[term.signal])
         elif term.kind == "input":

@@ -26,7 +26,7 @@ class Windows:
     input_ranges: Array
     outputs: list[Array]  # a table for each, of the past
     inputs: list[Array]  # and of the past and the horizon, measured from the input's pivot
-    levels: Array  # (outputs, samples, input windows): the output that a gain follows, which is never a future one
+    levels: Array  # (outputs, samples, input windows): what a gain follows
     unmapped: Array  # (samples, any): a constant, and the measured signals' window means
     targets: Array  # (outputs, samples): at the horizon
     independent: float  # how many of the samples do not overlap
@@ -64,20 +64,34 @@ def windows_of(log: ParsedLog, modelled: int) -> Windows | None:
     now = _excerpt(usable, inputs, horizon)
     output_rows, input_rows = now[:, None] + output_edges, now[:, None] + input_edges
     pivots = [(pivot(logged) - logged[0]) / (np.ptp(logged) or 1.0) for logged in input_ranges]
+    output_tables = [_table(output, output_rows, thresholds.OUTPUT_SEGMENTS) for output in outputs]
+    input_tables = [
+        _table(each, input_rows, thresholds.INPUT_SEGMENTS) - ramps(np.array(at), thresholds.INPUT_SEGMENTS)
+        for each, at in zip(inputs, pivots, strict=True)
+    ]
+    unmapped = np.hstack([np.ones((len(now), 1)), *(_table(each, input_rows, 1)[:, :, 0] for each in measured)])
+    regressors = np.hstack([unmapped, *(table.sum(axis=2) for table in output_tables + input_tables)])
     return Windows(
         signal_ranges[:modelled],
         input_ranges,
-        [_table(output, output_rows, thresholds.OUTPUT_SEGMENTS) for output in outputs],
-        [
-            _table(each, input_rows, thresholds.INPUT_SEGMENTS) - ramps(np.array(at), thresholds.INPUT_SEGMENTS)
-            for each, at in zip(inputs, pivots, strict=True)
-        ],
-        outputs[:, np.minimum(input_rows[:, :-1], now[:, None])],
-        np.hstack([np.ones((len(now), 1)), *(_table(each, input_rows, 1)[:, :, 0] for each in measured)]),
+        output_tables,
+        input_tables,
+        _levels(outputs, now, input_edges, regressors),
+        unmapped,
         outputs[:, now + horizon],
         min(len(now), len(usable) / horizon),
         [bool(((each == 0) | (each == 1)).all()) for each in inputs],
     )
+
+
+def _levels(outputs: Array, now: Array, edges: Array, regressors: Array) -> Array:
+    """The outputs in the middle of each window. Future ones are predicted, or they would give the target away."""
+    middles = (edges[:-1] + edges[1:] - 1) // 2
+    levels, ahead = outputs[:, now[:, None] + middles], middles > 0
+    levels[:, :, ahead] = regressors @ (
+        np.linalg.pinv(regressors, rcond=1 / thresholds.MOST_CONDITION) @ levels[:, :, ahead]
+    )
+    return np.asarray(levels)
 
 
 def _scaled(columns: Array) -> tuple[Array, Array]:

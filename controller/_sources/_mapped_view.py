@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from setarith.controller._identification._map_fit import fit_maps
 from setarith.controller._synthesis._actuator import on_the_grid
 from setarith.controller._synthesis._candidate import Proposal
 from setarith.internal import Array, round_down
@@ -62,6 +63,15 @@ def obstacle(specification: Specification, maps: Maps) -> str | None:
         if (gain.offset + gain.slope * curve.forward(_range(curve, logged["output"], gain.output))).min() <= 0:
             return "a gain is not positive within the limits"
     return None
+
+
+def fitted_views(specification: Specification) -> list[View]:
+    """A view for each set of maps that the log supports and the problem can have; none for a linear plant."""
+    knowledge, task = specification
+    if not isinstance(knowledge, OutputLog) or not knowledge.maps:
+        return []
+    found = fit_maps(knowledge.log, task, lambda maps: obstacle(specification, maps) is None)
+    return [MappedView(specification, maps) for maps in found]
 
 
 class MappedView(View):
