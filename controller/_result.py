@@ -18,6 +18,7 @@ from setarith.verify.internal import Card, Status, design_facts, result_card, wo
 from ._check import Check
 from ._identification._model import Model
 from ._runtime._controller import Controller
+from ._sources._log_views import kept_share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +87,10 @@ class Result:
 
         None without a certificate, if the inputs can hold no signal, or if no set point would meet a limit.
         """
-        return None if self._holdable is None else self._holdable.share
+        if self.certificate is None or self._holdable is None or self._holdable.share is None:
+            return None
+        box, limits = self.certificate._document["source"].get("within"), self.problem._task.limits
+        return self._holdable.share * (1.0 if box is None else kept_share(limits, box["min"], box["max"]))
 
     @property
     def set_point_range(self) -> dict[str, tuple[float, float]]:

@@ -30,6 +30,30 @@ ABOUT_AS_BRISK = 0.8  # of the best score, which a shorter step must keep
 SCORE_WEIGHT = 0.1  # beside the share; it only breaks ties
 PROOFS_TRIED = 4  # a design that passed in floats hardly ever fails its proof
 
+# Families of models, from the weakest assumptions on. A later one must hold so much more of the range to be chosen.
+VALIDATED_HANDICAP = 0.08  # it does not cover every linear plant that fits the log
+STEP_RESPONSE_HANDICAP = 0.1  # nor does it see the outputs, and it keeps the inputs within the log
+SCREENED_FITS = 8  # at each step length; they differ little in how they predict the rival
+STEP_PENALTY = 0.02  # of score, for a step that is e times as long
+OUT_OF_REACH = 0.95  # a family that would need this share is not searched
+STEP_RESPONSE_REACH = 0.9  # the whole effect of a load counts against them, so they seldom hold more
+STEP_RESPONSE_STARTS = ((0, 2, 0.5), (2, 3, 0.5), (3, 4, 0.6875), (3, 4, 0.8125))  # dead time, stages and pole
+STEP_RESPONSE_POLES = (*LAGUERRE_POLES, 0.921875, 0.953125)  # slower ones too, as no past output helps
+HIGHEST_STEP_RESPONSE_ORDER = 8
+SETTLED_LAGS = 8.0  # of the rival's slowest that the log must last, to show that the plant settles by itself
+
+# Views of a log. Each is tried only if the log as it is leaves room to do better.
+VIEW_HANDICAP = 0.03  # of holdable share, for one more thing to explain
+USEFUL_SHARE = 0.5  # with so much, no view is tried that rests on a guess about the log
+LONGEST_TRANSIENT = 120  # steps of rest in front of a log, while structures are ranked
+AT_REST = 0.02  # of its range: a signal that moves less, or
+NOISE_BAND = 4.0  # less than so many times its typical change in a row, stands still
+EARLY_TRAVEL = 0.4  # of the inputs' movement; with less in the log's first quarter, its start adds little
+STOP_BAND = 0.004  # of an output's range: so near its extreme it may be at an end stop
+AT_A_STOP = 0.01  # of the rows; a mere peak is left sooner
+BEYOND_THE_LIMITS = 0.1  # of their width: rows further out than this say nothing that the controller needs
+PAST_THE_BEST = 3  # step lengths in a row that score far behind an earlier one; longer ones will not recover
+
 # Gains, terminal sets and horizons for set points.
 LONGEST_RESPONSE = 256  # steps within which a loop's response must have died away
 SLOW_LOOP = 12.0  # steps; a slower loop needs a terminal set of many rows, and long plans
@@ -42,6 +66,9 @@ WORTH_A_LONGER_HORIZON = 0.02  # of holdable share
 # An estimated bound.
 FIRST_PART = 0.7  # of the log, which is fitted again and tried on the rest
 MOST_LEVERAGE = 0.2  # beyond it a held-out error is much the fit's own, which the model's radius covers
+FOLDS = 10  # blocks of a validated model's log: each is long beside a load's swing, and the rest still fixes the fit
+STANDARD_ERRORS = 1.0  # in a validated model's radius; the bound holds the fit's error already where the log has data
+LARGE_ERROR = 0.95  # the quantile above which errors show how long their runs are
 # A plan may run along a limit, where the first step past an estimated bound would break it. So plans keep back by
 RESERVE = 0.5  # this share of the bound,
 MOST_RESERVE = 0.01  # but by no more than this share of the way to the limit.

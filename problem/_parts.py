@@ -68,7 +68,8 @@ def _disturbance(problem: Problem) -> Disturbance:
 def knowledge_of(problem: Problem, task: Task) -> Knowledge:
     log = None
     if problem.logs:
-        settings = problem.row_time, problem.every, problem.method, problem.cross_check
+        method = problem.method, "method" not in vars(problem)["_derived"]
+        settings = problem.row_time, problem.every, *method, problem.starts_at_rest, problem.cross_check
         applied = problem.input_shift, problem.skip_rows
         log = ParsedLog(problem.logs[0].name, problem.stretches, problem.log_notes, *settings, *applied)
     if problem.equations is not None:

@@ -42,7 +42,7 @@ class Problem:
         Signals that were logged on change. Each keeps its last value where the log has NaN, but not past a bad sample.
     rows, skip_rows, input_shift
         The range ``(first, last)`` to use, rows and ranges to leave out, and how many rows late the input is logged.
-    every, max_every, order, delay, method, cross_check, maps
+    every, max_every, order, delay, method, cross_check, maps, starts_at_rest
         How the logs become a model. With outputs, ``every``, ``order`` and ``delay`` are searched unless given.
     model : UncertainSystem, or an exact discrete-time system of python-control or SciPy
     sample_time, inputs, derivatives, next, parameters
@@ -97,6 +97,7 @@ class Problem:
     method: Any = None
     cross_check: bool = True
     maps: bool = True
+    starts_at_rest: bool | None = None
 
     model: Any = None
     sample_time: Any = None
@@ -170,16 +171,17 @@ class Problem:
         plant = read_sources(given)
         fields = validated(given, plant)
         vars(self).update(fields, _plant=plant, _row_time=plant.row_time(fields["every"]))
-        derived = ["max_horizon"] + ["disturbance"] * (fields["bound_min"] is not None)
+        derived = ["max_horizon", "method"] + ["disturbance"] * (fields["bound_min"] is not None)
         vars(self)["_derived"] = {name: fields[name] for name in derived if given[name] is None}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_task", "_specification")}
+        return {name: value for name, value in vars(self).items() if name not in ("_task", "_specification", "_split")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases pickled only whether the horizon was a default."""
         derived = {"max_horizon": state["max_horizon"]} if state.get("_has_default_horizon") else {}
         vars(self).update({"_derived": derived} | state)
+        vars(self).pop("_split", None)  # it is made anew, with all that a stretch has today
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Problem:

@@ -81,7 +81,8 @@ class DataTable(FileTable):
     max_every: int | None = _key(_WHOLE)
     order: int | list[int] | None = _key("a whole number, or [stages for each output, stages for each input]")
     delay: int | list[int] | None = _key("a whole number of steps, or a list with one for each input")
-    method: str | None = _key('"set-membership", "data-driven" or "correlated"')
+    method: str | None = _key('"set-membership", "data-driven", "correlated" or "validated"')
+    starts_at_rest: bool | None = _key("true or false")
     rows: list[int] | None = _key("the numbers of the first and the last row, such as [100, 2000]")
     skip_rows: Annotated[list[int | list[int]], BeforeValidator(_listed)] | None = _key(
         "a list of row numbers and of ranges [first, last], such as [17, [40, 45]]"

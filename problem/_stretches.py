@@ -92,11 +92,13 @@ def _split_one(log: Log, name: str, choice: RowChoice) -> Split:
     linked = adjacent & on_time & readable[:-1] & readable[1:] & ~np.isnan(inputs).any(axis=1)
     notes += _jitter(log, linked)
     edges = np.flatnonzero(np.diff(linked, prepend=False, append=False)).reshape(-1, 2)
-    stretches = []
+    stretches: list[Stretch] = []
     for first, last in edges.tolist():
         span = slice(first, last + 1)
         time = None if log.time is None else log.time[span]
-        stretches.append(Stretch(name, log.states[span], inputs[first:last], log.rows[span], time))
+        stretches.append(
+            Stretch(name, log.states[span], inputs[first:last], log.rows[span], time, begins_log=not stretches)
+        )
     return Split(tuple(stretches), tuple(notes))
 
 

@@ -22,7 +22,7 @@ MAX_DELAY = 100  # steps of dead time, and of computing delay
 _MAX_COUNT = 10**9  # of rows
 
 _CHOICES = {
-    "method": ("set-membership", "data-driven", "correlated"),
+    "method": ("set-membership", "data-driven", "correlated", "validated"),
     "tube": ("zonotope", "interval"),
     "precision": ("double", "single"),
 }
@@ -87,7 +87,7 @@ def _options(fields: Fields, plant: PlantSources) -> None:
         if not (_is_real(fields[name]) and least < fields[name] < math.inf):
             raise ValueError(f"{name} must be a finite number above {least}, not {fields[name]!r}")
         fields[name] = float(fields[name])
-    for name in ("cross_check", "maps"):
+    for name in ("cross_check", "maps", *["starts_at_rest"] * (fields["starts_at_rest"] is not None)):
         if not isinstance(fields[name], bool | np.bool_):
             raise ValueError(f"{name} must be true or false, not {fields[name]!r}")
         fields[name] = bool(fields[name])
@@ -235,8 +235,10 @@ def _tracking(fields: Fields, plant: PlantSources) -> None:
 
 
 def _check_combinations(fields: Fields, plant: PlantSources) -> None:
-    if fields["method"] == "correlated" and (plant.model is not None or plant.equations is not None):
-        raise ValueError('method "correlated" starts from a log alone: remove it, or the model or equations')
+    if fields["method"] in ("correlated", "validated") and (plant.model is not None or plant.equations is not None):
+        raise ValueError(f'method "{fields["method"]}" starts from a log alone: remove it, or the model or equations')
+    if fields["method"] == "validated" and not isinstance(fields["disturbance"], str):
+        raise ValueError('method "validated" takes its bound from the log: set the bound to "estimate", or remove it')
     if fields["terminal_H"] is not None:
         if fields["gain"] is None:
             raise ValueError("terminal_H is given without gain: a terminal set is invariant only under its own gain")

@@ -147,6 +147,7 @@ class Stretch(NamedTuple):
     inputs: Array  # (T - 1, inputs): row t is applied from row t of the signals until the next
     rows: Array  # (T,): the numbers that messages show
     time: Array | None  # (T,)
+    begins_log: bool = False  # whether it is the first that its log has
 
 
 class ParsedLog(NamedTuple):
@@ -158,6 +159,8 @@ class ParsedLog(NamedTuple):
     row_time: float | None
     every: int | None  # rows in a step; None if it is searched
     method: str
+    gives_method: bool  # whether that is the user's own, and not a default
+    starts_at_rest: bool | None  # whether the plant rested before each log; None if that is to be detected
     cross_check: bool
     input_shift: int  # these two are applied already
     skip_rows: tuple[Any, ...]

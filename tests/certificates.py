@@ -1,6 +1,7 @@
 """Small valid certificates, and ways to edit them."""
 
 import ast
+import itertools
 import json
 from contextlib import suppress
 from functools import cache, reduce
@@ -57,6 +58,12 @@ def valid_text(kind):
         return json.dumps(certified(scalar(input_resolution=1.0)))
     if kind == "one-sided":
         return json.dumps(certified(scalar(bound_min=-0.2, bound_max=0)))
+    if kind == "equations in today's format":
+        return json.dumps(checker.upgraded(valid("equations")) | {"format": checker.FORMAT})
+    if kind == "validated":
+        u = np.random.default_rng(0).uniform(-1, 1, 60)
+        x = list(itertools.accumulate(u, lambda x, u: 0.5 * x + u + 0.01 * np.sin(99 * u), initial=0.0))
+        return json.dumps(certified(Problem(data=Log(x, u), disturbance="estimate", method=kind, **SCALAR_LIMITS)))
     if kind not in FRESH:
         return (FIXTURES / ("format_2" if kind in FORMAT_2 else "") / kind / "certificate.json").read_text("utf-8")
     document = certified(problem_of(kind))

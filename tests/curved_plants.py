@@ -11,7 +11,6 @@ from unittest import mock
 import numpy as np
 
 from setarith.controller import Log, Problem, certify
-from setarith.controller._sources._families import Family
 from setarith.controller._sources._mapped_view import MappedView
 from setarith.controller._sources._outputs import OutputLogSource
 from setarith.verify.maps import Curve, Gain, Maps

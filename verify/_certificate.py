@@ -49,6 +49,11 @@ class Certificate:
             self._text = json.dumps(document, separators=(",", ":")) + "\n"
             self._document = checker.upgraded(self.to_json())
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only the stored text counts, as an earlier release derived the rest for its own format."""
+        self.claims, self._text = state["claims"], state["_text"]
+        self._document = checker.upgraded(self.to_json())
+
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:
         """Read a file and check it. Raises OSError, or `CertificateError` with the file's name."""

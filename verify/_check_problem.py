@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 def check_problem(certificate: Certificate | str | os.PathLike[str], problem: Problem | str | os.PathLike[str]) -> None:
     """Check that a certificate is about a problem, as ``setarith check --problem`` does.
 
-    Each setting of the problem is compared with the design, except the method and the tracker's defaults, on which no
-    claim depends. Every sample is rebuilt from the log, and the stored plant must explain them all. Equations are
-    enclosed again. No code of the search for a design takes part.
+    Each setting of the problem is compared with the design, except the tracker's defaults and the kind of set
+    membership, on which no claim depends. Every sample is rebuilt from the log, and the stored plant must explain them
+    all. Equations are enclosed again. No code of the search for a design takes part.
 
     Format 1 stores no sample time and no record of the cross-check, and with ``every`` above 1 it covers only the steps
     that follow each other from the first row. The command lists which of these apply.
@@ -52,11 +52,14 @@ def matched(certificate: Certificate | str | os.PathLike[str], problem: Problem 
     """As `check_problem`, and returns what the certificate's format leaves unchecked."""
     # These load the log readers, which a running controller has no use for.
     from setarith.problem import Problem
+    from setarith.problem.specification import Specification
 
-    from ._tie._match import needs_cross_check, require_match
+    from ._tie._match import narrowed, needs_cross_check, require_match
 
     checked = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
     knowledge, task = (problem if isinstance(problem, Problem) else Problem.load(problem))._specification
+    if box := checked._document["source"].get("within"):
+        knowledge, task = narrowed(Specification(knowledge, task), box)
     design, prior = checked.design, knowledge.prior and (knowledge.prior.model.center, knowledge.prior.model.radius)
     require_match(checked._document, design, knowledge, task, prior)
     if checked._document["format"] > 1:

@@ -29,6 +29,8 @@ class LogSource:
     plant: list[list[float]]  # explains every transition: each row is its numerators, then their denominator
     held_only: bool | None = False  # whether the steps during which the log's input changes were left out
     cross_check: bool | None = None  # True if passed, False if turned off, None where it does not apply
+    validated: bool | None = False  # whether the model is one fitted plant, and not all that explain the log
+    from_rest: bool | None = False  # whether the memory starts at rest, so that the first rows of each log count too
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,7 @@ class Source:
     equations: EquationsSource | None = None
     off_centre: OffCentre | None = None  # the user's range of w, for a given model or equations
     model_origin: Array | None = None  # with that range: the (x, u) from which a given model is measured
+    miss_rate: float | None = None  # with an estimated bound: about what share of later steps will pass it
 
     def to_json(self) -> dict[str, Any]:
         def ball(ends: Ball | None) -> dict[str, Any] | None:
@@ -95,6 +98,7 @@ class Source:
         return {
             "bound": self.bound.tolist(),
             "range": None if self.off_centre is None else dict(zip(("min", "max", "origin"), parts, strict=True)),
+            "miss_rate": self.miss_rate,
             "columns": list(self.columns),
             "prior": ball(self.prior),
             "log": None if self.log is None else asdict(self.log),

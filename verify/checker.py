@@ -46,8 +46,17 @@ LAYOUT = {
     },
     "maps": {"a list": "outputs inputs"},
     "initial": {"a list": "lower upper", "a number": "settling_steps"},
-    "source": {"a table": "log? prior? offset? equations? range?", "a list": "bound columns samples inverse_axes?"},
-    "source.log": {"a list": "plant", "a number": "every margin?", "true or false": "held_only cross_check?"},
+    "source": {
+        "a table": "log? prior? offset? equations? range? within?",
+        "a list": "bound columns samples inverse_axes?",
+        "a number": "miss_rate?",
+    },
+    "source.log": {
+        "a list": "plant",
+        "a number": "every margin?",
+        "true or false": "held_only cross_check? validated from_rest",
+    },
+    "source.within": {"a list": "min max"},
     "source.prior": {"a list": "center radius"},
     "source.offset": {"a list": "center radius"},
     "source.range": {"a list": "min max origin?"},
@@ -214,7 +223,9 @@ def _from_format_2(certificate: dict[str, Any]) -> dict[str, Any]:
         design = certificate["design"] | {"input_overrun": [0.0] * len(certificate["design"]["input_resolution"])}
         design |= {"measured_change_max": [], "measured_change_margin": None}
     with exactly("the source"):
-        return dict(certificate, design=design, source=certificate["source"] | {"range": None}, maps=None)
+        log = certificate["source"]["log"] and certificate["source"]["log"] | {"validated": False, "from_rest": False}
+        source = certificate["source"] | {"range": None, "within": None, "miss_rate": None, "log": log}
+        return dict(certificate, design=design, source=source, maps=None)
 
 
 class Box:
@@ -294,7 +305,8 @@ class ModelChecker(Box):
         if log is None:
             require(source["samples"] == [] and source["offset"] is None, "samples and an offset come from a log")
         else:
-            one_of(log["held_only"], False, True)
+            for key in ("held_only", "validated", "from_rest"):
+                one_of(log[key], False, True)
             one_of(log["cross_check"], False, True, None)
             covered = log["margin"] is not None or source["offset"] is not None or not any(self.origin)
             require(covered, "the operating point's offset is bounded")
@@ -302,6 +314,7 @@ class ModelChecker(Box):
             require(log is None and not self.outputs, "a model from equations is about states, and has no log")
             own, same_step = read(equations["bound"], self.modelled), equations["sample_time"] == self.sample_time
             require(least([own, plus(bound, own, -1)]) >= 0 and same_step, "the equations' bound and step are covered")
+        require(source.get("miss_rate") is None or 1e-100 < read(source["miss_rate"]) <= 1, "the miss rate is a share")
         require(_margin(source) is None or read(_margin(source)) > 1, "an estimated bound has a margin")
         if source["range"] is not None:
             self._range_is_covered(source, bound)
@@ -345,6 +358,10 @@ class ModelChecker(Box):
                 require(self.process[i] >= needed, f"process_disturbance[{i}] covers the bound and the offset")
                 needed = self.process[i] + self.noise[i] + dot(self.largest[i][: self.n], self.noise)
                 require(self.disturbance[i] >= needed, f"disturbance[{i}] covers the measurement noise")
+                if source["log"] is not None and source["log"]["validated"]:  # the model is assumed, and not derived
+                    is_own = read(source["log"]["plant"][i], None) == [*center, 1] and source["prior"] is None
+                    require(is_own and _margin(source) is not None, "a validated model is itself the stored plant")
+                    continue
                 # The plant's row is center + d W. Each fact (f, y, e, g) says |y - f d| <= e + t g if |d| <= t radius.
                 error = bound[i] + self.noise[i] + dot(size(self.center[i][: self.n]), self.noise)
                 growth = dot(self.radius[i][: self.n], self.noise)
@@ -820,6 +837,12 @@ def _about_maps(design: dict[str, Any], maps: dict[str, Any]) -> Iterator[str]:
     )
 
 
+def _about_the_estimate(source: dict[str, Any]) -> Iterator[str]:
+    if (rate := source.get("miss_rate")) is not None:
+        steps = float(f"{1 / rate:.2g}")
+        yield f"About 1 step in {steps:,.0f} is expected to pass that bound. This is an estimate, and no claim."
+
+
 def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator[str]:
     log, bounds = source["log"], _rounded_down((source["equations"] or source)["bound"])
     ends = source.get("range") or {}
@@ -830,10 +853,18 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
         yield "Each parameter is an unknown constant within its interval. The limits are kept at the steps only."
         if _margin(source) is not None:
             yield f"That bound is ESTIMATED, not known: it is {_margin(source):g} times one that explains a log."
+            yield from _about_the_estimate(source)
         if design["input_delay"]:
             yield "The inputs that are on their way at the first step keep the limits."
         return
-    if design["outputs"]:
+    if log is not None and log["validated"]:
+        yield (
+            f"ONE FITTED MODEL predicts each next {'output' if design['outputs'] else 'state'} to within ({bounds}) at "
+            "every step, and a little more where the log has little data. Other plants may explain the log as well."
+        )
+        if not any(_is_remembered(design, column, len(source["bound"])) for column in source["columns"]):
+            yield "That model is a step response, which never looks at the outputs: the plant settles by itself."
+    elif design["outputs"]:
         yield (
             "Each next output is a linear function of the newest signals, the input and the controller's memory of "
             f"them, about the operating point, to within ({bounds}) at every step."
@@ -858,6 +889,9 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
                 f"The disturbance bound is ESTIMATED, not known: it is at least {log['margin']:g} times the smallest "
                 "that explains the log. It must hold in operation too, and cover the operating point's offset."
             )
+            yield from _about_the_estimate(source)
+        if log["from_rest"]:
+            yield "The plant was at rest before the log began."
         if log["every"] != 1:
             step = f"One step is {design['every']} samples of the log"
             mean = "Their mean input acts like that input held"
@@ -867,6 +901,14 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
             yield "cross_check = false: NOTHING has tested whether this model describes the plant or only its log."
     if source["prior"] is not None:
         yield "A and B lie in the intervals of the given model."
+
+
+def _is_remembered(design: dict[str, Any], column: int, modelled: int) -> bool:
+    """Whether an entry of (x, u) is a modelled signal, or a stage that remembers one."""
+    first = len(design["center"]) - len(design["memory"])
+    while first <= column < len(design["center"]):
+        column = design["memory"][column - first][0]
+    return column < modelled
 
 
 def _about_operation(design: dict[str, Any]) -> Iterator[str]:

@@ -31,3 +31,16 @@ def estimated_bound(regression: Regression, fits: list[Fit], margin: float, ever
     note = f"A plant fitted to the first {cut} transitions was tried on {tried}. The bound covers its errors there"
     size = f"it was raised by {ratio - 1:.1%} to do so" if ratio > 1 else f"the largest takes {ratio:.0%} of it"
     return np.maximum(bound, largest), f"{note}: {size}."
+
+
+def miss_rate(errors: Array, every: int) -> float:
+    """About how often a later step passes a bound that covers these errors, which hold a column for each signal.
+
+    Of n + 1 independent steps that are alike, the last has the largest error once in n + 1 times. Large errors come in
+    runs, such as while a load peaks, and each run counts as one draw of that length.
+    """
+    sizes = np.abs(errors) / np.abs(errors).max(axis=0).clip(1e-300)
+    is_large = sizes > np.quantile(sizes, thresholds.LARGE_ERROR, axis=0)
+    runs = (is_large[every:] & ~is_large[:-every]).sum(axis=0) + is_large[:every].sum(axis=0)
+    lengths = np.maximum(is_large.sum(axis=0), 1) / np.maximum(runs, 1)
+    return min(float(f"{lengths.sum() / (len(errors) / every + 1):.2g}"), 1.0)

@@ -25,6 +25,14 @@ class Structure:
     delays: tuple[int, ...] = ()  # each input's dead time, in steps
     direct: bool = True  # whether the newest output is a regressor, or acts only through its filter
     held_only: bool = False  # whether to keep only the steps during which the log's input is constant
+    # Whether the outputs are no regressors at all. Each step of an input's dead time is one then, so that every path
+    # can have a dead time of its own, and ``output_order`` is for the measured signals alone.
+    step_response: bool = False
+
+    def remembered(self, modelled: int, signals: int) -> tuple[range, range]:
+        """The signals that are regressors as they are read, and those that have stages."""
+        first = modelled if self.step_response else 0
+        return range(first if self.direct else modelled, signals), range(first, signals)
 
     @property
     def transient(self) -> int:
@@ -71,12 +79,14 @@ class Layout:
         applied = list(range(-m, 0))
         for age in range(1, actuator.delay + 1):
             applied = [chain(k, 1, 0.0, name, age)[-1] for k, name in zip(applied, named.inputs, strict=True)]
-        columns = list(range(0 if structure.direct else self.modelled, self.signals))
-        for k, name in enumerate(signals):
-            columns += chain(k, structure.output_order, structure.pole, name)[1:]
+        read, staged = structure.remembered(self.modelled, self.signals)
+        columns = list(read)
+        for k in staged:
+            columns += chain(k, structure.output_order, structure.pole, signals[k])[1:]
         for k, name, delay in zip(applied, named.inputs, structure.delays or [0] * m, strict=True):
             age = actuator.delay + 1
-            delayed = chain(k, delay, 0.0, name, age)[-1]
+            *earlier, delayed = chain(k, delay, 0.0, name, age)
+            columns += earlier * structure.step_response
             columns += chain(delayed, structure.input_order, structure.pole, name, 1 if structure.pole else age + delay)
         self.last_inputs: dict[int, int] = {}
         for k in np.flatnonzero(np.isfinite(actuator.rate_max)).tolist():

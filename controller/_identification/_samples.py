@@ -10,6 +10,7 @@ from itertools import accumulate
 import numpy as np
 
 from setarith.internal import Array
+from setarith.problem.internal import rested
 from setarith.problem.specification import Stretch
 
 from ._layout import Structure
@@ -44,8 +45,13 @@ class Samples:
 class ThinnedLog:
     """A log seen at a step of ``every`` rows. A step starts at each row, so all ``every`` ways to thin it are used."""
 
-    def __init__(self, stretches: Sequence[Stretch], modelled: int, every: int) -> None:
-        self._stretches = [stretch for stretch in stretches if len(stretch.signals) > every]
+    def __init__(self, stretches: Sequence[Stretch], modelled: int, every: int, rest: int = 0) -> None:
+        """``rest`` rows of rest go in front of each log. They warm the memory up, and give no samples themselves."""
+        pairs = [
+            (part, rest * whole.begins_log) for whole, part in zip(stretches, rested(stretches, rest), strict=True)
+        ]
+        self._stretches = [part for part, _ in pairs if len(part.signals) > every]
+        self._rest = [count for part, count in pairs if len(part.signals) > every]
         self._modelled, self._every = modelled, every
         self._held = [np.hstack([part.signals[:-every], mean_inputs(part.inputs, every)]) for part in self._stretches]
         self._filtered: dict[tuple[int, int, int, float, int], Array] = {}
@@ -68,14 +74,16 @@ class ThinnedLog:
 
         With a ``stride`` it is a quick look: only some samples are kept, and each filter runs before its delay.
         """
-        every, first, blocks, sources = self._every, structure.transient * self._every, [], []
+        every, blocks, sources = self._every, [], []
         for s, stretch in enumerate(self._stretches):
             (count, width), signals = self._held[s].shape, stretch.signals.shape[1]
-            if count <= first:
+            if count <= (first := max(structure.transient * every, self._rest[s])):
                 continue
-            wanted = [(k, 0, 0) for k in range(0 if structure.direct else self._modelled, signals)]
-            wanted += [(k, 0, order + 1) for k in range(signals) for order in range(structure.output_order)]
+            read, staged = structure.remembered(self._modelled, signals)
+            wanted = [(k, 0, 0) for k in read]
+            wanted += [(k, 0, order + 1) for k in staged for order in range(structure.output_order)]
             for k, delay in enumerate(structure.delays or [0] * (width - signals), signals):
+                wanted += [(k, lag, 0) for lag in range(delay * structure.step_response)]
                 wanted += [(k, delay, order) for order in range(structure.input_order + 1)]
             columns = []
             for k, delay, order in wanted:

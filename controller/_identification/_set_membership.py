@@ -15,7 +15,7 @@ from setarith.verify import Verdict
 from setarith.verify.internal import Ball, LogSource, ModelEvidence, SampleWeights, Source
 
 from ._axes import AxisRegression
-from ._estimate import estimated_bound
+from ._estimate import estimated_bound, miss_rate
 from ._layout import Layout, Structure
 from ._model import Model
 from ._model_box import RowBox, row_box
@@ -25,7 +25,8 @@ from ._samples import Samples, ThinnedLog
 
 
 def samples_of(log: ParsedLog, signals: Signals, structure: Structure) -> Samples:
-    return ThinnedLog(log.stretches, len(signals.modelled), structure.every).samples(structure)
+    rest = structure.transient * structure.every if log.starts_at_rest else 0
+    return ThinnedLog(log.stretches, len(signals.modelled), structure.every, rest).samples(structure)
 
 
 def regression_of(
@@ -39,17 +40,25 @@ def regression_of(
     return Regression(samples, like_a_sample, layout.modelled, bool(offset), box, task.signals.noise)
 
 
-def fit_model(knowledge: Knowledge, task: Task, structure: Structure, cross_check: bool | None = None) -> Model:
-    """The plants of this structure that explain the log, by set membership in floats. Raises `StageFailure`."""
+def prepared(knowledge: Knowledge, task: Task, structure: Structure) -> tuple[Layout, Samples, Array, Regression]:
+    """With the operating point third. Raises `StageFailure` if the log is too short or too still for this structure."""
     log, signals, layout = knowledge.log, task.signals, Layout(task.signals, task.actuator, structure)
     assert log is not None
-    samples, r, (_, bound, _, margin, _) = samples_of(log, signals, structure), len(layout.columns), task.disturbance
-    moved = signals.are_outputs or task.point.is_given or bound is None
-    _require_length(log, layout, len(samples), 1 if knowledge.prior is not None else r + moved)
+    samples, moved = samples_of(log, signals, structure), signals.are_outputs or task.point.is_given
+    needed = len(layout.columns) + (moved or task.disturbance.bound is None)
+    _require_length(log, layout, len(samples), 1 if knowledge.prior is not None else needed)
     origin = fitted_point(task, layout, samples.values)
     regression = regression_of(knowledge.prior, task, layout, samples.values, origin)
+    _require_excitation(log, signals, layout, regression)
+    return layout, samples, origin, regression
+
+
+def fit_model(knowledge: Knowledge, task: Task, structure: Structure, cross_check: bool | None = None) -> Model:
+    """The plants of this structure that explain the log, by set membership in floats. Raises `StageFailure`."""
+    layout, samples, origin, regression = prepared(knowledge, task, structure)
+    log, signals, r, (_, bound, _, margin, _) = knowledge.log, task.signals, len(layout.columns), task.disturbance
+    assert log is not None
     rows = [regression.row(i) for i in range(layout.modelled)]
-    _require_excitation(log, signals, layout, regression, rows)
     fits, notes = [row.smallest_bound(with_noise=bound is not None) for row in rows], log.notes
     if task.disturbance.off_centre is not None:
         notes += ("Only the width of the disturbance's range counts. Its middle is part of the offset in the log.",)
@@ -71,10 +80,20 @@ def fit_model(knowledge: Knowledge, task: Task, structure: Structure, cross_chec
         bound,
         layout.columns,
         prior=None if regression.prior is None else Ball(regression.prior.center, regression.prior.radius),
-        log=LogSource(samples.sha256, len(samples), structure.every, margin, stored, structure.held_only, cross_check),
+        log=LogSource(
+            samples.sha256,
+            len(samples),
+            structure.every,
+            margin,
+            stored,
+            structure.held_only,
+            cross_check,
+            from_rest=bool(log.starts_at_rest),
+        ),
         samples=telling.samples[used],
         offset=Ball(center[:, r], radius[:, r]) if regression.offset else None,
         inverse_axes=None if turned is None else turned.inverse,
+        miss_rate=None if margin is None else miss_rate(residuals, structure.every),
     )
     step, intervals = step_length(knowledge, structure.every), Ball(center[:, :r], radius[:, :r])
     explained = "each of the {} transitions with some noise" if signals.noise.any() else "all {} transitions"
@@ -105,9 +124,8 @@ def _require_length(log: ParsedLog, layout: Layout, count: int, needed: int) -> 
         raise StageFailure(Verdict("undecided", reason), f"Log the plant for longer{fewer}.")
 
 
-def _require_excitation(
-    log: ParsedLog, named: Signals, layout: Layout, regression: Regression, rows: list[Row]
-) -> None:
+def _require_excitation(log: ParsedLog, named: Signals, layout: Layout, regression: Regression) -> None:
+    rows = map(regression.row, range(layout.modelled))
     columns = next((found for row in rows if (found := row.unexcited()) is not None), None)
     if columns is None:
         return

@@ -106,12 +106,12 @@ def equations_model(given: GivenEquations, task: Task) -> Model:
         raise StageFailure(Verdict("undecided", str(error))) from None
     except ValueError as error:
         raise InputError(f"[equations] {error}") from None
-    log_sha256 = None
+    log_sha256, rate = None, None
     if given.log is not None:
         log = logged_steps(equations, given.log)
         bound = _estimated_bound(equations, log, margin or 1.0, given.log.name) if bound is None else bound
         notes += [*given.log.notes, *_tested(task, equations, log, bound)]
-        log_sha256 = log.sha256
+        log_sha256, rate = log.sha256, None if margin is None else min(n / (len(log.places) + 1), 1.0)
     assert bound is not None
     whole = kernel.add_up(bound, found.offset)
     if (found.offset > 1e-3 * bound + 1e-9 * (np.abs(point[:n]) + 1)).any():
@@ -121,7 +121,7 @@ def equations_model(given: GivenEquations, task: Task) -> Model:
         )
     layout, intervals = Layout(task.signals, task.actuator, Structure()), Ball(found.center, found.radius)
     stored = EquationsSource(equations.to_json(), bound, margin, log_sha256, middle)
-    source = Source(whole, layout.columns, intervals, equations=stored, off_centre=ends)
+    source = Source(whole, layout.columns, intervals, equations=stored, off_centre=ends, miss_rate=rate)
     parts = equations.sample_time, intervals, layout.at_rest(point[:n], point[n:]), source, ModelEvidence()
     reason = "the intervals enclose the equations within the limits, for all values of the parameters"
     return Model(task.signals, layout, *parts, reason=reason, notes=tuple(notes))

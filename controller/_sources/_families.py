@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -19,7 +20,7 @@ from setarith.verify import Verdict
 from ._log_source import LogModelSource
 from ._model_source import Offer
 from ._standings import Scored, Standings
-from ._structures import RoughFit, StructureSearch, step_lengths
+from ._structures import RoughFit, StepResponseSearch, StructureSearch, ValidatedSearch, step_lengths
 from ._view import View
 
 
@@ -29,6 +30,7 @@ class Family(LogModelSource):
     aim = WidestSetPoints
     title: ClassVar[str] = "models"
     handicap: ClassVar[float] = 0.0  # of holdable share, which stronger assumptions must earn
+    reach: ClassVar[float] = thresholds.OUT_OF_REACH
     structures: ClassVar[type[StructureSearch]] = StructureSearch
 
     def __init__(self, view: View, standings: Standings) -> None:
@@ -40,7 +42,7 @@ class Family(LogModelSource):
         """Those that pass the cross-check. Each also enters the standings."""
         for fits in sorted(self._rough_fits(progress), key=lambda fits: -fits[0].score):
             progress(f"Designing and testing at a step of {_rows(fits[0].structure.every)}")
-            yield from self._examined(fits[: thresholds.SCREENED])
+            yield from self._examined(fits[: thresholds.SCREENED], thresholds.KEPT)
 
     def _rough_fits(self, progress: Progress) -> Iterator[list[RoughFit]]:
         """For each step length, the best first."""
@@ -60,12 +62,12 @@ class Family(LogModelSource):
         if self._passed:
             return score < max(each.score for each in self._passed) - thresholds.FAR_BEHIND
         if self._standings.passed:
-            return score < self._standings.best_share - thresholds.FAR_BEHIND
+            return score < self._standings.best_share + self.handicap - thresholds.FAR_BEHIND
         return score < thresholds.NO_CHANCE and self._standings.closest is not None
 
-    def _examined(self, fits: list[RoughFit]) -> Iterator[Offer]:
+    def _examined(self, fits: list[RoughFit], kept: int) -> Iterator[Offer]:
         assert self.cross_check is not None
-        identified, enough = 0, len(self._passed) + thresholds.KEPT
+        identified, enough = 0, len(self._passed) + kept
         for fit in fits:
             if self._is_beyond(fit.score) or identified == thresholds.IDENTIFIED or len(self._passed) == enough:
                 return
@@ -114,6 +116,37 @@ class Family(LogModelSource):
         else:
             cause = "has a pole that the inputs barely move"
         return Verdict("undecided", f"the best model found, at a step of {step}, {cause}")
+
+
+class Validated(Family):
+    """The same structures, each as one fitted model."""
+
+    title, handicap, structures = "fitted models", thresholds.VALIDATED_HANDICAP, ValidatedSearch
+
+    @property
+    def method(self) -> str:
+        return "validated"
+
+    def candidates(self, progress: Progress) -> Iterator[Offer]:
+        """A rough fit is nearly the model itself, so the best of all steps are enough."""
+        fits: list[RoughFit] = []
+        behind = 0
+        for found in self._rough_fits(progress):
+            fits += found[: thresholds.SCREENED_FITS]
+            best = max(fit.score for fit in fits)
+            behind = behind + 1 if found[0].score < best - thresholds.FAR_BEHIND / 2 and best > 0 else 0
+            if behind == thresholds.PAST_THE_BEST:
+                break
+        fits.sort(key=lambda fit: thresholds.STEP_PENALTY * math.log(fit.structure.every) - fit.score)
+        progress(f"Designing and testing the best {self.title}")
+        yield from self._examined(fits, kept=1)
+
+
+class StepResponses(Validated):
+    """Models that are driven by the inputs alone. No pole multiplies their bound, but they cannot see instability."""
+
+    title, handicap, structures = "step responses", thresholds.STEP_RESPONSE_HANDICAP, StepResponseSearch
+    reach = thresholds.STEP_RESPONSE_REACH
 
 
 def _rows(count: int) -> str:

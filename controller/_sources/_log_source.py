@@ -12,6 +12,7 @@ from setarith.controller._failure import Remedy
 from setarith.controller._identification._layout import Structure
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._set_membership import fit_model
+from setarith.controller._identification._validated import fit_validated
 from setarith.controller._outcome import CROSS_CHECK, Outcome, Progress, Rerun, helps
 from setarith.controller._synthesis._candidate import Proposal
 from setarith.controller._validation._cross_check import CrossCheck
@@ -37,10 +38,15 @@ class LogModelSource(ModelSource):
         """None where the user vouches for both the bound and the model's form."""
         return CrossCheck(self.log, self.task, self.specification.knowledge.prior)
 
+    @property
+    def method(self) -> str:
+        return self.log.method
+
     def fitted(self, structure: Structure) -> Model:
         """With the record that its certificate will have passed the cross-check, or skipped it."""
         record = None if self.cross_check is None else self.log.cross_check
-        return fit_model(self.specification.knowledge, self.task, structure, record)
+        fit = fit_validated if self.method == "validated" else fit_model
+        return fit(self.specification.knowledge, self.task, structure, record)
 
     def checks(self, model: Model, proposal: Proposal | None = None) -> tuple[Check, ...]:
         tests = () if self.cross_check is None else self.cross_check.checks(proposal)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._failure import Remedy, StageFailure
 from setarith.controller._identification._layout import Structure
+from setarith.controller._identification._map_fit import fit_maps
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._set_membership import fit_model
 from setarith.controller._outcome import Outcome, Progress, Rerun
@@ -15,11 +16,14 @@ from setarith.controller._synthesis._asymptotic_tube import ScaledModel
 from setarith.problem.specification import Disturbance, OutputLog
 from setarith.verify import Verdict
 
-from ._families import Family
+from ._families import Family, StepResponses, Validated
 from ._log_source import LogModelSource
+from ._log_views import RestView, near_the_limits, off_the_end_stops, seems_to_start_at_rest, whole_range
+from ._mapped_view import MappedView, obstacle
 from ._model_source import Offer
+from ._rate_view import RateView
 from ._standings import Standings
-from ._view import View
+from ._view import Nested, View
 
 
 class OutputLogSource(LogModelSource):
@@ -48,12 +52,59 @@ class OutputLogSource(LogModelSource):
             raise standings.failure or self._no_model(simplest)
 
     def _families(self, standings: Standings, progress: Progress) -> Iterator[Family]:
-        """The plainest first. Each is asked for once the one before has been searched."""
-        for view in self._views(progress):
-            yield Family(view, standings)
+        """Each is asked for once the one before has been searched, and only if it could still do better."""
+        for view, kinds in self._views(standings, progress):
+            for family in (kind for kind in kinds if self._admits(kind)):
+                if standings.best_share + family.handicap + view.handicap < family.reach * view.kept:
+                    yield family(view, standings)
 
-    def _views(self, progress: Progress) -> Iterator[View]:
-        yield View(self.specification)
+    def _views(self, standings: Standings, progress: Progress) -> Iterator[tuple[View, Sequence[type[Family]]]]:
+        """Each with the families to search under it. Step responses keep the inputs within the log's range."""
+        plain, whole, every_kind = (
+            self.specification,
+            whole_range(self.specification),
+            (Family, Validated, StepResponses),
+        )
+        off_stops, at_rate = off_the_end_stops(plain), RateView.of(whole.specification)
+        curved = self._mapped(off_stops or whole, progress)
+        yield from ((view, every_kind[:2]) for view in curved)
+        if off_stops is not None and not curved:
+            yield off_stops, every_kind[:2]
+        as_it_is = View(plain)
+        if off_stops is not None:  # it would promise set points beyond the stop, which the plant never reaches
+            as_it_is.kept, as_it_is.handicap = off_stops.kept, 2 * off_stops.handicap
+        yield as_it_is, every_kind[:2]
+        if at_rate is None:  # or else a jump of a measured signal, which no log shows, would decide
+            yield (curved[0] if curved else off_stops or whole), [StepResponses]
+        # The other views rest on a guess about the log.
+        guesses = [at_rate and Nested(whole, at_rate), near_the_limits(plain)]
+        guesses += [Nested(view, rate) for view in curved[:1] if (rate := RateView.of(view.specification))]
+        if self.log.starts_at_rest is None and seems_to_start_at_rest(self.log):
+            guesses.insert(0, Nested(whole, RestView(whole.specification)))
+        for guess in filter(None, guesses):
+            if standings.best_share < thresholds.USEFUL_SHARE:
+                yield guess, every_kind
+
+    def _mapped(self, view: View, progress: Progress) -> list[View]:
+        """The view behind each set of static maps that makes the plant more nearly linear."""
+        knowledge, task = view.specification
+        if not self._given.maps or knowledge.log is None:
+            return []
+        progress("Looking for curves")
+        found = [maps for maps in fit_maps(knowledge.log, task) if obstacle(view.specification, maps) is None]
+        return [Nested(view, MappedView(view.specification, maps)) for maps in found]
+
+    def _admits(self, family: type[Family]) -> bool:
+        """Set membership alone serves a given bound, and a method that is asked for is the only one."""
+        if family is Family:
+            return self.log.method != "validated"
+        if self.task.disturbance.bound is not None or (self.log.gives_method and self.log.method != "validated"):
+            return False
+        if family is Validated:
+            return True
+        assert self.cross_check is not None
+        settles = self.cross_check.arx.pole < 1 - thresholds.SETTLED_LAGS / self.log.row_count
+        return settles and self.log.cross_check and self._given.order is None and self._given.delays is None
 
     def _no_model(self, simplest: Structure) -> StageFailure:
         """The cause, if not even a rough fit came about. The simplest model's own failure is raised if it has one."""

@@ -17,6 +17,7 @@ from setarith.controller._identification._model import Model
 from setarith.controller._identification._operating_point import fitted_point
 from setarith.controller._identification._samples import ThinnedLog
 from setarith.controller._identification._set_membership import step_length
+from setarith.controller._identification._validated import standard_errors
 from setarith.controller._synthesis._aims import RoughSetPoints
 from setarith.controller._synthesis._asymptotic_tube import HOPELESS, AsymptoticTube
 from setarith.controller._synthesis._gain import search_gains
@@ -66,6 +67,7 @@ def _excerpt(stretches: Sequence[Stretch], every: int) -> Sequence[Stretch]:
             signals=part.signals[first : first + length + 1],
             inputs=part.inputs[first : first + length],
             rows=part.rows[first : first + length + 1],
+            begins_log=part.begins_log and not first,
         )
         for part in stretches
         for first in range(0, len(part.inputs), length)
@@ -82,7 +84,8 @@ class StructureSearch:
     def __init__(self, given: OutputLog, task: Task, every: int) -> None:
         self._given, self._task, self._every = given, task, every
         stretches = _excerpt(given.log.stretches, every)
-        self._log = ThinnedLog(stretches, len(task.signals.modelled), every)
+        rest = thresholds.LONGEST_TRANSIENT * every if given.log.starts_at_rest else 0
+        self._log = ThinnedLog(stretches, len(task.signals.modelled), every, rest)
         self._rows = sum(len(part.inputs) for part in stretches)
         self._stride = next(
             k for k in itertools.count(self._rows // thresholds.FIT_SAMPLES + 1) if math.gcd(k, every) == 1
@@ -181,7 +184,7 @@ class StructureSearch:
         return self._fits[structure]
 
     def _rough_model(self, structure: Structure) -> Model | None:
-        """Least squares for the centre, and the bound and radii that identification usually finds beside it."""
+        """Least squares for the centre."""
         task, layout = self._task, Layout(self._task.signals, self._task.actuator, structure)
         values, q, r = self._log.samples(structure, self._stride).values, layout.modelled, len(layout.columns)
         independent = len(values) * self._stride / self._every
@@ -199,18 +202,58 @@ class StructureSearch:
             return None
         turned = regressors @ axes.T
         slopes = targets.T @ turned / len(turned)
-        least = np.maximum(
-            thresholds.MINIMAX_SHARE * np.abs(targets - turned @ slopes.T).max(axis=0),
-            1e-11 * np.abs(values[:, r:]).max(axis=0),
-        )
-        bound = (
-            (task.disturbance.margin or 1.0) * least if task.disturbance.centred is None else task.disturbance.centred
-        )
-        if (bound < thresholds.GIVEN_BOUND_SHARE * least).any():
+        residuals = targets - turned @ slopes.T
+        largest = np.maximum(np.abs(residuals).max(axis=0), 1e-11 * np.abs(values[:, r:]).max(axis=0))
+        if (found := self._uncertainty(turned, residuals, largest, independent)) is None:
             return None
-        # An axis is bounded by the samples far along it, where the residual leaves little of the bound.
-        spare = (bound - least).clip(0.0) + bound * (thresholds.SPARE_SHARE + 2 * r / independent)
-        radius: Array = spare[:, None] / np.quantile(np.abs(turned), thresholds.FAR_SAMPLES, axis=0).clip(0.5)
+        bound, radius = found
         intervals = Ball(slopes @ axes, radius @ np.abs(axes))
         step, source = step_length(self._given, self._every), Source(bound, layout.columns)
         return Model(task.signals, layout, step, intervals, origin, source, ModelEvidence(), axes, radius)
+
+    def _uncertainty(
+        self, turned: Array, residuals: Array, largest: Array, independent: float
+    ) -> tuple[Array, Array] | None:
+        """The bound and the radii that set membership usually finds. None if it would find no plant."""
+        least, (_, given, _, margin, _) = thresholds.MINIMAX_SHARE * largest, self._task.disturbance
+        bound = (margin or 1.0) * least if given is None else given
+        if (bound < thresholds.GIVEN_BOUND_SHARE * least).any():
+            return None
+        # An axis is bounded by the samples far along it, where the residual leaves little of the bound.
+        spare = (bound - least).clip(0.0) + bound * (thresholds.SPARE_SHARE + 2 * turned.shape[1] / independent)
+        return bound, spare[:, None] / np.quantile(np.abs(turned), thresholds.FAR_SAMPLES, axis=0).clip(0.5)
+
+
+class ValidatedSearch(StructureSearch):
+    """The same structures, for one fitted model."""
+
+    def _uncertainty(self, turned: Array, residuals: Array, largest: Array, independent: float) -> tuple[Array, Array]:
+        unseen = 1 + 2 * turned.shape[1] / independent  # about how much larger the errors are on other rows
+        bound = (self._task.disturbance.margin or 1.0) * unseen * largest
+        return bound, standard_errors(residuals, independent, turned.shape[1])
+
+
+class StepResponseSearch(ValidatedSearch):
+    """Structures that are driven by the inputs alone. All inputs get the same stages."""
+
+    def _survey(self) -> None:
+        signals = self._task.signals
+        for delay, order, pole in thresholds.STEP_RESPONSE_STARTS:
+            while order > 1 and len(signals.inputs + signals.measured) * (delay + order + 1) > MAX_STATES - len(
+                signals.modelled
+            ):
+                delay, order = (delay - 1, order) if delay >= order else (delay, order - 1)
+            on_measured, delays = order * bool(signals.measured), (delay,) * len(signals.inputs)
+            self._fit(Structure(self._every, on_measured, order, pole, delays, step_response=True))
+
+    def _neighbours(self, now: Structure) -> Iterator[Structure]:
+        poles = thresholds.STEP_RESPONSE_POLES
+        for change in (1, -1):
+            if 0 <= (k := poles.index(now.pole) + change) < len(poles):
+                yield replace(now, pole=poles[k])
+            if 0 < now.input_order + change <= thresholds.HIGHEST_STEP_RESPONSE_ORDER:
+                yield replace(now, input_order=now.input_order + change)
+            if now.output_order and 0 < now.output_order + change <= thresholds.HIGHEST_ORDER:
+                yield replace(now, output_order=now.output_order + change)
+            if 0 <= now.delays[0] + change <= thresholds.LONGEST_DELAY:
+                yield replace(now, delays=tuple(delay + change for delay in now.delays))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,11 @@ class _Side:
 
     def room(self, allowance: Any = 0.0) -> Array:
         """Exact: each row's distance from the operating point, less noise and an allowance per row and coordinate."""
-        H = _exact.fractions(self.H)
-        lost = np.abs(H) * (_exact.fractions(self.noise) + _exact.fractions(allowance))
-        return np.asarray(_exact.fractions(self.b) - (H * _exact.fractions(self.origin) + lost).sum(axis=1))
+        rooms, lost = _exact.fractions(self.b).copy(), np.broadcast_to(allowance, self.H.shape)
+        for i, k in zip(*np.nonzero(self.H), strict=True):
+            entry = Fraction(self.H[i, k])
+            rooms[i] -= entry * Fraction(self.origin[k]) + abs(entry) * (Fraction(self.noise[k]) + Fraction(lost[i, k]))
+        return rooms
 
     def distances(self) -> Array:
         """How far each axis runs from the operating point before it meets a limit: upward, then downward."""

@@ -16,6 +16,7 @@ from setarith.controller._identification._samples import mean_inputs
 from setarith.controller._synthesis._asymptotic_tube import AsymptoticTube, ScaledModel
 from setarith.controller._synthesis._candidate import Proposal
 from setarith.internal import Array
+from setarith.problem.internal import rested
 from setarith.problem.specification import ParsedLog, Task
 from setarith.verify import Design, Verdict
 
@@ -75,7 +76,7 @@ class CrossCheck:
 
     @cached_property
     def _lagged(self) -> LaggedLog:
-        return LaggedLog.of(self._log.stretches)
+        return LaggedLog.of(rested(self._log.stretches, thresholds.ARX_LAGS if self._log.starts_at_rest else 0))
 
     @cached_property
     def arx(self) -> ArxModel:

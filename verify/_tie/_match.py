@@ -3,9 +3,10 @@
 import numpy as np
 
 from setarith.internal import round_up
-from setarith.problem.specification import GivenEquations, GivenMatrices, Knowledge, OutputLog, Task
+from setarith.problem.internal import rested, within
+from setarith.problem.specification import GivenEquations, GivenMatrices, Knowledge, OutputLog, Specification, Task
 from setarith.verify._design import Design
-from setarith.verify.checker import Unproved
+from setarith.verify.checker import Unproved, exactly, read
 
 from ._explained import exact, require_explained
 from ._memory import require_memory
@@ -21,7 +22,7 @@ def require_match(document: Table, design: Design, knowledge: Knowledge, task: T
     """
     source = document["source"]
     require_settings(document, design, knowledge, task)
-    require_memory(design, source["columns"], knowledge)
+    require_memory(design, source, knowledge)
     if ends := source.get("range"):  # without one, the bound covers the range on both sides of zero
         require_same([ends["min"], ends["max"]], task.disturbance.off_centre, "the range of the disturbance")
     require_agreement((source["equations"] is not None) == isinstance(knowledge, GivenEquations), "having equations")
@@ -45,13 +46,26 @@ def require_match(document: Table, design: Design, knowledge: Knowledge, task: T
     # The tests themselves belong to the search, and are not repeated: the certificate's own record of them counts.
     if document["format"] > 1 and needs_cross_check(design, task):
         require_agreement((source["log"]["cross_check"] is True) == knowledge.log.cross_check, "cross_check")
-    samples = log_samples(knowledge.log.stretches, design, source, one_way=document["format"] == 1)
+    rest = design.every * max(design.warm_up - design.input_delay, 0) * source["log"]["from_rest"]
+    samples = log_samples(rested(knowledge.log.stretches, rest), design, source, one_way=document["format"] == 1)
     require_from_log(source, samples)
     require_explained(document, design, samples)
     if source["log"]["margin"] is not None:
         from ._estimate import require_margin  # a further level of trust
 
         require_margin(design, source, samples)
+
+
+def narrowed(specification: Specification, box: Table) -> Specification:
+    """The problem within a stored box on (outputs, inputs). Narrower limits only ask more of the controller."""
+    require_agreement(isinstance(specification.knowledge, OutputLog), "having outputs in place of states")
+    count = len(specification.task.signals.modelled + specification.task.signals.inputs)
+    with exactly("the range of the log"):
+        lower, upper = (
+            np.array([far if end is None else float(read(end)) for end in box[key]]).reshape(count)
+            for key, far in (("min", -np.inf), ("max", np.inf))
+        )
+    return within(specification, lower, upper)
 
 
 def needs_cross_check(design: Design, task: Task) -> bool:
@@ -90,5 +104,8 @@ def _require_log_settings(design: Design, source: Table, knowledge: Knowledge, t
     moved = task.point.is_given or task.signals.are_outputs or is_ranged
     moved = moved or bool(design.operating_state.any() or design.operating_input.any())
     require_agreement((source["offset"] is not None) == (moved and not estimated), "having an offset")
+    require_agreement(knowledge.log.starts_at_rest in (None, log["from_rest"]), "starts_at_rest")
+    is_asked = knowledge.log.method == "validated"
+    require_agreement(log["validated"] == is_asked or not knowledge.log.gives_method, "method")
     # Leaving steps out would shrink an estimated bound.
     require_agreement(not (log["held_only"] and estimated), "the steps of the log that count")

@@ -7,7 +7,7 @@ import numpy as np
 from setarith.problem.specification import Knowledge, OutputLog
 from setarith.verify._design import Design
 
-from ._mismatch import require_agreement, require_same
+from ._mismatch import Table, require_agreement, require_same
 
 # The share of its first error that a regressor may still hold after the warm-up. The rows of the warm-up are not
 # explained by the model, so it may not last much longer than it must.
@@ -25,16 +25,19 @@ def first_logged_stage(design: Design) -> int:
     return design.signals + design.input_delay * len(design.input_names)
 
 
-def require_memory(design: Design, columns: list[int], knowledge: Knowledge) -> None:
+def require_memory(design: Design, source: Table, knowledge: Knowledge) -> None:
     """Raise `Unproved` unless the regressors and the warm-up are those of a model for this problem."""
     n, m = len(design.center), len(design.input_names)
-    regressors = [_traced(design, column) for column in columns]
+    regressors = [_traced(design, column) for column in source["columns"]]
     for each in regressors:
         # The plant receives an input only after the whole delay, and a signal at once.
         require_agreement(each.held_back == (0.0,) * (design.input_delay if each.root >= n else 0), "input_delay")
     if isinstance(knowledge, OutputLog):
-        # A model that is driven by the inputs alone would say that every plant settles by itself.
-        require_agreement(any(each.root < design.modelled for each in regressors), "having an output as a regressor")
+        # A model that is driven by the inputs alone says that the plant settles by itself, as a validated one may.
+        is_assumed = source["log"] is not None and source["log"]["validated"]
+        require_agreement(
+            is_assumed or any(each.root < design.modelled for each in regressors), "having an output as a regressor"
+        )
         _require_structure(design, regressors, knowledge)
     else:
         plain = [(root, ()) for root in (*range(design.signals), *range(n, n + m))]

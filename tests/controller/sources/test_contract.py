@@ -109,4 +109,4 @@ def test_only_problem_and_the_entry_points_take_a_whole_problem():
         for argument in node.args.args + node.args.kwonlyargs
         if argument.annotation and "Problem" in ast.unparse(argument.annotation)
     }
-    assert takers == {"certify", "check_problem"}
+    assert takers == {"certify", "check_problem", "matched"}  # the last is the command's form of check_problem

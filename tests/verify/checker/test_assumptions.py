@@ -32,7 +32,7 @@ def test_a_fitted_operating_point_that_the_model_cannot_hold_is_not_certified():
 
 
 def test_a_function_of_the_outputs_names_the_terms_that_it_lacks():
-    document = valid("outputs")
+    document = checker.upgraded(valid("outputs"))
     everything = list(range(len(document["design"]["center"][0])))
     whole, partial = (
         checker.assumptions(document["design"], document["source"] | {"columns": columns})
