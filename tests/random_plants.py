@@ -1,16 +1,17 @@
-"""Random plants with a log of their outputs: stable, integrating or unstable, in open loop or under feedback."""
+"""Random plants with a log of their outputs: stable, integrating or unstable; curved; or with many inputs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_are
 from scipy.signal import cont2discrete, tf2ss
-from true_plants import TruePlant
+from true_plants import KNOTS, HammersteinWiener, TruePlant
 
 from setarith.problem import Log, Problem
 
 KINDS = ("stable", "integrating", "unstable")
 POOR_EXPERIMENTS = ("sines", "single step", "slow ramp", "small inputs", "inputs together")
+CURVES = ("valve", "dead band", "saturation", "titration", "gain", "valve and sensor")
 
 
 @dataclass
@@ -102,6 +103,75 @@ def poor_case(seed):
     plant.seed += 1_000_000
     excitation = float(np.abs(added).max())
     return Case(kind, kind != "stable", excitation, plant, outputs[unlogged:], inputs[unlogged:], experiment)
+
+
+def curved_case(seed):
+    """A stable plant with a monotone curve, or a gain that follows its output. Some logs cover a part of the range."""
+    rng, kind = np.random.default_rng([21, seed]), CURVES[seed % len(CURVES)]
+    linear, lag = _plant(rng, "stable", 1, seed)
+    steady = (linear.C @ np.linalg.solve(np.eye(len(linear.A)) - linear.A, linear.B)).item()
+    gain = rng.uniform(1.0, 2.0)
+    linear.B = linear.B * gain / abs(steady)
+    parts = {field.name: getattr(linear, field.name) for field in fields(linear)}
+    plant = HammersteinWiener(**parts | {"actuator": KNOTS, "sensor": KNOTS} | _curves(rng, kind, gain))
+    is_partial, rows = rng.random() < 0.4, int(rng.choice([3_000, 6_000]))
+    excitation = rng.uniform(0.2, 0.7) if is_partial else 1.0
+    levels = (1.15 * _levels(rng, rows, 1, lag * rng.uniform(0.3, 2.0))).clip(-1, 1)  # some rest at the ends
+    outputs, inputs = _logged(plant, rng, excitation * levels, False, lag)
+    plant.seed += 1_000_000
+    return Case(kind, False, excitation, plant, outputs, inputs, "part of the range" if is_partial else "whole range")
+
+
+def _curves(rng, kind, gain):
+    def scaled(values):
+        """Through the origin, and rising by 2 between the limits."""
+        low, middle, high = np.interp([-1, 0, 1], KNOTS, values)
+        return 2 * (values - middle) / (high - low)
+
+    if kind == "gain":  # at a product of 1, a full input would cancel the plant's own decay
+        return {"slope": rng.choice([-1, 1]) * rng.uniform(0.2, 0.7) / gain}
+    if kind == "dead band":
+        return {"actuator": scaled(KNOTS - KNOTS.clip(-rng.uniform(0.03, 0.3), rng.uniform(0.03, 0.3)))}
+    if kind == "saturation":
+        knee, is_hard = rng.uniform(0.45, 0.9), rng.random() < 0.5
+        return {"actuator": scaled(KNOTS.clip(-knee, knee) if is_hard else np.tanh(KNOTS / knee))}
+    if kind == "titration":
+        return {"sensor": scaled(np.arcsinh(rng.uniform(2, 12) * (KNOTS - rng.uniform(-0.2, 0.2))))}
+    opening = rng.choice([1, -1], p=[0.7, 0.3])  # equal percentage, or quick opening
+    valve = {"actuator": scaled(rng.uniform(3, 40) ** (opening * KNOTS / 2))}
+    return valve if kind == "valve" else valve | {"sensor": scaled(np.arcsinh(rng.uniform(1, 4) * KNOTS))}
+
+
+def many_case(seed):
+    """Two to four inputs and as many outputs, with a lag and a dead time on each path, logged in open loop."""
+    rng = np.random.default_rng([22, seed])
+    size, lag = int(rng.choice([2, 3, 4], p=[0.5, 0.4, 0.1])), np.exp(rng.uniform(np.log(10), np.log(40)))
+    gains = np.where(np.eye(size), 1.0, rng.uniform(-0.9, 0.9, (size, size)) / np.sqrt(size))
+    gains *= rng.uniform(1.2, 3.0, (size, 1)) * rng.choice([-1, 1], size)
+    lags, delays = lag * rng.uniform(0.4, 1.6, (size, size)), rng.integers(0, int(0.7 * lag) + 1, (size, size))
+    noise = np.full(size, 10 ** rng.uniform(-3.2, -1.9))
+    resolution, load = noise * rng.choice([0.0, 1.0, 2.0]), np.full(size, 10 ** rng.uniform(-3, -1.8))
+    matrices, point = _paths(gains, lags, delays), rng.uniform(-5, 5, (2, size))
+    plant = TruePlant(*matrices, *point, noise, resolution, load, lag * rng.uniform(2, 8), seed)
+    excitation, rows = rng.uniform(0.4, 1.0), int(rng.choice([3_000, 6_000]))
+    added = excitation * _levels(rng, rows, size, lag * rng.uniform(0.5, 2.0))
+    outputs, inputs = _logged(plant, rng, added, False, lag)
+    plant.seed += 1_000_000
+    return Case(f"{size} by {size}", False, excitation, plant, outputs, inputs)
+
+
+def _paths(gains, lags, delays):
+    """A, B and C. The state holds a lag for each path, then the inputs of one row ago, of two rows ago and so on."""
+    size, poles = len(gains), np.exp(-1 / lags)
+    paths, waiting = size**2, size * delays.max()
+    step = np.zeros((paths + waiting, paths + size + waiting))  # on the lags, the inputs and the earlier inputs
+    step[paths:, paths:] = np.eye(waiting, size + waiting)
+    for path, (i, j) in enumerate(np.ndindex(size, size)):
+        step[path, path] = poles[i, j]
+        step[path, paths + size * delays[i, j] + j] = gains[i, j] * (1 - poles[i, j])
+    inputs = np.s_[paths : paths + size]
+    C = np.hstack([np.kron(np.eye(size), np.ones(size)), np.zeros((size, waiting))])
+    return np.delete(step, inputs, axis=1), step[:, inputs], C
 
 
 def _resonant(rng, plant, lag):

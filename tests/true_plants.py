@@ -2,10 +2,13 @@
 
 import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import solve_discrete_are
+from scipy.signal import lfilter
 
 
 @dataclass
@@ -29,32 +32,97 @@ class TruePlant:
         return cls(**{key: np.array(value) for key, value in json.loads(Path(path).read_text()).items()}, seed=seed)
 
     def __post_init__(self):
+        self._lifted, self._gains = {}, {}
         self.reset()
 
     def reset(self):
         self.x, self.d, self.rng = np.zeros(len(self.A)), np.zeros(len(self.input)), np.random.default_rng(self.seed)
 
     def measure(self):
-        deviation = self.C @ self.x + self.noise * self.rng.uniform(-1, 1, len(self.C))
+        deviation = self._sensed() + self.noise * self.rng.uniform(-1, 1, len(self.C))
         step = np.where(self.resolution > 0, self.resolution, 1.0)
         return self.output + np.where(self.resolution > 0, np.round(deviation / step) * step, deviation)
 
+    def _sensed(self):
+        return self.C @ self.x
+
     def advance(self, u, rows=1):
+        self._drive(u - self.input + self._loads(rows))
+
+    def _loads(self, rows):
+        """The load in each of the next rows."""
         keep = np.exp(-1 / self.load_rows)
-        for shock in self.rng.normal(size=(rows, len(self.d))) * self.load / 2 * np.sqrt(1 - keep**2):
-            self.x = self.A @ self.x + self.B @ (u - self.input + np.clip(self.d, -self.load, self.load))
-            self.d = keep * self.d + shock
+        shocks = self.rng.normal(size=(rows, len(self.d))) * self.load / 2 * np.sqrt(1 - keep**2)
+        if rows == 1:
+            loads, self.d = self.d[None], keep * self.d + shocks[0]
+        else:
+            drift = lfilter([1.0], [1.0, -keep], np.vstack([self.d, shocks]), axis=0)
+            loads, self.d = drift[:-1], drift[-1]
+        return np.minimum(np.maximum(loads, -self.load), self.load)
+
+    def _drive(self, pushes):
+        """Takes all rows of a step in one product."""
+        if (rows := len(pushes)) not in self._lifted:
+            responses = list(accumulate(range(rows - 1), lambda response, _: self.A @ response, initial=self.B))
+            self._lifted[rows] = np.linalg.matrix_power(self.A, rows), np.hstack(responses[::-1])
+        A, B = self._lifted[rows]
+        self.x = A @ self.x + B @ pushes.ravel()
 
     def holding_gain(self, rows, output_size, input_size):
         """The LQR gain on the true state for an input held over so many rows."""
-        from scipy.linalg import solve_discrete_are
+        if (key := (rows, *np.ravel(output_size), *np.ravel(input_size))) not in self._gains:
+            self._gains[key] = self._lqr(rows, output_size, input_size)
+        return self._gains[key]
 
+    def _lqr(self, rows, output_size, input_size):
         n, m = self.B.shape
         step = np.linalg.matrix_power(np.block([[self.A, self.B], [np.zeros((m, n)), np.eye(m)]]), rows)
         A, B, C = step[:n, :n], step[:n, n:], self.C / np.reshape(output_size, (-1, 1))
         R = np.diag(np.broadcast_to(input_size, m) ** -2.0)
         P = solve_discrete_are(A, B, C.T @ C + 1e-9 * np.diag(np.diag(C.T @ C) + 1e-6), R)
         return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+
+
+KNOTS = np.linspace(-8, 8, 3_201)  # at which a curve is tabulated, far past limits of ±1
+
+
+@dataclass
+class HammersteinWiener(TruePlant):
+    """One input and output. The linear part is driven by actuator(u - input) (1 + slope C x), and read by a sensor.
+
+    Each curve is given by its values at `KNOTS`. The gain follows C x only within ``follows``.
+    """
+
+    actuator: np.ndarray | None = None
+    sensor: np.ndarray | None = None
+    slope: float = 0.0
+    follows: tuple[float, float] = (-1.5, 1.5)
+
+    def _sensed(self):
+        return np.interp(self.C @ self.x, KNOTS, self.sensor)
+
+    def advance(self, u, rows=1):
+        push, loads = np.interp(u - self.input, KNOTS, self.actuator), self._loads(rows)
+        if not self.slope:
+            self._drive(push + loads)
+            return
+        (lowest, highest), push, A, b, c = self.follows, push.item(), self.A, self.B[:, 0], self.C[0]
+        for load in loads[:, 0].tolist():
+            gain = 1 + self.slope * min(max(c.dot(self.x), lowest), highest)
+            self.x = A.dot(self.x) + b * (push * gain + load)
+
+    def linear_beyond(self, outputs, inputs):
+        """The same plant within the range of this log. Beyond it, each curve goes on along its chord."""
+        pushed = inputs.min() - self.input.item(), inputs.max() - self.input.item()
+        seen = np.interp([outputs.min(), outputs.max()], self.output + self.sensor, KNOTS)
+        curves = {"actuator": _chord_beyond(self.actuator, *pushed), "sensor": _chord_beyond(self.sensor, *seen)}
+        return replace(self, **curves, follows=tuple(seen.clip(*self.follows)))
+
+
+def _chord_beyond(curve, lowest, highest):
+    first, last = np.interp([lowest, highest], KNOTS, curve)
+    chord = first + (KNOTS - lowest) * (last - first) / (highest - lowest)
+    return np.where(KNOTS.clip(lowest, highest) == KNOTS, curve, chord)
 
 
 @dataclass
@@ -82,9 +150,10 @@ def closed_loop(plant, controller, problem, steps, policy=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for k in range(steps):
-            outputs.append(y := plant.measure())
-            if not ((lower <= y) & (y <= upper)).all():
-                failure = f"step {k}: the output {y} is past its limit"
+            y = plant.measure()
+            outputs.append(output := y[: len(lower)])  # measured signals follow
+            if not ((lower <= output) & (output <= upper)).all():
+                failure = f"step {k}: the output {output} is past its limit"
                 break
             try:
                 step = controller.step(y) if policy is None else policy(k, y)
