@@ -57,6 +57,8 @@ class Problem:
         Where to hold the plant, with ``operating_input``, (m,). ``output`` is another name for ``operating_output``.
     state_min, state_max, output_min, output_max : (n,) arrays
         With inf for no limit. ``input_min`` and ``input_max`` are (m,), and ``measured_min`` and ``measured_max`` (k,).
+    measured_rate_max : float or (k,) array
+        How fast each measured signal may change, in a unit of time. Without it a rate may be estimated from the log.
     state_H, state_b, input_H, input_b
         Further limits ``H x <= b``.
     input_rate_max, input_resolution, input_delay
@@ -123,6 +125,7 @@ class Problem:
     output_max: Any = None
     measured_min: Any = None
     measured_max: Any = None
+    measured_rate_max: Any = None
     input_min: Any = None
     input_max: Any = None
     input_rate_max: Any = None

@@ -130,6 +130,9 @@ class _Constraints(FileTable):
     output_max: _Limits | None = _key(_LIMITS)
     measured_min: _Vector | None = _key(_VECTOR)
     measured_max: _Vector | None = _key(_VECTOR)
+    measured_rate_max: _Limit | list[_Limit] | None = _key(
+        "one number, or a list with one for each measured signal, with inf for no limit"
+    )
     input_min: _Limits | None = _key(_LIMITS)
     input_max: _Limits | None = _key(_LIMITS)
     input_rate_max: _Limit | list[_Limit] | None = _key(f"{_EACH_INPUT}, with inf for no limit")

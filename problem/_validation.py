@@ -164,7 +164,7 @@ def _limits(fields: Fields, plant: PlantSources) -> None:
         _half_spaces(fields, kind, size)
     _box(fields, "output" if plant.has_outputs else "state", plant.state_names)
     _box(fields, "input", plant.input_names)
-    for end in ("measured_min", "measured_max"):
+    for end in ("measured_min", "measured_max", "measured_rate_max"):
         if fields[end] is not None and not np.size(fields[end]):
             fields[end] = None
         if fields[end] is not None and not plant.measured_names:
@@ -174,6 +174,17 @@ def _limits(fields: Fields, plant: PlantSources) -> None:
         if np.isinf(fields[end]).any():
             name = plant.measured_names[np.isinf(fields[end]).argmax()]
             raise ValueError(f"{end} needs a finite value for {name}: the guarantee holds while it stays in its range")
+    if fields["measured_rate_max"] is not None:
+        _rate(fields, "measured_rate_max", len(plant.measured_names))
+
+
+def _rate(fields: Fields, name: str, count: int) -> None:
+    rate = np.array(np.inf) if fields[name] is None else _doubles(fields, name)
+    rate = np.full(count, rate) if rate.ndim == 0 else rate
+    _inputs.require_shape(rate, name, (count,))
+    if not (rate > 0).all():
+        raise ValueError(f"{name} must be above 0, with inf for no limit, but holds {rate.min()}")
+    fields[name] = _inputs.frozen(rate)
 
 
 def _half_spaces(fields: Fields, kind: str, size: int) -> None:
@@ -203,12 +214,7 @@ def _box(fields: Fields, kind: str, names: tuple[str, ...]) -> None:
 def _actuators(fields: Fields, plant: PlantSources) -> None:
     m = len(plant.input_names)
     fields["input_delay"] = _whole(fields["input_delay"], "input_delay", 0, MAX_DELAY)
-    rate = np.array(np.inf) if fields["input_rate_max"] is None else _doubles(fields, "input_rate_max")
-    rate = np.full(m, rate) if rate.ndim == 0 else rate
-    _inputs.require_shape(rate, "input_rate_max", (m,))
-    if not (rate > 0).all():
-        raise ValueError(f"input_rate_max must be above 0, with inf for no limit, but holds {rate.min()}")
-    fields["input_rate_max"] = _inputs.frozen(rate)
+    _rate(fields, "input_rate_max", m)
 
     resolution = 0.0 if fields["input_resolution"] is None else _doubles(fields, "input_resolution")
     fields["input_resolution"] = half_widths(resolution, "input_resolution", m)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from setarith.controller._failure import Remedy, StageFailure
+from setarith.controller._failure import Remedy, StageFailure, listed
 from setarith.controller._identification._layout import Structure
+from setarith.controller._identification._measured_rate import estimated_rate, largest_change
 from setarith.controller._identification._model import Model
 from setarith.controller._outcome import CROSS_CHECK, Outcome, Progress, Rerun, helps
 from setarith.controller._validation._cross_check import CrossCheck
@@ -20,6 +21,7 @@ from ._log_source import LogModelSource
 from ._model_source import Offer
 
 _STRIDES = (2, 5, 10, 20, 30, 50, 100, 200, 500)
+_RATE_MARGIN = 1.2  # on a rate that is suggested beside a given bound, as on an estimated bound by default
 
 
 class StateLogSource(LogModelSource):
@@ -53,6 +55,10 @@ class StateLogSource(LogModelSource):
         outcome = super().diagnosed(outcome, rerun, progress)
         if outcome.stage != CROSS_CHECK or outcome.suggestion:
             return outcome
+        for slower in self._with_a_measured_rate():
+            progress("Trying a rate for the measured signals")
+            if helps(rerun, slower.changes):
+                return outcome.suggesting(slower)
         progress("Trying the columns as outputs")
         remedy = self._as_outputs()
         return outcome.suggesting(remedy) if helps(rerun, remedy.changes) else self.with_experiment(outcome)
@@ -98,6 +104,19 @@ class StateLogSource(LogModelSource):
             settings = f"every = {every}" + ' and bound = "estimate"' * bool(estimate)
             text = f"All is proved with {settings}, which changes the controller's sample time."
             yield Remedy({"every": every} | estimate, text)
+
+    def _with_a_measured_rate(self) -> Iterator[Remedy]:
+        """The cross-check lets measured signals jump across their range, which they may never do."""
+        signals = self.task.signals
+        if signals.measured and signals.measured_rate is None:
+            rate = estimated_rate(self.log, signals, self.task.disturbance.margin or _RATE_MARGIN)
+            step = self.specification.knowledge.step_length(self._every) or self._every
+            rates = np.array([float(f"{change / step:.3g}") for change in largest_change(rate, self._every, None)])
+            yield Remedy(
+                {"measured_rate_max": rates},
+                f"All is proved with measured_rate_max = {listed(rates)}, which is {rate.margin:g} times the fastest "
+                f"that {' and '.join(signals.measured)} changed in the log. A faster change makes a step uncertified.",
+            )
 
     def _as_outputs(self) -> Remedy:
         """A model with memory stands in for the states that the log lacks."""

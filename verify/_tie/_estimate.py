@@ -1,8 +1,12 @@
-"""That an estimated bound has its margin over the log."""
+"""That an estimated bound, and an estimated rate of the measured signals, have their margin over the log."""
+
+from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
-from setarith.internal import Array
+from setarith.internal import Array, add_up
+from setarith.problem.specification import Stretch
 from setarith.verify._design import Design
 from setarith.verify.checker import Unproved
 
@@ -33,6 +37,21 @@ def require_margin(design: Design, source: Table, samples: Array) -> None:
                 f"the certificate's disturbance bound on {design.state_names[i]} is {bound[i]:.6g}, "
                 f"but this problem's is {margin * smallest:.6g}"
             )
+
+
+def require_rate_margin(design: Design, stretches: Sequence[Stretch]) -> None:
+    """Raise `Unproved` unless an estimated change in a step covers the log's largest, times the margin."""
+    if (margin := design.measured_change_margin) is None:
+        return
+    for k, change in enumerate(design.measured_change_max.tolist(), design.modelled):
+        for part in stretches:
+            later, earlier = part.signals[design.every :, k], part.signals[: -design.every, k]
+            fastest = float(np.maximum(add_up(later, -earlier), add_up(earlier, -later)).max(initial=0.0))
+            if change < Fraction(margin) * Fraction(fastest):
+                raise Unproved(
+                    f"the certificate's estimate of measured_rate_max lets {design.state_names[k]} change by "
+                    f"{change:.6g} in a step, but {part.name} needs {margin * fastest:.6g}"
+                )
 
 
 def _smallest_bound(regressors: Array, residuals: Array, lowest: Array, highest: Array) -> float:

@@ -51,9 +51,10 @@ def require_match(document: Table, design: Design, knowledge: Knowledge, task: T
     require_from_log(source, samples)
     require_explained(document, design, samples)
     if source["log"]["margin"] is not None:
-        from ._estimate import require_margin  # a further level of trust
+        from ._estimate import require_margin, require_rate_margin  # a further level of trust
 
         require_margin(design, source, samples)
+        require_rate_margin(design, knowledge.log.stretches)
 
 
 def narrowed(specification: Specification, box: Table) -> Specification:

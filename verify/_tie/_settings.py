@@ -24,6 +24,7 @@ def require_settings(document: Table, design: Design, knowledge: Knowledge, task
         _require_sample_time(design, knowledge.step_length(design.every))
     _require_limits(design, task)
     _require_rates(design, task)
+    _require_measured_rates(design, task)
     _require_initial_states(document["initial"], design, task)
 
 
@@ -102,6 +103,19 @@ def _require_rates(design: Design, task: Task) -> None:
             bounds = [Fraction(bound) for found in rows for bound in b[found]]
             kept = any(largest * (1 - Fraction(1, 2**48)) <= bound <= largest for bound in bounds)
             require_agreement(kept, "input_rate_max")
+
+
+def _require_measured_rates(design: Design, task: Task) -> None:
+    """A given rate is the stored one. Otherwise there is none, or an estimate with the margin of the bound."""
+    given, margin, stored = task.signals.measured_rate, design.measured_change_margin, design.measured_change_max
+    if not isinstance(given, np.ndarray):
+        require_agreement(not len(stored) or (margin or 0) == task.disturbance.margin, "measured_rate_max")
+        return
+    duration, most = Fraction(design.sample_time or design.every), Fraction(sys.float_info.max)
+    require_agreement(margin is None and (len(stored) > 0 or bool(np.isinf(given).all())), "measured_rate_max")
+    for rate, change in zip(given.tolist(), stored.tolist(), strict=False):
+        least = min(Fraction(rate) * duration, most) if rate < math.inf else most
+        require_agreement(least <= change <= least * (1 + Fraction(1, 2**48)), "measured_rate_max")
 
 
 def _require_initial_states(claim: Table | None, design: Design, task: Task) -> None:
