@@ -108,6 +108,15 @@ class Prediction:
         variation = sum(np.hypot(np.diff(slopes), rounding).sum() for slopes in self.terms.values())
         return float(self.windows.independent / 2 * np.log(self._variances).sum() + thresholds.BEND_COST * variation)
 
+    def lost_range(self) -> Array:
+        """For each output, what its largest mapped error takes from the two ends of its range, in its own units."""
+        lost = []
+        for target, model, slopes in zip(self.windows.targets, self._models, self._slopes, strict=True):
+            largest = np.abs(_curve(target, slopes) - self._regressors @ model).max()
+            lowest, highest = _inverse(np.array([largest, 1 - largest]), slopes)[0]
+            lost.append(lowest + 1 - highest)
+        return np.array(lost) + thresholds.NEGLIGIBLE_ERROR
+
     def linearised(self, terms: Sequence[Term]) -> list[tuple[Array, float]]:
         """For each output, the prediction's derivatives by the linear model and the terms, then its error; a weight."""
         found = []
@@ -142,24 +151,22 @@ def _projected(gram: Array, width: int) -> tuple[Array, Array]:
     return gram[width:, width:] - gram[width:, :width] @ explained, explained
 
 
-def _step(terms: Terms, gram: Array, rounding: float) -> Array:
-    """The Gauss-Newton step of all parameters, within their bounds. The last column of ``gram`` is the error's."""
+def _step(terms: Terms, gram: Array, moments: Array, rounding: float) -> Array:
+    """The Gauss-Newton step of all parameters, within their bounds."""
     now = np.concatenate([np.zeros(0), *terms.values()])
     if not len(now):
         return now
     owner = np.repeat(np.arange(len(terms)), [len(each) for each in terms.values()])
     bends = np.diff(np.eye(len(now)), axis=0)[owner[1:] == owner[:-1]]
     stiffness = thresholds.BEND_COST * bends.T @ (bends / np.hypot(bends @ now, rounding)[:, None])
-    hessian = gram[:-1, :-1] + stiffness + thresholds.MAP_DAMPING * np.eye(len(now))
+    hessian = gram + stiffness + thresholds.MAP_DAMPING * np.eye(len(now))
     means = np.array([owner == k for k, term in enumerate(terms) if term.kind != "gain"], float).reshape(-1, len(now))
     least, most = np.array([(term.least, term.most) for term in terms])[owner].T
     upper, lower = (np.append(end - now, np.zeros(len(means))) for end in (most, least))
     equality = 5  # daqp's code
     sense = np.append(np.zeros(len(now)), np.full(len(means), equality)).astype(np.intc)
     scale = np.trace(hessian) / len(now)
-    step, _, status, _ = daqp.solve(
-        hessian / scale, (stiffness @ now - gram[:-1, -1]) / scale, means, upper, lower, sense
-    )
+    step, _, status, _ = daqp.solve(hessian / scale, (stiffness @ now - moments) / scale, means, upper, lower, sense)
     return np.asarray(np.clip(step, least - now, most - now) if status > 0 else np.zeros(len(now)))
 
 
@@ -172,7 +179,7 @@ def descend(windows: Windows, start: Terms) -> Prediction:
     for rounding in thresholds.BEND_ROUNDINGS:
         linearised = best.linearised(list(start))
         gram = np.sum([weight * _projected(rows.T @ rows, best.width)[0] for rows, weight in linearised], axis=0)
-        steps = np.split(_step(best.terms, gram, rounding), splits)
+        steps = np.split(_step(best.terms, gram[:-1, :-1], gram[:-1, -1], rounding), splits)
         for length in (1.0, 0.4, 0.1):
             moved = {term: now + length * step for (term, now), step in zip(best.terms.items(), steps, strict=True)}
             if (trial := Prediction(windows, moved)).cost(rounding) < best.cost(rounding):
@@ -203,14 +210,16 @@ class HeldOut:
         self._grams = np.sum(grams, axis=0)
         self._unseen = [np.array(parts) for parts in zip(*unseen, strict=True)]
 
-    def errors(self, added: Term | None = None) -> list[Array]:
-        """For each fold, a row for each output. With one of the others added, they are a forecast."""
-        terms = self._fit.terms | ({} if added is None else {added: added.neutral})
-        columns = np.concatenate([*(self._columns[term] for term in terms), [-1]])
-        rounding = thresholds.BEND_ROUNDINGS[-1 if added is None else 0]
-        errors = []
+    def errors(self, added: Sequence[Term] = (), dropped: Term | None = None) -> list[Array]:
+        """For each fold, a row for each output. With some of the others added or a term dropped, a forecast."""
+        terms = self._fit.terms | {term: term.neutral for term in added}
+        target = np.eye(self._grams.shape[1])[-1]  # the columns that make up the error
+        if dropped is not None:
+            target[self._columns[dropped]] = terms.pop(dropped) - dropped.neutral
+        free = np.concatenate([np.zeros(0, int), *(self._columns[term] for term in terms)])
+        rounding, errors = thresholds.BEND_ROUNDINGS[0 if added else -1], []
         for gram, unseen in zip(self._grams, self._unseen, strict=True):
-            weights = np.zeros(len(gram))
-            weights[columns] = np.append(-_step(terms, gram[np.ix_(columns, columns)], rounding), 1.0)
+            weights = target.copy()
+            weights[free] = -_step(terms, gram[np.ix_(free, free)], gram[free] @ target, rounding)
             errors.append(unseen @ weights)
         return errors

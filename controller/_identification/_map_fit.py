@@ -27,9 +27,12 @@ class _Choice(NamedTuple):
         return cls(fit, _size(folds), np.array([_size([fold]) for fold in folds]))
 
     def beats(self, other: _Choice, share: float) -> bool:
-        """The typical fold must show half of the saving, since a curve can bend the course of any single event."""
+        """Whether it saves this share of the held-out error, in a way that a certificate gains by."""
+        # A curve can bend the course of any single event, so the typical fold must show half of the saving.
         typical = np.median(other.by_fold - self.by_fold, axis=0)
-        return _saves(other.error - self.error, share) and _saves(typical, share / 2)
+        # One bound serves a mapped output's whole range, and costs most where the curve is flat.
+        narrower = np.log(self.fit.lost_range() / other.fit.lost_range()).sum() > 0
+        return _saves(other.error - self.error, share) and _saves(typical, share / 2) and not narrower
 
 
 def _size(folds: list[Array]) -> Array:
@@ -48,8 +51,9 @@ def fit_maps(log: ParsedLog, task: Task, admits: Callable[[Maps], bool] = lambda
     terms = [term for term in _possible_terms(windows, task) if admits(_maps(windows, {term: term.neutral}))]
     linear = _Choice.of(windows, {})
     choices = [best := _selected(linear, terms)]
-    # One bound serves a mapped output's whole range, which costs most where its curve is flat. So a rival has none.
-    if any(term.kind == "output" for term in best.fit.terms):
+    # A sensor's curve and a gain can stand in for each other, and only a design shows which holds more set points.
+    # With several outputs, one more search would take too long.
+    if len(windows.outputs) == 1 and any(term.kind == "output" for term in best.fit.terms):
         rival = _selected(linear, [term for term in terms if term.kind != "output"])
         choices += [] if best.beats(rival, thresholds.RIVAL_MAPS) else [rival]
     found = [_maps(windows, choice.fit.terms) for choice in choices if choice.beats(linear, thresholds.WORTH_MAPS)]
@@ -75,22 +79,42 @@ def _saves(fall: Array, share: float) -> bool:
 
 
 def _selected(choice: _Choice, terms: list[Term]) -> _Choice:
-    """Add the best term while one earns its place. Then drop those that later ones made needless."""
+    """Add the best term while one earns its place. All curves are also tried at once, as two may hide each other."""
     windows = choice.fit.windows
-    while others := [term for term in terms if term[:2] not in {taken[:2] for taken in choice.fit.terms}]:
+    for _ in terms:
+        others = [term for term in terms if term[:2] not in {taken[:2] for taken in choice.fit.terms}]
         held_out = HeldOut(choice.fit, others)
-        forecasts = {term: _size(held_out.errors(term)) for term in others}
-        hopeful = [term for term in others if _saves(choice.error - forecasts[term], thresholds.WORTH_A_TRIAL)]
-        hopeful.sort(key=lambda term: forecasts[term].sum())
-        tried = hopeful[: max(1, thresholds.TERMS_TRIED // len(windows.outputs))]
-        trials = [_Choice.of(windows, choice.fit.terms | {term: term.neutral}) for term in tried]
+        savings = {term: choice.error - _size(held_out.errors([term])) for term in others}
+        hopeful = [term for term in others if _saves(savings[term], thresholds.WORTH_A_TRIAL)]
+        hopeful.sort(key=lambda term: -savings[term].sum())
+        additions = [[term] for term in hopeful[: max(1, thresholds.TERMS_TRIED // len(windows.outputs))]]
+        curves = [] if choice.fit.terms else [term for term in others if term.kind != "gain"]
+        if len(curves) > 1 and _saves(choice.error - _size(held_out.errors(curves)), thresholds.WORTH_A_TRIAL):
+            additions.append(curves)
+        starts = [choice.fit.terms | {term: term.neutral for term in added} for added in additions]
+        trials = [_Choice.of(windows, start) for start in starts]
         if not (better := [each for each in trials if each.beats(choice, thresholds.WORTH_A_TERM)]):
             break
-        choice = min(better, key=lambda each: each.error.sum())
-    for term in list(choice.fit.terms)[:-1]:
-        without = _Choice.of(windows, {other: now for other, now in choice.fit.terms.items() if other != term})
-        if not choice.beats(without, thresholds.WORTH_A_TERM):
-            choice = without
+        if (found := _pruned(min(better, key=lambda each: each.error.sum()))).error.sum() >= choice.error.sum():
+            break
+        choice = found
+    return choice
+
+
+def _pruned(choice: _Choice) -> _Choice:
+    """Drop the terms that the others make needless: all that seem so, or else the one that seems to matter least."""
+    while len(terms := choice.fit.terms) > 1:
+        held_out = HeldOut(choice.fit)
+        losses = {term: _size(held_out.errors(dropped=term)) - choice.error for term in terms}
+        needless = [term for term in terms if not _saves(losses[term], thresholds.WORTH_A_TRIAL)]
+        weakest = min(terms, key=lambda term: losses[term].max())
+        for dropped in [needless] * (len(needless) > 1) + [[weakest]]:
+            without = _Choice.of(choice.fit.windows, {term: terms[term] for term in terms if term not in dropped})
+            if not choice.beats(without, thresholds.WORTH_A_TERM):
+                choice = without
+                break
+        else:
+            break
     return choice
 
 

@@ -132,3 +132,10 @@ def test_a_poor_experiment_on_a_linear_plant_gives_no_map(seed):
 def test_a_linear_log_without_noise_gets_no_map_however_short(rows):
     inputs = levels(0, rows, 1)
     assert maps_of_log(lagged(inputs, 5), inputs) == []
+
+
+def test_two_curves_that_cancel_at_rest_are_both_found():
+    inputs = levels(0, 3_000, 50)
+    (maps,) = maps_of_log(noisy(lagged(np.sqrt(inputs + 5), 40, 3) ** 2), inputs)
+    assert pattern(maps) == [[True], [True], [False]]
+    assert miss(maps.inputs[0], lambda u: np.sqrt(u + 5)) < 0.02 and miss(maps.outputs[0], np.sqrt) < 0.02
