@@ -34,6 +34,7 @@ PROOFS_TRIED = 4  # a design that passed in floats hardly ever fails its proof
 VALIDATED_HANDICAP = 0.08  # it does not cover every linear plant that fits the log
 STEP_RESPONSE_HANDICAP = 0.1  # nor does it see the outputs, and it keeps the inputs within the log
 SCREENED_FITS = 8  # at each step length; they differ little in how they predict the rival
+LONGER_STEPS = 3  # designs of a validated family, each at twice the step, while the horizon limits them
 STEP_PENALTY = 0.02  # of score, for a step that is e times as long
 OUT_OF_REACH = 0.95  # a family that would need this share is not searched
 STEP_RESPONSE_REACH = 0.9  # the whole effect of a load counts against them, so they seldom hold more
@@ -44,6 +45,7 @@ SETTLED_LAGS = 8.0  # of the rival's slowest that the log must last, to show tha
 
 # Views of a log. Each is tried only if the log as it is leaves room to do better.
 VIEW_HANDICAP = 0.03  # of holdable share, for one more thing to explain
+ENOUGH_BEHIND_MAPS = 0.7  # a plant that needs curves will not do better without them
 USEFUL_SHARE = 0.5  # with so much, no view is tried that rests on a guess about the log
 LONGEST_TRANSIENT = 120  # steps of rest in front of a log, while structures are ranked
 AT_REST = 0.02  # of its range: a signal that moves less, or

@@ -139,7 +139,17 @@ class Validated(Family):
                 break
         fits.sort(key=lambda fit: thresholds.STEP_PENALTY * math.log(fit.structure.every) - fit.score)
         progress(f"Designing and testing the best {self.title}")
-        yield from self._examined(fits, kept=1)
+        for _ in range(thresholds.LONGER_STEPS):
+            if (offer := next(self._examined(fits, kept=1), None)) is None:
+                return
+            yield offer
+            # A share far below the score is cut short by the horizon, which a longer step stretches.
+            if (
+                self._passed[-1].share + self.handicap + self._view.handicap
+                > self._passed[-1].score - thresholds.FAR_BEHIND / 2
+            ):
+                return
+            fits = [fit for fit in fits if fit.structure.every >= 2 * offer.candidate.model.layout.structure.every]
 
 
 class StepResponses(Validated):

@@ -34,13 +34,13 @@ class MatrixSource(ModelSource):
             )
             about_the_point = replace(given, origin=np.append(state, held))
             yield from MatrixSource(Specification(about_the_point, plain), thorough=False).candidates(progress)
-        yield self.candidate(_model(given, self.task), progress)
+        yield self.candidate(matrix_model(given, self.task), progress)
 
     def narrowing(self, model: Model, column: int, scale: Array) -> str:
         return "Narrow those intervals, for instance with a log of the plant."
 
 
-def _model(given: GivenMatrices, task: Task) -> Model:
+def matrix_model(given: GivenMatrices, task: Task) -> Model:
     box, origin, ends, n = given.prior.model, given.origin, task.disturbance.off_centre, len(task.signals.modelled)
     constant = (0.0 if ends is None else ends.middle) + origin[:n] - box.center @ origin
     state, held = completed_point(task, np.column_stack([box.center, constant]), None)

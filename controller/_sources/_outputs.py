@@ -67,7 +67,10 @@ class OutputLogSource(LogModelSource):
         )
         off_stops, at_rate = off_the_end_stops(plain), RateView.of(whole.specification)
         curved = self._mapped(off_stops or whole, progress)
-        yield from ((view, every_kind[:2]) for view in curved)
+        for view in curved:
+            yield view, every_kind[:2]
+            if standings.best_share >= thresholds.ENOUGH_BEHIND_MAPS:
+                return
         if off_stops is not None and not curved:
             yield off_stops, every_kind[:2]
         as_it_is = View(plain)
