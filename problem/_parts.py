@@ -32,12 +32,14 @@ _TRACKING = ("tracked", "output_weight", "input_weight", "load_steps")
 def task_of(problem: Problem) -> Task:
     kind, names = "output" if problem.has_outputs else "state", (problem.state_names, problem.measured_names)
     ranges = problem.measured_min, problem.measured_max
-    sensors = problem.measurement_noise, problem.units, problem.measured_rate_max
+    signals = Signals(
+        problem.has_outputs, *names, problem.input_names, *ranges, problem.measurement_noise, problem.units
+    )
     disturbance, terminal = _disturbance(problem), (problem.terminal_H, problem.terminal_b)
     moves = disturbance.off_centre is not None and problem.operating_signals is not None and problem.terminal_H is None
     tracking = {name: getattr(problem, name) for name in _TRACKING}
     return Task(
-        Signals(problem.has_outputs, *names, problem.input_names, *ranges, *sensors),
+        signals._replace(measured_rate=problem.measured_rate_max),
         Limits(kind, problem.state_names, *problem.signal_box, problem.state_H, problem.state_b),
         Limits("input", problem.input_names, problem.input_min, problem.input_max, problem.input_H, problem.input_b),
         Actuator(problem.input_rate_max, problem.input_resolution, problem.input_delay),

@@ -197,15 +197,16 @@ class AbsoluteRows:
 
     def __init__(self, L: Array, L_radius: Array, S: Array, G: Array, G_radius: Array, b: Array) -> None:
         size = L.shape[1]
-        gamma = np.asarray(_gamma(2 * size + len(G) + 1))
+        gamma = np.asarray(_gamma(2 * size + len(G) + 1))  # for a row's terms all together, summed in any order
         G_error = add_up(G_radius, multiply(gamma, np.abs(G))[1])
         L_error = add_up(L_radius, multiply(gamma, np.abs(L))[1])
         weights = np.hstack([S, add_up(L_error, product_up(np.abs(S), G_error))])
         # The weighted sum rounds too: w + 2 gamma |w| still exceeds w after it has lost gamma of its own size.
         weights = add_up(weights, multiply(2 * gamma, np.abs(weights))[1])
         underflow = product_up(np.hstack([np.abs(S), np.ones((len(S), 1))]), np.full(len(G) + 1, UNDERFLOW))
-        self.inner = np.vstack([G, np.eye(size)])
-        self.linear, self.weights, self._bound = np.ascontiguousarray(L), weights, add_down(b, -underflow)
+        self._terms, self._table = np.vstack([G, np.eye(size), np.eye(size)]), np.hstack([weights, L])
+        self.inner, self._bound = self._terms[:-size], add_down(b, -underflow)
+        self.weights, self.linear = self._table[:, :-size], self._table[:, -size:]
         # While z stays below this, no partial sum can overflow to -inf and so pass for small.
         growth = max(np.abs(part).max(initial=1.0) for part in (L, G, weights))
         self._largest = 2.0**900 / float(growth) / float(growth)
@@ -215,6 +216,6 @@ class AbsoluteRows:
         require_default_rounding()
         if not math.hypot(*z.tolist()) <= self._largest:
             return False
-        value = self.weights.dot(np.abs(self.inner.dot(z)))
-        value += self.linear.dot(z)
-        return 0 not in (value <= self._bound).tobytes()  # no entry is False, which `all` is slow to say
+        terms = self._terms.dot(z)  # inner z, and then z
+        np.abs(inner := terms[: -len(z)], inner)
+        return 0 not in (self._table.dot(terms) <= self._bound).tobytes()  # no False; `all` is far slower
