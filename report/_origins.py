@@ -45,7 +45,7 @@ ORIGINS: dict[type, Origin] = {
         predictor="the plant of the equations, with each parameter at its middle,",
     ),
     OutputLog: Origin(
-        sections=("the log", "the step responses"),
+        sections=("the curves", "the log", "the step responses"),
         shows_state=False,
         assumption="Each next output was taken as a linear function of earlier signals and inputs, "
         "plus a disturbance w",

@@ -18,6 +18,7 @@ from ._origins import origin_of
 from ._sections._design import controller_section, limits_section
 from ._sections._failure import failure_section
 from ._sections._log import log_section
+from ._sections._maps import maps_section
 from ._sections._model import equations_section, intervals_section, notes_section, responses_section
 from ._sections._recheck import recheck_section
 from ._sections._runs import runs_section, sampled_runs
@@ -109,6 +110,7 @@ def _details(result: Result) -> Iterator[str]:
         "the equations": equations_section,
         "the notes": notes_section,
         "the log": log_section,
+        "the curves": maps_section,
         "the intervals": intervals_section,
         "the step responses": responses_section,
         "the limits": limits_section,
@@ -130,7 +132,7 @@ def _closed_loop(result: Result, signals: PageSignals) -> Iterator[str]:
         regions = regions_of(result, controller)
         yield from guarded("the sets", sets_section(result, signals, regions))
     if controller is not None:
-        simulation = sampled_runs(result, controller, regions)
+        simulation = sampled_runs(result, signals, controller, regions)
         yield from guarded("the tube", tube_section(result, signals, simulation.runs))
         yield from runs_section(signals, simulation)
 

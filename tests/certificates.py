@@ -9,6 +9,7 @@ from operator import getitem
 from pathlib import Path
 
 import numpy as np
+from curved_plants import ACTUATORS, KINDS as CURVED, result_of
 
 from setarith import IntervalMatrix, UncertainSystem
 from setarith.controller import Log, Problem, certify
@@ -64,6 +65,8 @@ def valid_text(kind):
         u = np.random.default_rng(0).uniform(-1, 1, 60)
         x = list(itertools.accumulate(u, lambda x, u: 0.5 * x + u + 0.01 * np.sin(99 * u), initial=0.0))
         return json.dumps(certified(Problem(data=Log(x, u), disturbance="estimate", method=kind, **SCALAR_LIMITS)))
+    if kind in CURVED:
+        return json.dumps(result_of(kind, **ACTUATORS.get(kind, {})).certificate.to_json())
     if kind not in FRESH:
         return (FIXTURES / ("format_2" if kind in FORMAT_2 else "") / kind / "certificate.json").read_text("utf-8")
     document = certified(problem_of(kind))

@@ -11,6 +11,7 @@ from unittest import mock
 import numpy as np
 
 from setarith.controller import Log, Problem, certify
+from setarith.controller._sources._families import Family
 from setarith.controller._sources._mapped_view import MappedView
 from setarith.controller._sources._outputs import OutputLogSource
 from setarith.verify.maps import Curve, Gain, Maps
@@ -83,6 +84,10 @@ KINDS = {
         Maps((None,), (None,), (Gain(0, 1.5, -0.01),)),
     ),
 }
+ACTUATORS = {
+    "valve": {"input_rate_max": 2.5, "input_resolution": 0.5},
+    "dead band": {"input_rate_max": 0.6, "input_resolution": 0.1},
+}
 
 
 class CurvedPlant:
@@ -110,20 +115,46 @@ def problem_of(name, **changes):
     log = Log(outputs=outputs, inputs=inputs, output_names=["y"], input_names=["u"], units={"y": "K", "u": "V"})
     limits = {f"output_{end}": [x] for end, x in zip(("min", "max"), kind.outputs, strict=True)}
     limits |= {f"input_{end}": [x] for end, x in zip(("min", "max"), kind.inputs, strict=True)}
-    return Problem(**{"data": log, "disturbance": "estimate", "every": 2, "order": 1, "delay": 0} | limits | changes)
+    every = 2 if name == "gain" else 1  # a gain changes within a step of several rows
+    return Problem(
+        **{"data": log, "disturbance": "estimate", "every": every, "order": 1, "delay": 0} | limits | changes
+    )
 
 
 def certify_with(problem, maps):
     """The result under these maps alone."""
-    with mock.patch.object(
-        OutputLogSource, "_views", lambda source, *_: iter([MappedView(source.specification, maps)])
-    ):
+
+    def families(source, standings, progress):
+        yield Family(MappedView(source.specification, maps), standings)
+
+    with mock.patch.object(OutputLogSource, "_families", families):
         return certify(problem, diagnose=False)
 
 
 @cache
 def result_of(name, **changes):
     return certify_with(problem_of(name, **changes), KINDS[name].maps)
+
+
+@cache
+def two_loops(**changes):
+    """A pH loop whose input acts as it is, beside a valve whose output is read as it is, and a measured load."""
+    rng, plants, rows = np.random.default_rng(6), [CurvedPlant("pH"), CurvedPlant("valve")], []
+    inputs = np.repeat(rng.uniform(-15, 115, (300, 2)).clip(0, 100), rng.choice([1, 2, 6, 16], 300), axis=0)
+    for u, load in zip(inputs, rng.uniform(-1, 1, len(inputs)), strict=True):
+        rows.append([*(plant.measure() for plant in plants), load])
+        for plant, value in zip(plants, u, strict=True):
+            plant.advance(value)
+        plants[1].x += 0.2 * load
+    names = {"output_names": ["pH", "heat"], "measured_names": ["load"], "input_names": ["base", "valve"]}
+    log = Log(outputs=np.array(rows)[:, :2], measured=np.array(rows)[:, 2:], inputs=inputs, **names)
+    limits = {"output_min": [4, 28], "output_max": [10, 85], "input_min": [0, 0], "input_max": [100, 100]}
+    actuators = {"input_resolution": [0.25, 0.5], "input_rate_max": [30, 20], "input_delay": 1}
+    settings = {"every": 1, "order": 0, "delay": 0, "measured_min": [-1], "measured_max": [1]}
+    problem = Problem(data=log, disturbance="estimate", **limits, **actuators, **settings, **changes)
+    return certify_with(
+        problem, Maps((*KINDS["pH"].maps.outputs, None), (None, *KINDS["valve"].maps.inputs), (None, None))
+    )
 
 
 def closed_loop(name, controller, policy, steps, seed=5):

@@ -54,6 +54,7 @@ def matched(certificate: Certificate | str | os.PathLike[str], problem: Problem 
     from setarith.problem import Problem
     from setarith.problem.specification import Specification
 
+    from ._tie._maps import unwrapped
     from ._tie._match import narrowed, needs_cross_check, require_match
 
     checked = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
@@ -61,6 +62,8 @@ def matched(certificate: Certificate | str | os.PathLike[str], problem: Problem 
     if box := checked._document["source"].get("within"):
         knowledge, task = narrowed(Specification(knowledge, task), box)
     design, prior = checked.design, knowledge.prior and (knowledge.prior.model.center, knowledge.prior.model.radius)
+    if (maps := checked._document.get("maps")) is not None:
+        design, knowledge, task = unwrapped(maps, design, knowledge, task)
     require_match(checked._document, design, knowledge, task, prior)
     if checked._document["format"] > 1:
         return []

@@ -704,7 +704,8 @@ class MapChecker:
         """The design's limits imply the user's, and its disturbance covers what the maps are off by."""
         design = self.design
         is_plain = design.outputs and source["log"] is not None and not any(design.noise) and initial is None
-        require(is_plain, "maps are about a log of outputs, without initial states")
+        is_plain = is_plain and any((self.outputs | self.inputs).values())
+        require(is_plain, "some signal is mapped, in a log of outputs without initial states")
         for k, stored in (self.outputs | self.inputs).items():
             if stored is not None:
                 name = f"output {k + 1}" if k < design.n else f"input {k - design.n + 1}"

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._replay._initial import InitialRefutation, NoPlan, UnavoidableExit, gives_whole_design, refutes_initial_states
     from ._replay._plants import AdmittedPlants, Assumed, DisturbanceRange
     from ._replay._witnesses import is_refuted, replayed
-    from ._simulation._loop import ClosedLoop
+    from ._simulation._mapped import loop_of
     from ._simulation._parallel import Progress, parallel_map
     from ._simulation._scenario import Scenario
     from ._simulation._tube import Tube
@@ -28,7 +28,7 @@ else:
         "._replay._initial": "InitialRefutation NoPlan UnavoidableExit gives_whole_design refutes_initial_states",
         "._replay._plants": "AdmittedPlants Assumed DisturbanceRange",
         "._replay._witnesses": "is_refuted replayed",
-        "._simulation._loop": "ClosedLoop",
+        "._simulation._mapped": "loop_of",
         "._simulation._parallel": "Progress parallel_map",
         "._simulation._scenario": "Scenario",
         "._simulation._tube": "Tube",

@@ -135,9 +135,14 @@ class Wrap:
         found = [*enumerate(self.stored["outputs"]), *enumerate(self.stored["inputs"], len(self.design.center))]
         return {k: each for k, each in found if each}
 
+    def real(self, pairs: Array) -> Array:
+        """Each (x, u) along the last axis, with its signals and inputs in the user's units."""
+        x, v = np.split(pairs, [len(self.design.center)], axis=-1)
+        return np.concatenate([self.maps.real_signals(x), self.maps.real_inputs(v, x)], axis=-1)
+
     @cached_property
     def outside(self) -> Design:
-        """The design as the plant sees it: its limits, actuator, operating point and units are the user's.
+        """The design as the plant sees it: its limits, ranges, actuator, operating point and units are the user's.
 
         Its other numbers are still in mapped units, so it serves only to show and to test those.
         """
@@ -155,11 +160,17 @@ class Wrap:
             fields[f"{kind}_limits_H"] = np.reshape([h for h, _ in rows], (-1, p))[:, part]
             fields[f"{kind}_limits_b"] = np.array([end for _, end in rows], dtype=float)
         names, grids = design.state_names + design.input_names, enumerate(design.input_resolution, n)
+        origin = self.real(np.append(design.operating_state, design.operating_input))
+        extent = np.append(design.state_range, design.input_range)
+        for k, each in places.items():
+            extent[k] = np.ptp(each["range"])
         return replace(
             design,
             **fields,
-            operating_state=self.maps.real_signals(design.operating_state),
-            operating_input=self.maps.real_inputs(design.operating_input, design.operating_state),
+            operating_state=origin[:n],
+            operating_input=origin[n:],
+            state_range=extent[:n],
+            input_range=extent[n:],
             input_resolution=np.array([places[k]["resolution"] if k in places else step for k, step in grids], float),
             units=design.units | {names[k]: str(each.get("unit") or "") for k, each in places.items()},
         )

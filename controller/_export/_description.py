@@ -12,7 +12,7 @@ from ._c_text import comment, identifiers
 
 def description(certificate: Certificate, digest: str, tracked: Sequence[int], untracked_because: str) -> str:
     """The header's opening comment. ``digest`` is the hash of the certificate's file."""
-    design = certificate.design
+    design = certificate._outside
     lower, upper = axis_bounds(design.state_limits_H, design.state_limits_b)
     measured = slice(design.modelled, design.signals)
     lower[measured], upper[measured] = design.measured_min, design.measured_max

@@ -10,15 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
+from setarith.controller._guard._maps import without_mapped_rates
+from setarith.controller._runtime._horizon_search import HorizonSearch
 from setarith.controller._runtime._tracking._tuning import TrackingTables, tracking_tables
 from setarith.internal import require_replaceable, write_together
 from setarith.verify import Certificate, Design
 from setarith.verify.internal import steps_to_observe
+from setarith.verify.maps import Wrap
 
 from ._c_text import WIDTH, Constant, Section, Table, declare, define, tables_hash
 from ._description import description, places
 from ._rounding import proved_rounding
 from ._seal import is_unedited_export, sealed
+from ._tables._maps import curve_tables, maps_section
 from ._tables._search import default_iterations, solver_section, tracking_section
 from ._tables._signals import actuator_section, memory_section
 from ._tables._start import InitialPlans, admissible_section
@@ -26,7 +30,7 @@ from ._tables._tube import check_section, model_section
 from ._target import Target
 
 # In the order in which they call each other. arithmetic.c comes before the tables.
-_PARTS = "model", "check", "start", "signals", "active_set", "search", "policies", "controller", "self_test"
+_PARTS = "model", "check", "start", "signals", "maps", "active_set", "search", "policies", "controller", "self_test"
 # A header of one of these names would hide the system's from the code that includes it.
 _SYSTEM_HEADERS = (
     "alloca assert complex ctype endian errno features fenv float inttypes iso646 limits locale math newlib setjmp "
@@ -117,11 +121,11 @@ def require_prefix(name: str) -> None:
 
 def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
     """The text of each file. Raises `ExportError`."""
-    design = certificate.design
+    design, wrap = certificate.design, certificate._wrap
     target = Target(single=design.precision == "single")
     initial = InitialPlans(design, target, certificate._initial_evidence())
     rounding = proved_rounding(design, target, initial.error)
-    tracking, untracked_because = _tracking(design)
+    tracking, untracked_because = _tracking(design, wrap)
     tracked = () if tracking is None else tracking.tracked
     sections = [
         model_section(design, rounding),
@@ -129,7 +133,8 @@ def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
         admissible_section(certificate, target, rounding),
         initial.section,
         memory_section(design, target),
-        actuator_section(design, target, rounding),
+        actuator_section(design if wrap is None else without_mapped_rates(design, wrap.stored), target, rounding),
+        *([] if wrap is None else [maps_section(wrap, target)]),
         solver_section(design, target),
         *([] if tracking is None else [tracking_section(design, tracking)]),
     ]
@@ -139,7 +144,7 @@ def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
         return re.sub(r"\b(ctl|CTL)_", lambda match: f"{name if match[1] == 'ctl' else name.upper()}_", _joined(*parts))
 
     include, stamp = f'#include "{name}.h"\n\n', f"0x{digest[:7]}L"
-    sizes = [define(constant, target) for constant in _sizes(design, len(tracked))]
+    sizes = [define(constant, target) for constant in _sizes(design, len(tracked), wrap is not None)]
     sizes.append(f'#define CTL_CERTIFICATE_SHA256 "{digest}"\n#define CTL_STAMP {stamp} /* the start of that hash */')
     header = _joined(
         description(certificate, digest, tracked, untracked_because),
@@ -154,22 +159,22 @@ def c_files(certificate: Certificate, name: str, digest: str) -> dict[str, str]:
             _generic("arithmetic.c"),
             *(_section(section, target) for section in sections),
             _hash_macros(sections, target),
-            *(f"{_rule()}\n{_generic(f'{part}.c')}" for part in _PARTS),
+            *(f"{_rule()}\n{_generic(f'{part}.c')}" for part in _PARTS if part != "maps" or wrap),
         )
     )
-    example = include + prefixed(*_example_tables(design, tracking), _generic("example.c"))
+    example = include + prefixed(*_example_tables(design, tracking, wrap), _generic("example.c"))
     return {f"{name}.h": header, f"{name}.c": source, f"{name}_example.c": example}
 
 
-def _tracking(design: Design) -> tuple[TrackingTables | None, str]:
+def _tracking(design: Design, wrap: Wrap | None) -> tuple[TrackingTables | None, str]:
     """The tracker's tables, or why there are none. A controller that cannot track can still step and filter."""
     try:
-        return tracking_tables(design), ""
+        return tracking_tables(design if wrap is None else wrap.typical, horizons=HorizonSearch(design).horizons), ""
     except ValueError as error:
         return None, str(error)
 
 
-def _sizes(design: Design, tracked: int) -> list[Constant]:
+def _sizes(design: Design, tracked: int, is_mapped: bool) -> list[Constant]:
     timed = [] if design.sample_time is None else [Constant("SAMPLE_TIME", float(design.sample_time), "of a step")]
     return [
         Constant("SIGNALS", design.signals, "entries of y"),
@@ -179,6 +184,7 @@ def _sizes(design: Design, tracked: int) -> list[Constant]:
         Constant("WARM_UP", steps_to_observe(design), "steps to observe before an input is certified"),
         Constant("INPUT_DELAY", design.input_delay, "steps from returning an input to applying it"),
         Constant("SINGLE", int(design.precision == "single"), "1 for floats, 0 for doubles"),
+        Constant("MAPPED", int(is_mapped), "1 with static maps; y, u and set points are in your units either way"),
         Constant("MODELLED", design.modelled, "entries of y that the model predicts"),
         Constant("STATES", len(design.center), "the signals and the memory"),
         Constant("AXES", len(design.uncertainty[1]), "directions of the model's uncertainty"),
@@ -214,17 +220,23 @@ def _hash_macros(sections: list[Section], target: Target) -> str:
     )
 
 
-def _example_tables(design: Design, tracking: TrackingTables | None) -> list[str]:
+def _example_tables(design: Design, tracking: TrackingTables | None, wrap: Wrap | None) -> list[str]:
     """The example starts halfway to the edge of the terminal set, or at rest if it must observe the plant first."""
     origin, n = np.concatenate([design.operating_state, design.operating_input]), len(design.center)
     direction = design.state_range * (np.arange(n) < design.modelled) * (not design.memory)
     start = origin[:n] + 0.5 * direction / (design.terminal_H @ direction / design.terminal_b).max(initial=1.0)
+    real = np.copy if wrap is None else wrap.real
     tables = [
         Table("example_model", design.center, "The nominal [A B]."),
         Table("example_origin", origin, "The operating point (x, u)."),
         Table("example_start", start, "The first state."),
+        Table("example_rest", real(origin)[n:], "The input at the operating point."),
+        *([] if wrap is None else curve_tables(wrap, "example_")),
     ]
     if tracking is not None:
-        set_point = origin[list(tracking.tracked)] + 0.3 * tracking.highest
+        goal, places = origin.copy(), list(tracking.tracked)
+        goal[places] += 0.3 * tracking.highest
+        set_point = real(goal)[places]
         tables.append(Table("example_set_point", set_point, "Where to go after ten steps."))
-    return [declare(table, Target(single=False), "double") for table in tables]
+    includes = ["#include <stdint.h>"] * (wrap is not None)
+    return includes + [declare(table, Target(single=False), "double") for table in tables]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -66,12 +67,16 @@ class MappedInput:
 
     def serves(self, u: float, target: float) -> bool:
         """Whether the actuator can apply u now, and it differs from the target by rounding alone."""
-        return bool(abs(u - target) <= self.slack / 2) and self.nearest(u) == u
+        if not (abs(u - target) <= self.slack / 2 and self.nearest(u) == u):
+            return False
+        return self.change_max is None or abs(Fraction(u) - Fraction(self.last)) <= self.change_max
 
 
-def without_mapped_rates(design: Design, mapped: dict[int, MappedInput]) -> Design:
+def without_mapped_rates(design: Design, maps: dict[str, Any]) -> Design:
     """Plans keep the rate that is safe where a curve is flattest. An input that is tested itself keeps the real one."""
-    limited = [len(design.center) + k for k, each in mapped.items() if each.change_max is not None]
+    limited = [
+        k for k, each in enumerate(maps["inputs"], len(design.center)) if each and each["change_max"] is not None
+    ]
     kept = ~design.joint_limits_H[:, limited].any(axis=1)
     return replace(design, joint_limits_H=design.joint_limits_H[kept], joint_limits_b=design.joint_limits_b[kept])
 
@@ -80,7 +85,7 @@ class MappedInputs(AllowedInputs):
     """The mapped inputs that some input of the real actuator gives."""
 
     def __init__(self, design: Design, mapped: dict[int, MappedInput]) -> None:
-        super().__init__(without_mapped_rates(design, mapped))
+        super().__init__(design)
         self._mapped = mapped
 
     def permits(self, measured: Array, applied: Array) -> bool:
@@ -100,7 +105,8 @@ class MappedGuard(Guard):
         self.mapped = {k: MappedInput(each, outputs) for k, each in enumerate(inputs) if each}
         self.preferred: list[float] | None = None
         super().__init__(design, document)
-        self.inputs = MappedInputs(design, self.mapped)
+        self.at_real_rates = without_mapped_rates(design, document["maps"])
+        self.inputs = MappedInputs(self.at_real_rates, self.mapped)
 
     def reset(self, whole_state: Array | None = None) -> None:
         super().reset(whole_state)

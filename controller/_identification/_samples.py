@@ -11,7 +11,7 @@ import numpy as np
 
 from setarith.internal import Array
 from setarith.problem.internal import rested
-from setarith.problem.specification import Stretch
+from setarith.problem.specification import Signals, Stretch
 
 from ._layout import Structure
 
@@ -45,15 +45,15 @@ class Samples:
 class ThinnedLog:
     """A log seen at a step of ``every`` rows. A step starts at each row, so all ``every`` ways to thin it are used."""
 
-    def __init__(self, stretches: Sequence[Stretch], modelled: int, every: int, rest: int = 0) -> None:
+    def __init__(self, stretches: Sequence[Stretch], named: Signals, every: int, rest: int = 0) -> None:
         """``rest`` rows of rest go in front of each log. They warm the memory up, and give no samples themselves."""
         pairs = [
             (part, rest * whole.begins_log) for whole, part in zip(stretches, rested(stretches, rest), strict=True)
         ]
         self._stretches = [part for part, _ in pairs if len(part.signals) > every]
         self._rest = [count for part, count in pairs if len(part.signals) > every]
-        self._modelled, self._every = modelled, every
-        self._held = [np.hstack([part.signals[:-every], mean_inputs(part.inputs, every)]) for part in self._stretches]
+        self._modelled, self._every = len(named.modelled), every
+        self._held = [np.hstack([part.signals[:-every], step_inputs(part, named, every)]) for part in self._stretches]
         self._filtered: dict[tuple[int, int, int, float, int], Array] = {}
         self._numbers = 0
 
@@ -109,6 +109,15 @@ def delayed(source: Array, steps: int, every: int) -> Array:
     """The value so many steps earlier, or the first one along the same way to thin."""
     rows = np.arange(len(source))
     return np.asarray(source[np.maximum(rows - steps * every, rows % every)]) if steps else source
+
+
+def step_inputs(stretch: Stretch, named: Signals, every: int) -> Array:
+    """The input of the step from each row. A gain counts as it is at the start, which is all a controller knows."""
+    h = np.ones(stretch.inputs.shape)
+    for k, gain in enumerate(named.gains):
+        h[:, k] = 1.0 if gain is None else gain[1] + gain[2] * stretch.signals[:-1, gain[0]]
+    means = mean_inputs(stretch.inputs / h, every)
+    return np.asarray(means * h[: len(means)])
 
 
 def mean_inputs(inputs: Array, every: int) -> Array:

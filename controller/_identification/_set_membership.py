@@ -26,7 +26,7 @@ from ._samples import Samples, ThinnedLog
 
 def samples_of(log: ParsedLog, signals: Signals, structure: Structure) -> Samples:
     rest = structure.transient * structure.every if log.starts_at_rest else 0
-    return ThinnedLog(log.stretches, len(signals.modelled), structure.every, rest).samples(structure)
+    return ThinnedLog(log.stretches, signals, structure.every, rest).samples(structure)
 
 
 def regression_of(

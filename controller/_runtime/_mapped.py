@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from setarith.controller._guard._gate import Sample
-from setarith.controller._guard._maps import MappedGuard, along, without_mapped_rates
+from setarith.controller._guard._maps import MappedGuard, along
 from setarith.internal import Array
 from setarith.verify import Certificate, Design
 
@@ -31,7 +31,7 @@ class MappedSnapping(InputSnapping):
     """Moves mapped inputs to what an input of the real actuator gives."""
 
     def __init__(self, guard: MappedGuard) -> None:
-        super().__init__(without_mapped_rates(guard.design, guard.mapped))
+        super().__init__(guard.at_real_rates)
         self._guard = guard
 
     def snapped(self, measured: Array, wanted: Array) -> tuple[Array, bool]:
@@ -65,16 +65,18 @@ class MappedFilter(Filter):
         near, far = idle + plan[0], self._inputs.snapped(sample.measured, wanted)[0]
         if not (self._rates.dot(np.concatenate([state, near - self._origin])) > _BINDS).any():
             return offer
-        goal, least = far, self._distance(near - far)
+        goal, least, longest = far, self._distance(near - far), self._programs[-1]
         with suppress(SolverError):
             for _ in range(_HALVINGS):
                 if time.perf_counter() > deadline:
                     return offer._replace(complete=False)
                 candidate = self._inputs.snapped(sample.measured, middle := near / 2 + far / 2)[0]
-                found = self._programs[-1].completed(sample, candidate, np.concatenate([state, candidate - idle]))
-                near, far = (near, middle) if found is None else (middle, far)
-                if found is not None and (distance := self._distance(candidate - goal)) < least:
-                    offer, least = offer._replace(plan=found, applied=candidate), distance
+                if (distance := self._distance(candidate - goal)) >= least:  # the grid has no nearer point up to here
+                    near = middle
+                elif (found := longest.completed(sample, candidate, np.append(state, candidate - idle))) is None:
+                    far = middle
+                else:
+                    near, offer, least = middle, offer._replace(plan=found, applied=candidate), distance
         return offer
 
 

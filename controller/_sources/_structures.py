@@ -85,7 +85,7 @@ class StructureSearch:
         self._given, self._task, self._every = given, task, every
         stretches = _excerpt(given.log.stretches, every)
         rest = thresholds.LONGEST_TRANSIENT * every if given.log.starts_at_rest else 0
-        self._log = ThinnedLog(stretches, len(task.signals.modelled), every, rest)
+        self._log = ThinnedLog(stretches, task.signals, every, rest)
         self._rows = sum(len(part.inputs) for part in stretches)
         self._stride = next(
             k for k in itertools.count(self._rows // thresholds.FIT_SAMPLES + 1) if math.gcd(k, every) == 1

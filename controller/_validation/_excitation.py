@@ -131,7 +131,9 @@ def _resting_input(signals: Array, scaled: ScaledModel) -> Array:
 def _predicts(scaled: ScaledModel, stretch: Stretch) -> bool:
     model, layout = scaled.model, scaled.model.layout
     q, columns = layout.modelled, list(layout.columns)
-    samples = ThinnedLog([stretch], q, layout.structure.every).samples(replace(layout.structure, held_only=False))
+    samples = ThinnedLog([stretch], scaled.model.signals, layout.structure.every).samples(
+        replace(layout.structure, held_only=False)
+    )
     if not len(samples):
         return False
     pairs = np.zeros((len(samples), len(model.origin)))

@@ -17,9 +17,10 @@ _LISTED = 12  # rows of the joint limits
 def limits_section(result: Result, signals: PageSignals) -> Iterator[str]:
     problem, model, count = result.problem, result._model, len(signals.read)
     (lowest, highest), before_inputs = problem.signal_box, [math.nan] * count
+    point = None if model is None else signals.real(model.origin)
     columns = {
         "Lowest": [*lowest, *problem.measured_min, *problem.input_min],
-        "Operating point": [] if model is None else [*model.operating_state[:count], *model.operating_input],
+        "Operating point": [] if point is None else [*point[:count], *point[-len(signals.inputs) :]],
         "Highest": [*highest, *problem.measured_max, *problem.input_max],
     }
     if np.isfinite(problem.input_rate_max).any():
@@ -80,6 +81,7 @@ def controller_section(result: Result, signals: PageSignals) -> Iterator[str]:
         f"{design.tube} tube and a cost of {design.gamma:g} for each step. Each plan ends in the terminal set, which "
         f"was {'designed' if problem.terminal_H is None else 'given'} and has {len(design.terminal_b):,} rows.",
     )
+    design = design if signals.wrap is None else signals.wrap.outside
     reach = zip(
         signals.modelled + signals.inputs, [*design.state_range[: design.modelled], *design.input_range], strict=True
     )

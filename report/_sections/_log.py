@@ -1,6 +1,7 @@
 """The section on the log: its signals, the model's predictions of it, and its residuals."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from setarith.problem.specification import Task
 from setarith.report._figures import Curve, legend, limit_key, series, svg
 from setarith.report._html import bullets, figure, guarded, number, table, tag
 from setarith.report._origins import origin_of
-from setarith.report._signals import PageSignals, labels
+from setarith.report._signals import PageSignals
 
 from ._prediction import prediction_part
 
@@ -47,7 +48,8 @@ def log_section(result: Result, signals: PageSignals) -> Iterator[str]:
     origin, found = origin_of(result), None
     if origin.is_fitted and (model is not None or origin.shows_state):
         structure = Structure(problem.every or 1) if model is None else model.layout.structure
-        found, every = samples_of(parsed, problem._task.signals, structure), structure.every
+        seen = parsed._replace(stretches=tuple(map(signals.seen, parsed.stretches)))
+        found, every = samples_of(seen, (model or problem._task).signals, structure), structure.every
         stride = f" of {every} rows each" if every > 1 else ""
         step = f" One step lasts {number(problem.row_time * every)} in the log's time." if problem.row_time else ""
         yield tag("p", f"{len(found):,} transitions{stride} were read from {sizes}.{step}")
@@ -85,7 +87,8 @@ def _predictions(result: Result, signals: PageSignals, axis: _Axis) -> Iterator[
     if not result.problem.stretches:
         return
     origin, stretch = origin_of(result), max(result.problem.stretches, key=lambda part: len(part.signals))
-    if (found := origin.predict(result, stretch)) is not None:
+    if (found := origin.predict(result, signals.seen(stretch))) is not None:
+        found = replace(found, logged=signals.real_signals(found.logged), runs=signals.real_signals(found.runs))
         by = origin.predictor.format(refused=" that the tests refused" * (result._model is None))
         yield from prediction_part(signals, found, axis.places(stretch.name, stretch.rows), axis.label, by)
 
@@ -102,7 +105,7 @@ def _residuals(result: Result, signals: PageSignals, found: Samples, axis: _Axis
     limit = "estimated bound" if estimated else "stated bound"
     if bound is not None and noise.any():
         bound, limit = bound + noise + np.abs(slopes[:, :n]) @ noise, f"{limit}, with what measurement noise can add"
-    names, largest = labels(signals.modelled), np.abs(residuals).max(axis=0)
+    names, largest = signals.of_model(signals.modelled), np.abs(residuals).max(axis=0)
     places = np.concatenate([axis.places(name, rows) for name, rows in found.sources])
     dots = range(len(places) if len(places) <= 100 else 0)
     panels = [

@@ -64,7 +64,7 @@ def _disturbances(result: Result, model: Model, signals: PageSignals) -> str:
     if model.measurement_noise.any() or model.source.offset is not None or enclosed is not None:
         columns["In all, with noise and offset"] = model.disturbance[:count]
     cells = numbers(np.column_stack(list(columns.values())))
-    return matrix(signals.kind.capitalize(), labels(signals.modelled), list(columns), cells)
+    return matrix(signals.kind.capitalize(), signals.of_model(signals.modelled), list(columns), cells)
 
 
 def intervals_section(result: Result, signals: PageSignals) -> Iterator[str]:
@@ -112,12 +112,12 @@ def responses_section(result: Result, signals: PageSignals) -> Iterator[str]:
     errors = rng.choice([-1.0, 1.0], (_MEMBERS, *radius.shape)) * radius
     members = [OpenLoop.of(model, model.center + (error if axes is None else error @ axes)) for error in errors]
     center, *others = (_step_responses(each, signals, steps) for each in (loop, *members))
-    causes, times, panels = signals.inputs + signals.measured, signals.times(steps + 1), []
-    for i, output in enumerate(signals.modelled):
+    causes, times, panels = signals.of_model(signals.inputs + signals.measured), signals.times(steps + 1), []
+    for i, output in enumerate(signals.of_model(signals.modelled)):
         for k, cause in enumerate(causes):
             curves = [Curve(times, other[:, i, k], width=0.6, opacity=0.4) for other in others]
             curves.append(Curve(times, center[:, i, k], width=1.6))
-            panels.append(Panel(f"{cause.label} → {output.label}", signals.along, partial(_draw_response, curves)))
+            panels.append(Panel(f"{cause} → {output}", signals.along, partial(_draw_response, curves)))
     yield figure(
         svg("Step responses of the model", panels[:_MOST_RESPONSES], columns=len(causes) if len(causes) <= 3 else None),
         legend({"data": "the centre of the model", "sample": "other plants in the model"}),
@@ -129,7 +129,7 @@ def responses_section(result: Result, signals: PageSignals) -> Iterator[str]:
     )
     if settles:
         gains = numbers(_step_responses(loop, signals, 4 * _LONGEST_RESPONSE)[-1], 4)
-        yield matrix("Steady gain", labels(signals.modelled), labels(causes), gains)
+        yield matrix("Steady gain", signals.of_model(signals.modelled), causes, gains)
     yield _disturbances(result, model, signals)
 
 

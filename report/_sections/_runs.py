@@ -17,10 +17,10 @@ from setarith.verify import Design, Simulation, simulate
 _RUNS = 9  # every kind of plant with every kind of disturbance
 
 
-def sampled_runs(result: Result, controller: Controller, regions: Regions | None) -> Simulation:
+def sampled_runs(result: Result, signals: PageSignals, controller: Controller, regions: Regions | None) -> Simulation:
     """Returns to the operating point from far away."""
     design = controller.design
-    starts = _held_starts(result, controller) if regions is None else _frontier_starts(design, regions)
+    starts = _held_starts(result, signals, controller) if regions is None else _frontier_starts(design, regions)
     return simulate(result.certificate or design, controller, runs=_RUNS, steps=_steps(design), starts=starts)
 
 
@@ -35,7 +35,7 @@ def _frontier_starts(design: Design, regions: Regions) -> Array | None:
     return np.asarray(points[picks] + design.operating_state)
 
 
-def _held_starts(result: Result, controller: Controller) -> Array | None:
+def _held_starts(result: Result, signals: PageSignals, controller: Controller) -> Array | None:
     """Steady states near the ends of the holdable range, each as its signals and then its inputs."""
     design, n = controller.design, len(controller.design.center)
     origin, starts = np.concatenate([design.operating_state, design.operating_input]), []
@@ -43,10 +43,11 @@ def _held_starts(result: Result, controller: Controller) -> Array | None:
     if not tracked or (steady := steady_map(design.center, half_ranges(design), tracked)) is None:
         return None
     for i, ends in enumerate(result.set_point_range.values()):
-        for end in ends:
+        for end in signals.mapped_signals(np.outer(ends, np.ones(design.signals)))[:, tracked[i]]:
             pair = origin + 0.95 * (end - origin[tracked[i]]) * steady[:, i]
-            if has_plan(controller, pair[:n]):
-                starts.append([*pair[: design.signals], *(pair[n:] if design.memory else ())])
+            real = signals.real(pair)
+            if has_plan(controller, np.append(real[: design.signals], pair[design.signals : n])):
+                starts.append([*real[: design.signals], *(real[n:] if design.memory else ())])
     return np.array(starts) if starts else None
 
 
@@ -80,7 +81,8 @@ def runs_section(signals: PageSignals, simulation: Simulation) -> Iterator[str]:
 
 
 def _panels(signals: PageSignals, simulation: Simulation) -> list[Panel]:
-    design, runs, count = simulation.design, simulation.runs, simulation.design.modelled
+    design = simulation.design if signals.wrap is None else signals.wrap.outside
+    runs, count = simulation.runs, design.modelled
 
     def panel(label: str, lines: list[Array], limits: tuple[float, ...], held: bool) -> Panel:
         curves = [Curve(signals.times(len(line)), line, opacity=0.7, held=held) for line in lines]

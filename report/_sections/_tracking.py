@@ -15,7 +15,7 @@ from setarith.report._html import badge, figure, guarded, number, span, table, t
 from setarith.report._origins import origin_of
 from setarith.report._signals import PageSignals, Signal
 from setarith.verify import Run
-from setarith.verify.internal import ClosedLoop, Scenario
+from setarith.verify.internal import Scenario, loop_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,11 +38,11 @@ def tracking_section(result: Result, signals: PageSignals) -> Iterator[str]:
 
 
 def _holdable(result: Result, signals: PageSignals) -> Iterator[str]:
-    assert result.design is not None
+    assert result.certificate is not None
     panels, rows, stretches = [], [], result.problem.stretches
     for name, held in result.set_point_range.items():
         k = result.problem.state_names.index(name)
-        signal, origin = signals.modelled[k], float(result.design.operating_state[k])
+        signal, origin = signals.modelled[k], float(result.certificate._outside.operating_state[k])
         values = np.concatenate([np.zeros(0), *(stretch.signals[:, k] for stretch in stretches)])
         logged = [(float(values.min()), float(values.max()))] if len(values) else []
         panels.append(Panel("", signal.label, partial(_draw_range, signal, origin, held, logged)))
@@ -83,10 +83,10 @@ class _Experiments:
 
     def __init__(self, result: Result) -> None:
         assert result.certificate is not None
-        self.tracker, self.design = Tracker(result.controller()), result.certificate.design
+        self.tracker, self.design = Tracker(result.controller()), result.certificate._outside
         self.tracked = [self.design.state_names.index(name) for name in self.tracker.tracked]
         self.origin = self.design.operating_state[self.tracked]
-        self._loop = ClosedLoop(self.design, result.certificate._equations)
+        self._loop = loop_of(result.certificate)
         self.bound = self._loop.plant.bound * (np.arange(self.design.signals) < self.design.modelled)
         ends = np.array([result.set_point_range[name] for name in self.tracker.tracked]) - self.origin[:, None]
         self.sizes = _STEP * np.where(ends[:, 1] >= -0.5 * ends[:, 0], ends[:, 1], ends[:, 0])  # up, if there is room
@@ -182,7 +182,7 @@ def _responses(result: Result, signals: PageSignals) -> Iterator[str]:
         alone, tracking = tried.run(None, loads), tried.run(np.tile(tried.origin, (len(loads), 1)), loads)
         panels = _panels(signals, tried, [(alone, line._replace(color=PREDICTED)), (tracking, line)], limits=False)
         added = ", ".join(
-            f"{number(w, 3)} to {s.label}" for s, w in zip(signals.modelled, loads[-1], strict=False) if w
+            f"{number(w, 3)} to {s}" for s, w in zip(signals.of_model(signals.modelled), loads[-1], strict=False) if w
         )
         yield tag("h3", "A step of the load")
         yield from _alarms(alone, tracking)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from setarith.controller import Result
-from setarith.internal import Array
 from setarith.report._figures import INK, TUBE, Panel, draw_limits, legend, limit_key, svg
 from setarith.report._geometry import _shapes as shapes
 from setarith.report._geometry._plane import StatePlane
@@ -28,7 +27,7 @@ def tube_section(result: Result, signals: PageSignals, runs: Sequence[Run]) -> I
         return
     run = max(planning, key=lambda run: (len(run.plans[0]), run.costs[0]))
     n, count, horizon = len(design.center), design.modelled, len(run.plans[0])
-    start = np.concatenate([run.measurements[0], run.memory[0]]) - design.operating_state
+    start = np.concatenate([signals.mapped_signals(run.measurements[0]), run.memory[0]]) - design.operating_state
     plan = shapes.planned(design, start, shapes.continued(design, start, run.plans[0]))
     moved = np.ptp(plan.nominal[:, :count], axis=0) / design.state_range[:count]
     view, in_plane = sorted(np.argsort(-moved)[:2].tolist()), count > 1 and not design.outputs
@@ -70,11 +69,14 @@ def _band(
     """The tube of entry k of (x, u), step by step, or only its distance from the nominal value."""
     steps = len(plan.nominal) - (k >= len(design.center))
     origin = np.concatenate([design.operating_state, design.operating_input])
-    nominal: Array = np.zeros(steps) if error else plan.nominal[:steps, k] + origin[k]
-    spread, times, step = plan.spread[:steps, k], signals.times(steps), signals.step_time or 1.0
+    pairs, width = plan.nominal[:steps] + origin, plan.spread[:steps] * (np.arange(len(origin)) == k)
+    low, nominal, high = (signals.real(pairs + side * width)[:, k] for side in (-1, 0, 1))
+    if error:
+        low, nominal, high = low - nominal, np.zeros(steps), high - nominal
+    times, step = signals.times(steps), signals.step_time or 1.0
 
     def draw(ax: Axes) -> None:
-        ax.bar(times, 2 * spread, 0.5 * step, nominal - spread, facecolor=(TUBE, 0.45), edgecolor=TUBE)
+        ax.bar(times, high - low, 0.5 * step, low, facecolor=(TUBE, 0.45), edgecolor=TUBE)
         ax.plot(times, nominal, ".-", color=INK, markersize=2.5, linewidth=0.6)
         ax.use_sticky_edges = False
         ax.set_xlim(-0.6 * step, (len(plan.nominal) - 0.4) * step)

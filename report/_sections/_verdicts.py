@@ -48,7 +48,7 @@ def banners(result: Result) -> Iterator[str]:
 def summary_section(result: Result) -> Iterator[str]:
     if result.certificate is None:
         return
-    facts = design_facts(result.certificate.design, result.holdable_share, result.set_point_range)
+    facts = design_facts(result.certificate._outside, result.holdable_share, result.set_point_range)
     rows = (tag("tr", tag("th", subject.capitalize()), tag("td", text)) for subject, text in facts.items())
     yield tag("h2", "At a glance")
     yield tag("table", tag("tbody", *rows), kind="facts")

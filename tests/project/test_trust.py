@@ -1,6 +1,7 @@
 """The files that each level of trust needs, derived from the imports, and their sizes in docs/guarantees.md."""
 
 import ast
+import inspect
 import re
 import sys
 from functools import cache
@@ -19,6 +20,8 @@ from setarith.verify._tie._match import require_match
 
 MATCH, DESIGN = "setarith.verify._tie._match", "setarith.verify._design"
 ESTIMATE, EQUATIONS = "setarith.verify._tie._estimate", "setarith.verify._tie._equations"
+MAPS, CHECKER = "That static maps", checker.__name__
+OF_MAPS = checker.ExactCurve, checker.MapChecker, checker._about_maps  # only a mapped certificate runs these
 JUDGES = "_replay._witnesses", "_stability._schur", "_invariance._polytope", "_invariance._ellipsoid"
 
 # Under the words that start its row in the table: the modules at which a level starts.
@@ -30,6 +33,7 @@ CORE = {
 }
 FURTHER = {
     "That an estimated bound": [ESTIMATE],
+    MAPS: ["setarith.verify._tie._maps", "setarith.controller._guard._maps"],
     "That the model encloses": [EQUATIONS],
     "That your files": ["setarith.verify._check_problem"],
     "That `Controller`": [Controller.__module__, Tracker.__module__],
@@ -78,6 +82,11 @@ def core(read=text_of):
 
 
 def lines(modules, more=()):
+    """The checker's part for maps counts only beside their tie."""
+    if CHECKER in modules and FURTHER[MAPS][0] not in modules:
+        return lines({*modules} - {CHECKER}, [*more, PATHS[CHECKER]]) - sum(
+            len(inspect.getsourcelines(part)[0]) for part in OF_MAPS
+        )
     paths = [PATHS[module] for module in modules if module in PATHS]
     return sum(len(path.read_text("utf-8").splitlines()) for path in (*paths, *more))
 

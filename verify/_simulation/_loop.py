@@ -18,7 +18,7 @@ from ._memory import Memory
 from ._plant import SampledPlant
 from ._requests import Aimer
 from ._scenario import Pusher, Scenario
-from ._starts import prepare
+from ._starts import Starts, prepare
 from ._tube import Tube
 
 
@@ -43,7 +43,7 @@ class Run:
     violations : tuple of Violation
         In order of time.
     memory : (T + 1, stages) array
-        What the controller should remember at each step.
+        What the controller should remember at each step. With static maps it is in mapped units, as the plans are.
     """
 
     index: int
@@ -75,14 +75,22 @@ class _Answer(NamedTuple):
 
 
 @dataclass
-class _Trace:
+class Trace:
     states: list[Array]  # true, with the memory
     measurements: list[Array]
     answers: list[_Answer] = field(default_factory=list)
     stop: Violation | None = None
 
 
-def _ask(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) -> _Answer:
+def ask(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) -> _Answer | Violation:
+    """The policy's answer at step k, or how it failed."""
+    try:
+        return _answer(policy, measurement, scenario, k, m)
+    except Exception as error:
+        return Violation("policy", k, f"the policy failed with {type(error).__name__}: {error}")
+
+
+def _answer(policy: Any, measurement: Array, scenario: Scenario, k: int, m: int) -> _Answer:
     if scenario.wanted is not None:
         answer = policy.filter(measurement.copy(), scenario.wanted[k].copy())
     else:
@@ -106,6 +114,9 @@ class ClosedLoop:
     def __init__(self, design: Design, equations: EquationsSource | None = None) -> None:
         self.design, self.plant = design, SampledPlant(design, equations)
         self._tube, self._memory, self._pusher = Tube(design), Memory(design), Pusher(design)
+
+    def starts(self, policy: Any) -> Starts:
+        return Starts(self.design, policy)
 
     def run(self, policy: Any, scenario: Scenario, index: int = 0, reacting: bool = False) -> Run:
         """If ``reacting``, a pushing disturbance and an aimed caller write what they choose into the scenario."""
@@ -168,19 +179,17 @@ class ClosedLoop:
             differs = (np.array([each.input for each in answers]) != scenario.wanted[: len(answers)]).any(axis=1)
             yield Finding("filter", 0, differs == [each.changed for each in answers])
 
-    def _close(self, policy: Any, scenario: Scenario, reacting: bool) -> _Trace:
+    def _close(self, policy: Any, scenario: Scenario, reacting: bool) -> Trace:
         design, plant = self.design, self.plant
         state = self._memory.started(scenario.start, design.operating_input if scenario.held is None else scenario.held)
-        trace = _Trace([state], [plant.measure(state, scenario.noise[0])])
+        trace = Trace([state], [plant.measure(state, scenario.noise[0])])
         prepare(policy, self._memory, trace.measurements[0], scenario.held)
         aimer = Aimer(design) if reacting and scenario.request_kind == "aimed" else None
         for k in range(len(scenario.disturbances)):
             if aimer is not None and scenario.wanted is not None:
                 scenario.wanted[k] = aimer.wanted(state)
-            try:
-                answer = _ask(policy, trace.measurements[-1], scenario, k, len(design.gain))
-            except Exception as error:
-                trace.stop = Violation("policy", k, f"the policy failed with {type(error).__name__}: {error}")
+            if isinstance(answer := ask(policy, trace.measurements[-1], scenario, k, len(design.gain)), Violation):
+                trace.stop = answer
                 break
             pair = np.concatenate([state, answer.input])
             if reacting and scenario.disturbance_kind == "pushing":

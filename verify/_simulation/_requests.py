@@ -58,7 +58,8 @@ def moving_set_points(design: Design, tracked: Sequence[int], rng: np.random.Gen
 class Aimer:
     """Finds the extreme input that drives the state hardest toward the limit that it is nearest to."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, asked: Design | None = None) -> None:
+        """The inputs are the extremes of ``asked``, if that is in other units than the design."""
         n, self._origin = len(design.center), design.operating_state
         H, room = design.state_limits_H, design.state_limits_b - design.state_limits_H @ self._origin
         if not H.any():
@@ -70,7 +71,7 @@ class Aimer:
         for _ in range(max(n, design.max_horizon)):
             response = design.center[:, :n] @ response + design.center[:, n:]
             largest = np.where(np.abs(H @ response) > np.abs(largest), H @ response, largest)
-        lower, upper = _input_ends(design)
+        lower, upper = _input_ends(asked or design)
         self._inputs = np.where(largest < 0, lower, upper)
 
     def wanted(self, state: Array) -> Array:

@@ -13,14 +13,13 @@ import numpy as np
 from setarith.internal import Array, inputs as _inputs
 from setarith.verify._certificate import Certificate
 from setarith.verify._design import Design
-from setarith.verify._source import EquationsSource
 
 from ._checks import CHECKS
 from ._loop import ClosedLoop, Run
+from ._mapped import loop_of
 from ._parallel import Progress, parallel_map
 from ._requests import CALLER_KINDS, SET_POINT_KINDS, kind_of, moving_set_points, wanted_inputs
 from ._scenario import Scenario, draw
-from ._starts import Starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class Simulation:
     design: Design = field(repr=False)
     seed: int
     runs: tuple[Run, ...] = field(repr=False)
-    _equations: EquationsSource | None = field(default=None, repr=False)
+    _loop: ClosedLoop | None = field(default=None, repr=False)
 
     @property
     def steps(self) -> int:
@@ -66,7 +65,7 @@ class Simulation:
         if run is None:
             raise ValueError("no run failed: pass the one to replay, such as simulation.runs[0]")
         _require_policy(policy, filters=run.scenario.wanted is not None)
-        return ClosedLoop(self.design, self._equations).run(_fresh(policy), copy.deepcopy(run.scenario), run.index)
+        return (self._loop or ClosedLoop(self.design)).run(_fresh(policy), copy.deepcopy(run.scenario), run.index)
 
     def __str__(self) -> str:
         size = f"{len(self.runs):,} sampled runs ({self.steps:,} steps, seed {self.seed})"
@@ -98,7 +97,8 @@ def simulate(
     Parameters
     ----------
     design : Certificate or Design
-        With a certificate from equations, the plant is their nonlinear flow.
+        With a certificate from equations, the plant is their nonlinear flow. With static maps, give the certificate:
+        its bare design is in mapped units.
     policy : function, or object with ``step``
         From the measured signals to the input. It may have ``reset()``, ``observe(y, u)`` and ``feasible(y)``.
         A step may return an object with ``input`` and ``plan``, which enables the checks of the tube.
@@ -137,7 +137,10 @@ def simulate(
     >>> print(simulate(result.certificate, result.controller(), runs=3, steps=10))
     No violation in 3 sampled runs (30 steps, seed 0). This is evidence, not proof.
     """
-    equations = design._equations if isinstance(design, Certificate) and plant is None else None
+    certificate = design if isinstance(design, Certificate) else getattr(design, "certificate", None)
+    is_assumed = isinstance(certificate, Certificate) and (
+        certificate._wrap or (certificate is design and plant is None)
+    )
     design = getattr(design, "design", design)
     if not isinstance(design, Design):
         raise TypeError(f"a Design or a certificate is needed to draw plants from, not a {type(design).__name__}")
@@ -147,7 +150,8 @@ def simulate(
             raise ValueError(f"{name} must be a whole number from {least}, not {value!r}")
     if wanted is not None and set_points is not None:
         raise ValueError("give wanted for a filter or set_points for a tracker, not both")
-    loop, tracked = ClosedLoop(design, equations), () if set_points is None else _tracked(design, policy)
+    loop = loop_of(certificate) if certificate is not None and is_assumed else ClosedLoop(design)
+    tracked = () if set_points is None else _tracked(design, policy)
     campaign = _Campaign(
         loop,
         policy,
@@ -160,7 +164,7 @@ def simulate(
         tracked=tracked,
     )
     found = parallel_map(campaign.run, range(runs), jobs=jobs, scheduler=scheduler, progress=progress)
-    return Simulation(design, seed, tuple(found), equations)
+    return Simulation(design, seed, tuple(found), loop)
 
 
 def _require_policy(policy: Any, filters: bool) -> None:
@@ -236,7 +240,7 @@ class _Campaign:
 
     def run(self, index: int) -> Run:
         design, policy, rng = self.loop.design, _fresh(self.policy), np.random.default_rng([self.seed, index])
-        allowed = Starts(design, policy)
+        allowed = self.loop.starts(policy)
         if self.starts is None:
             start = allowed.drawn(rng, inside=index % 4 == 3)
         else:

@@ -64,6 +64,10 @@ class Starts:
             return False
         if self._judge is None:
             return bool(within(design.terminal_H, design.terminal_b, (state - design.operating_state)[None]).all())
+        return self._is_feasible(start)
+
+    def _is_feasible(self, start: Array) -> bool:
+        signals, held = np.split(start, [self._design.signals])
         if len(held):
             prepare(self._judge, self._memory, signals, held)
         try:

@@ -12,7 +12,7 @@ from setarith.problem.specification import Knowledge, Limits, OperatingPoint, Ou
 from setarith.verify._design import Design
 
 from ._mismatch import Table, require_agreement, require_same
-from ._settings import _is_last_grid_point as is_last_grid_point
+from ._settings import is_last_grid_point
 
 
 def unwrapped(maps: Table, design: Design, knowledge: Knowledge, task: Task) -> tuple[Design, Knowledge, Task]:

@@ -47,7 +47,8 @@ def require_match(document: Table, design: Design, knowledge: Knowledge, task: T
     if document["format"] > 1 and needs_cross_check(design, task):
         require_agreement((source["log"]["cross_check"] is True) == knowledge.log.cross_check, "cross_check")
     rest = design.every * max(design.warm_up - design.input_delay, 0) * source["log"]["from_rest"]
-    samples = log_samples(rested(knowledge.log.stretches, rest), design, source, one_way=document["format"] == 1)
+    stretches, one_way = rested(knowledge.log.stretches, rest), document["format"] == 1
+    samples = log_samples(stretches, design, source, one_way, task.signals.gains)
     require_from_log(source, samples)
     require_explained(document, design, samples)
     if source["log"]["margin"] is not None:

@@ -78,10 +78,10 @@ def _require_limits(design: Design, task: Task) -> None:
     for row, stored, given in zip(inputs.H, design.input_limits_b.tolist(), inputs.b.tolist(), strict=True):
         on_one_input = np.count_nonzero(row) == 1 and np.abs(row).max() == 1
         step = float(np.abs(row) @ design.input_resolution) if on_one_input else 0.0
-        require_agreement(_is_last_grid_point(stored, given, step) if step else stored == given, "the input limits")
+        require_agreement(is_last_grid_point(stored, given, step) if step else stored == given, "the input limits")
 
 
-def _is_last_grid_point(stored: float, limit: float, step: float) -> bool:
+def is_last_grid_point(stored: float, limit: float, step: float) -> bool:
     """Whether ``stored`` is a multiple of ``step`` but for rounding, and the last one that keeps the limit."""
     count = Fraction(stored) / Fraction(step)
     on_grid = abs(count - round(count)) <= abs(count) / 2**48

@@ -8,6 +8,9 @@ void ctl_init(ctl_state *state)
     state->missing = CTL_WARM_UP;
     ctl_copy(state->last_signals, ctl_origin, CTL_SIGNALS);
     ctl_copy(state->last_input, ctl_origin + CTL_STATES, CTL_INPUTS);
+#if CTL_MAPPED
+    for (int i = 0; i < CTL_INPUTS; i++) state->real_input[i] = ctl_target(i, state->last_input[i], ctl_origin);
+#endif
 }
 
 int ctl_ready(const ctl_state *state)
@@ -22,7 +25,7 @@ static void ctl_distrust_memory(ctl_state *state)
     state->can_learn = state->fresh = 0;
 }
 
-void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u)
+static void ctl_record(ctl_state *state, const ctl_real *y, const ctl_real *u)
 {
     const int good_signals = ctl_all_within(y, CTL_LARGEST_SIGNAL, CTL_SIGNALS);
     const int good_input = ctl_all_within(u, CTL_LARGEST_SIGNAL, CTL_INPUTS);
@@ -32,6 +35,23 @@ void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u)
     ctl_remember(state, applied);
     state->horizon = 0;
     if (!good_signals || !good_input) ctl_distrust_memory(state);
+}
+
+void ctl_observe(ctl_state *state, const ctl_real *y, const ctl_real *u)
+{
+#if CTL_MAPPED
+    ctl_real z[CTL_SIGNALS], v[CTL_INPUTS];
+    const ctl_real *known;
+    ctl_map_signals(z, y);
+    known = ctl_all_within(z, CTL_LARGEST_SIGNAL, CTL_SIGNALS) ? z : state->last_signals;
+    if (ctl_all_within(u, CTL_LARGEST_SIGNAL, CTL_INPUTS)) {
+        for (int i = 0; i < CTL_INPUTS; i++) v[i] = ctl_mapped_input(i, u[i], known);
+        ctl_copy(state->real_input, u, CTL_INPUTS);
+        u = v;
+    }
+    y = z;
+#endif
+    ctl_record(state, y, u);
 }
 
 /* Whether each measured signal is in its range, and within its rate of the last step's, if that was seen. */
@@ -96,6 +116,9 @@ static ctl_status ctl_hold(ctl_state *state, ctl_real *applied)
 {
     ctl_whole_state(state, state->last_signals, ctl_origin + CTL_STATES, applied);
     ctl_harmless_input(state, applied, state->last_input);
+#if CTL_MAPPED
+    ctl_apply_held(state, applied);
+#endif
     ctl_remember(state, applied);
     ctl_distrust_memory(state);
     state->horizon = state->explained = state->optimal = 0;
@@ -110,7 +133,8 @@ static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, co
     const int in_range = ctl_measured_in_range(state, y);
     const int asked = mode == CTL_FILTERING ? CTL_INPUTS : mode == CTL_TRACKING ? CTL_TRACKED : 0;
     const int ignored = mode != CTL_REGULATING && (!asked || ctl_has_nan(request, asked));
-    ctl_real pair[CTL_PAIR], wanted[CTL_INPUTS];
+    ctl_real pair[CTL_PAIR], wanted[CTL_INPUTS], wish[CTL_INPUTS]; /* the wish is in the user's units */
+    const ctl_real *released = applied + CTL_STATES;
     int complete = 1, holdable = 1;
     state->changed = mode != CTL_REGULATING;
     state->work.iterations = CTL_MAX_ITERATIONS;
@@ -125,6 +149,13 @@ static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, co
 #if CTL_TRACKED
     if (mode == CTL_TRACKING) holdable = ctl_tracking_input(state, pair, request, wanted);
 #endif
+    ctl_copy(wish, wanted, CTL_INPUTS);
+#if CTL_MAPPED
+    for (int i = 0; i < CTL_INPUTS; i++) {
+        if (mode == CTL_FILTERING) wanted[i] = ctl_mapped_input(i, wish[i], y);
+        else wish[i] = ctl_target(i, wanted[i], y);
+    }
+#endif
     if (ctl_carry_plan(state, applied, pair)) complete = ctl_choose_plan(state, mode, applied, pair, wanted);
     state->optimal = state->horizon && complete && holdable;
 
@@ -137,9 +168,13 @@ static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, co
         ctl_recover(state, applied, pair, way_back);
         ctl_harmless_input(state, applied, way_back);
     }
+#if CTL_MAPPED
+    ctl_apply(state, applied, mode == CTL_REGULATING ? NULL : wish, state->horizon);
+    released = state->real_input;
+#endif
     if (mode != CTL_REGULATING) {
         state->changed = 0;
-        for (int i = 0; i < CTL_INPUTS; i++) state->changed |= applied[CTL_STATES + i] != wanted[i];
+        for (int i = 0; i < CTL_INPUTS; i++) state->changed |= released[i] != wish[i];
     }
     if (ready) state->missing = 0;
     ctl_remember(state, applied);
@@ -156,9 +191,17 @@ static ctl_status ctl_act(ctl_state *state, ctl_mode mode, const ctl_real *y, co
 static ctl_status ctl_run(ctl_state *state, ctl_mode mode, const ctl_real *y, const ctl_real *request, ctl_real *u)
 {
     ctl_real applied[CTL_PAIR];
-    const ctl_status status = ctl_act(state, mode, y, request, applied);
-    state->iterations = CTL_MAX_ITERATIONS - state->work.iterations;
+    ctl_status status;
+#if CTL_MAPPED
+    ctl_real z[CTL_SIGNALS];
+    ctl_map_signals(z, y);
+    status = ctl_act(state, mode, z, request, applied);
+    ctl_copy(u, state->real_input, CTL_INPUTS);
+#else
+    status = ctl_act(state, mode, y, request, applied);
     ctl_copy(u, applied + CTL_STATES, CTL_INPUTS);
+#endif
+    state->iterations = CTL_MAX_ITERATIONS - state->work.iterations;
     return status;
 }
 

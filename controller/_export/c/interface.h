@@ -88,6 +88,9 @@ typedef struct {
 
     ctl_real memory[CTL_STAGES ? CTL_STAGES : 1], last_signals[CTL_SIGNALS], last_input[CTL_INPUTS];
     ctl_real predicted[CTL_STATES], tolerance[CTL_STATES], expected[CTL_MODELLED];
+#if CTL_MAPPED /* then the plan, the load and the memory are in mapped units */
+    ctl_real real_input[CTL_INPUTS];
+#endif
     long missing;
     int started, fresh, can_learn;
     ctl_workspace work;

@@ -63,6 +63,56 @@ typedef struct {
     int separable; /* whether clipping each input gives the nearest point of a box */
 } ctl_metric;
 
+#if CTL_MAPPED
+static ctl_real ctl_square_distance(const ctl_metric *metric, const ctl_real *a, const ctl_real *b)
+{
+    ctl_real gap[CTL_INPUTS], square = 0;
+    for (int i = 0; i < CTL_INPUTS; i++) gap[i] = a[i] - b[i];
+    for (int i = 0; i < CTL_INPUTS; i++) {
+        const ctl_real part = ctl_dot(0, metric->root[i], gap, CTL_INPUTS);
+        square += part * part;
+    }
+    return square;
+}
+
+/* A plan's later inputs keep the rate that is safe where a curve is flattest, but its first may use the real rate.
+ * So if that rate holds the stored plan back, bisect the way from its input to the one in `applied`. */
+static int ctl_hasten(ctl_state *state, ctl_real *applied, const ctl_real *x, const ctl_metric *metric)
+{
+    ctl_real pair[CTL_PAIR], slow[CTL_INPUTS], fast[CTL_INPUTS], goal[CTL_INPUTS], middle[CTL_INPUTS], gap[CTL_INPUTS];
+    ctl_real least;
+    int binds = 0, complete = 1, took_given = 0, clipped;
+    ctl_copy(pair, x, CTL_STATES);
+    ctl_add_input(pair, state->plan);
+    for (int i = 0; i < CTL_INPUTS; i++) {
+        slow[i] = pair[CTL_STATES + i] + ctl_origin[CTL_STATES + i];
+        fast[i] = goal[i] = applied[CTL_STATES + i];
+        binds |= 10 * CTL_SIZE(slow[i] - state->last_input[i]) > 9 * ctl_planned_rate[i];
+    }
+    least = ctl_square_distance(metric, slow, goal);
+    ctl_copy(pair, applied, CTL_STATES);
+    for (int halving = 0; binds && halving < 6; halving++) {
+        ctl_real distance;
+        int kept;
+        for (int i = 0; i < CTL_INPUTS; i++) middle[i] = slow[i] / 2 + fast[i] / 2;
+        kept = ctl_snap(state, pair, middle, &clipped) && ctl_keeps_mixed_limits(pair);
+        distance = ctl_square_distance(metric, pair + CTL_STATES, goal);
+        state->work.took_given = 0;
+        if (kept && distance < least) {
+            ctl_correction_for(gap, x, pair + CTL_STATES);
+            complete &= ctl_complete(state, x, gap);
+        }
+        ctl_copy(state->work.took_given || distance >= least ? slow : fast, middle, CTL_INPUTS);
+        if (!state->work.took_given) continue;
+        ctl_copy(applied + CTL_STATES, pair + CTL_STATES, CTL_INPUTS);
+        least = distance;
+        took_given = 1;
+    }
+    state->work.took_given = took_given;
+    return complete;
+}
+#endif
+
 /* Store the plan whose first input is nearest to the wanted one. If work.took_given is set on return, that input is
  * the one in `applied`, as it stands. */
 static int ctl_keep_near(ctl_state *state, ctl_real *applied, const ctl_real *x, const ctl_real *wanted,
@@ -71,9 +121,10 @@ static int ctl_keep_near(ctl_state *state, ctl_real *applied, const ctl_real *x,
     ctl_workspace *work = &state->work;
     ctl_real target[CTL_INPUTS], gap[CTL_INPUTS], ceiling = CTL_LARGE;
     ctl_program program;
-    int clipped, complete = 1;
+    int kept, clipped, complete = 1;
     state->steps_left = 0;
-    if (ctl_snap(applied, wanted, &clipped) && (metric->separable || !clipped) && ctl_keeps_mixed_limits(applied)) {
+    kept = ctl_snap(state, applied, wanted, &clipped);
+    if (kept && (metric->separable || !clipped) && ctl_keeps_mixed_limits(applied)) {
         const long held_back = work->iterations / 2;
         ctl_correction_for(gap, x, applied + CTL_STATES);
         work->iterations -= held_back;
@@ -101,7 +152,11 @@ static int ctl_keep_near(ctl_state *state, ctl_real *applied, const ctl_real *x,
             ceiling += CTL_TIE * part * part - 2 * CTL_NEARER * CTL_SIZE(part);
         }
     }
-    return ctl_search(state, &program, ceiling, CTL_HORIZON) && complete;
+    complete &= ctl_search(state, &program, ceiling, CTL_HORIZON);
+#if CTL_MAPPED
+    if (state->horizon) complete &= ctl_hasten(state, applied, x, metric);
+#endif
+    return complete;
 }
 
 #if CTL_TRACKED
@@ -166,11 +221,18 @@ static int ctl_tracking_input(ctl_state *state, const ctl_real *x, const ctl_rea
     }
     for (int i = 0; i < CTL_TRACKED; i++) {
         const ctl_real reach = CTL_FAR * ctl_set_point_unit[i];
-        set_point[i] = ctl_clip(asked[i] - ctl_origin[ctl_tracked[i]], -reach, reach);
+        set_point[i] = asked[i];
+#if CTL_MAPPED
+        set_point[i] = ctl_along((int)ctl_tracked[i], CTL_FORWARD, asked[i]);
+#endif
+        set_point[i] = ctl_clip(set_point[i] - ctl_origin[ctl_tracked[i]], -reach, reach);
     }
     complete = ctl_nearest_set_point(state, x, set_point);
     for (int i = 0; i < CTL_TRACKED; i++) {
         state->set_point[i] = set_point[i] + ctl_origin[ctl_tracked[i]];
+#if CTL_MAPPED
+        state->set_point[i] = ctl_along((int)ctl_tracked[i], CTL_INVERSE, state->set_point[i]);
+#endif
         set_point[i] = ctl_paced(set_point[i], x[ctl_tracked[i]], ctl_lead[i]);
     }
     for (int i = 0; i < CTL_INPUTS; i++) {

@@ -72,7 +72,7 @@ static void ctl_planned_input(ctl_real *u, const ctl_real *pair)
     }
 }
 
-#if CTL_RATE_LIMITS
+#if CTL_RATE_LIMITS || CTL_MAPPED
 /* A number that is at most the exact a + b. Subtracting the larger term is exact, which shows a sum rounded up. */
 static ctl_real ctl_sum_down(ctl_real a, ctl_real b)
 {
@@ -89,14 +89,25 @@ static ctl_real ctl_at_most(ctl_real value, ctl_real start, ctl_real room, ctl_r
 }
 #endif
 
+#if CTL_MAPPED
+static int ctl_snap_real(const ctl_state *state, const ctl_real *z, ctl_real *v, int *clipped);
+#endif
+
 /* Move an input onto its grid, within its rate of the last one, and within its limits, which come first.
  * `applied` holds the whole state, and gets the input. Returns whether the rates are kept, and sets `clipped`. */
-static int ctl_snap(ctl_real *applied, const ctl_real *wanted, int *clipped)
+static int ctl_snap(const ctl_state *state, ctl_real *applied, const ctl_real *wanted, int *clipped)
 {
+    ctl_real asked[CTL_INPUTS];
     int kept = 1;
     *clipped = 0;
+    ctl_copy(asked, wanted, CTL_INPUTS);
+#if CTL_MAPPED
+    kept = ctl_snap_real(state, applied, asked, clipped);
+#else
+    (void)state;
+#endif
     for (int i = 0; i < CTL_INPUTS; i++) {
-        const ctl_real gridded = ctl_near_grid(wanted[i], ctl_resolution[i]);
+        const ctl_real gridded = ctl_near_grid(asked[i], ctl_resolution[i]);
         ctl_real value = gridded;
 #if CTL_RATE_LIMITS
         if (ctl_rate_state[i] >= 0) {
@@ -109,6 +120,9 @@ static int ctl_snap(ctl_real *applied, const ctl_real *wanted, int *clipped)
 #endif
         applied[CTL_STATES + i] = ctl_clip(value, ctl_wanted_box[i][0], ctl_wanted_box[i][1]);
         *clipped |= applied[CTL_STATES + i] != gridded;
+#if CTL_MAPPED
+        kept &= ctl_slack[i] == 0 || applied[CTL_STATES + i] == asked[i]; /* or no real input may give it */
+#endif
     }
     return kept;
 }
@@ -131,14 +145,14 @@ static void ctl_harmless_input(const ctl_state *state, ctl_real *applied, const 
 {
     ctl_real point[CTL_INPUTS], first[CTL_INPUTS], rest[CTL_PAIR];
     int clipped;
-    ctl_snap(applied, wanted, &clipped);
+    ctl_snap(state, applied, wanted, &clipped);
     ctl_copy(first, applied + CTL_STATES, CTL_INPUTS);
     for (int trial = 0; trial < 32; trial++) {
         const ctl_real *anchor = trial < 16 ? state->last_input : ctl_origin + CTL_STATES;
         if (ctl_keeps_mixed_limits(applied)) return;
         for (int i = 0; i < CTL_INPUTS; i++)
             point[i] = anchor[i] + (first[i] - anchor[i]) * (ctl_real)(15 - trial % 16) / 16;
-        ctl_snap(applied, point, &clipped);
+        ctl_snap(state, applied, point, &clipped);
     }
     if (ctl_keeps_mixed_limits(applied)) return;
     ctl_clear(rest, CTL_PAIR);
