@@ -14,6 +14,14 @@ from setarith.report._signals import PageSignals, labels
 _LISTED = 12  # rows of the joint limits
 
 
+def _measured_rates(result: Result) -> list[float]:
+    """As given, or else as the design assumes them."""
+    given, design = result.problem.measured_rate_max, result.design
+    if given is not None or design is None:
+        return [math.inf] * len(result.problem.measured_names) if given is None else list(given)
+    return [float(f"{change / (design.sample_time or design.every):.4g}") for change in design.measured_reach]
+
+
 def limits_section(result: Result, signals: PageSignals) -> Iterator[str]:
     problem, model, count = result.problem, result._model, len(signals.read)
     (lowest, highest), before_inputs = problem.signal_box, [math.nan] * count
@@ -23,8 +31,9 @@ def limits_section(result: Result, signals: PageSignals) -> Iterator[str]:
         "Operating point": [] if point is None else [*point[:count], *point[-len(signals.inputs) :]],
         "Highest": [*highest, *problem.measured_max, *problem.input_max],
     }
-    if np.isfinite(problem.input_rate_max).any():
-        columns["Largest rate"] = [*before_inputs, *problem.input_rate_max]
+    rates = [*_measured_rates(result), *problem.input_rate_max]
+    if np.isfinite(rates).any():
+        columns["Largest rate"] = [*before_inputs[: len(signals.modelled)], *rates]
     if problem.input_resolution.any():
         columns["Resolution"] = [*before_inputs, *(step or math.inf for step in problem.input_resolution)]
     cells = {title: list(map(_cell, values)) for title, values in columns.items() if values}
@@ -35,6 +44,9 @@ def limits_section(result: Result, signals: PageSignals) -> Iterator[str]:
     yield table(["", *cells], zip(labels(signals.all), *cells.values(), strict=True))
     if signals.measured:
         yield tag("p", "The range of a measured signal is no limit that the controller keeps, but one that it assumes.")
+    if np.isfinite(_measured_rates(result)).any():
+        estimate = ", which is estimated from the log, not known" * (problem.measured_rate_max is None)
+        yield tag("p", f"So is its largest rate{estimate}. A step at which it moves faster is not certified.")
     for kind in ("state", "input"):
         H, b, names = (getattr(problem, f"{kind}_{part}") for part in ("H", "b", "names"))
         if H is not None and len(H):

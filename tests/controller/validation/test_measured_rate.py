@@ -15,6 +15,7 @@ from setarith.controller._pipeline import run
 from setarith.controller._sources import source_for
 from setarith.controller._sources._rate_view import RateView
 from setarith.problem import Log
+from setarith.report import write_report
 from setarith.verify import Certificate, CertificateError, check_problem, simulate
 
 HOURS, RATE, NOISE = 0.25, 2.0, 0.02  # a row's length, degrees an hour outdoors, and the true disturbance
@@ -175,3 +176,9 @@ def test_a_simulation_moves_the_signal_as_fast_as_allowed_and_no_faster():
 def test_a_bad_rate_is_named(changes, message):
     with pytest.raises(ValueError, match=message):
         problem(**changes)
+
+
+def test_the_report_shows_the_rate(tmp_path):
+    write_report(with_rate(), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Largest rate" in page and "moves faster is not certified" in page
