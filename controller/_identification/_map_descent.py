@@ -38,7 +38,7 @@ Terms = dict[Term, Array]
 
 def heights(slopes: Array) -> Array:
     """A curve's values at its knots."""
-    return np.append(0.0, np.cumsum(slopes)) / len(slopes)
+    return np.append(0.0, np.cumsum(slopes) / len(slopes))
 
 
 def _segment(values: Array, knots: Array) -> Array:
@@ -114,8 +114,8 @@ class Prediction:
         for target, model, slopes in zip(self.windows.targets, self._models, self._slopes, strict=True):
             largest = np.abs(_curve(target, slopes) - self._regressors @ model).max()
             lowest, highest = _inverse(np.array([largest, 1 - largest]), slopes)[0]
-            lost.append(lowest + 1 - highest)
-        return np.array(lost) + thresholds.NEGLIGIBLE_ERROR
+            lost.append(lowest + 1 - highest + thresholds.NEGLIGIBLE_ERROR)
+        return np.array(lost)
 
     def linearised(self, terms: Sequence[Term]) -> list[tuple[Array, float]]:
         """For each output, the prediction's derivatives by the linear model and the terms, then its error; a weight."""

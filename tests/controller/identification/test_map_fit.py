@@ -1,13 +1,16 @@
 """The curves and gains that are fitted to a log, against the true ones of simulated plants."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from curved_plants import motor, problem_of, valve
+from curved_plants import closed_loop, motor, problem_of, valve
 from random_plants import poor_case, random_case
 from scipy.signal import lfilter
 
-from setarith.controller import Log, Problem
+from setarith.controller import Log, Problem, Tracker, certify
 from setarith.controller._identification._map_fit import fit_maps
+from setarith.controller._sources._mapped_view import fitted_views
 
 
 def maps_of(problem):
@@ -139,3 +142,26 @@ def test_two_curves_that_cancel_at_rest_are_both_found():
     (maps,) = maps_of_log(noisy(lagged(np.sqrt(inputs + 5), 40, 3) ** 2), inputs)
     assert pattern(maps) == [[True], [True], [False]]
     assert miss(maps.inputs[0], lambda u: np.sqrt(u + 5)) < 0.02 and miss(maps.outputs[0], np.sqrt) < 0.02
+
+
+def test_certify_finds_a_valves_curve_and_holds_more_set_points_on_the_true_plant():
+    problem = problem_of("valve")
+    result, plain = (certify(each, diagnose=False) for each in (problem, replace(problem, maps=False)))
+    lowest, highest = result.set_point_range["y"]
+    assert highest - lowest > 0.9 * (85 - 28) and result.holdable_share > (plain.holdable_share or 0) + 0.2
+    tracker = Tracker(controller := result.controller())
+    outputs, _, steps = closed_loop("valve", controller, lambda k, y: tracker.step(y, (lowest, highest)[k // 40]), 80)
+    assert all(step.certified for step in steps) and outputs.min() >= 28 and outputs.max() <= 85
+    assert outputs[[39, 79]] == pytest.approx([lowest, highest], abs=0.5)
+
+
+def test_a_given_bound_leaves_the_input_its_curve():
+    """The bound is in the output's own units, so only the output's curve is ruled out."""
+    inputs = levels(0, 3_000, 30)
+    outputs = noisy(lagged(valve(inputs), 15) ** 1.3)
+    limits = {"output_min": [100], "output_max": [300], "input_min": [0], "input_max": [100]}
+    problem = Problem(data=Log(outputs, inputs, state_names=["y"]), outputs=["y"], disturbance=3.0, **limits)
+    assert maps_of(problem)[0].outputs[0] is not None
+    (view,) = fitted_views(problem._specification)
+    assert len(view.maps.inputs[0].knots) > 2
+    assert view.maps.outputs[0] is None or len(view.maps.outputs[0].knots) == 2  # a gain needs a straight one
