@@ -72,7 +72,7 @@ class Gain(NamedTuple):
 
     def at(self, z: ArrayLike) -> Array:
         """h for mapped outputs, which lie along the last axis."""
-        return self.offset + self.slope * np.asarray(z, dtype=float)[..., self.output]
+        return np.asarray(self.offset + self.slope * np.asarray(z, dtype=float)[..., self.output])
 
 
 class Maps(NamedTuple):

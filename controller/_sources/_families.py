@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from setarith.controller import _thresholds as thresholds
@@ -35,7 +36,9 @@ class Family(LogModelSource):
 
     def __init__(self, view: View, standings: Standings) -> None:
         super().__init__(view.specification, thorough=False)
-        self._view, self._standings = view, standings
+        # A failure is explained in the user's units, so of a search in mapped ones only what passes is kept.
+        is_mapped = self.task.signals.errors is not None
+        self._view, self._standings = view, replace(standings) if is_mapped else standings
         self._passed: list[Scored] = []
 
     def candidates(self, progress: Progress) -> Iterator[Offer]:

@@ -31,6 +31,8 @@ from ._view import View
 
 _SPARE = 1 + 2.0**-10  # on each bound that the checker asks for, which is far more than these floats can be off
 _INWARD = 8 * np.finfo(float).eps  # of the sizes in a formula: more than a limit that is mapped in doubles is off
+_MOST_EXPONENT = {"single": 39, "double": 299}  # of 2, in a curve's sizes: the checker allows one more
+_MOST_BLUR = 2e-4  # of a curve's width, in one rounding; an input's slack is 128 of these
 
 Stored = dict[str, Any]
 
@@ -58,6 +60,8 @@ def obstacle(specification: Specification, maps: Maps) -> str | None:
             grid = task.actuator.resolution[k] if limits.kind == "input" else 0.0
             if curve is not None and np.diff(_range(curve, limits, k, grid)) <= 0:
                 return f"the limits of {limits.names[k]} lie beyond its curve"
+            if curve is not None and not _is_resolved(curve, options.precision):
+                return f"{options.precision} precision is too coarse for the curve of {limits.names[k]}"
     for gain in filter(None, maps.gains):
         curve = _curve(maps.outputs, gain.output)
         if (gain.offset + gain.slope * curve.forward(_range(curve, logged["output"], gain.output))).min() <= 0:
@@ -85,8 +89,8 @@ class MappedView(View):
         self._knowledge, self._task, self._epsilon = knowledge, task, float(ROUNDING[task.options.precision][0])
         self.maps = maps = _completed(maps, knowledge.log.stretches)
         self._logged = _within_log(task, knowledge.log.stretches)
-        self._outputs = [curve and self._output(k, curve) for k, curve in enumerate(maps.outputs)]
-        self._inputs = [curve and self._input(k, curve) for k, curve in enumerate(maps.inputs)]
+        self._outputs = [None if curve is None else self._output(k, curve) for k, curve in enumerate(maps.outputs)]
+        self._inputs = [None if curve is None else self._input(k, curve) for k, curve in enumerate(maps.inputs)]
         log = knowledge.log._replace(stretches=tuple(map(self._stretch, knowledge.log.stretches)))
         super().__init__(Specification(replace(knowledge, log=log), self._mapped_task()))
 
@@ -249,6 +253,14 @@ def _range(curve: Curve, limits: Limits, k: int, grid: float = 0.0) -> list[floa
     ends = np.array([-max(limits.lower[k], curve.knots[0]), min(limits.upper[k], curve.knots[-1])])
     low, high = on_the_grid(np.array([[-1.0], [1.0]]), ends, np.array([grid])).tolist()
     return [0.0 - low, high]
+
+
+def _is_resolved(curve: Curve, precision: str) -> bool:
+    """Whether a curve's sizes suit the checker, and its rounding is small beside its width, both ways."""
+    sizes = np.array([np.abs(curve.knots).max(), np.abs(curve.values).max(), curve.slopes.min(), curve.slopes.max()])
+    blur = max(_scale(curve) / np.ptp(curve.values), (sizes[0] + sizes[1] / sizes[2]) / np.ptp(curve.knots))
+    is_moderate = np.abs(np.log2(sizes)).max() < _MOST_EXPONENT[precision]
+    return bool(is_moderate and blur * float(ROUNDING[precision][0]) < _MOST_BLUR)
 
 
 def _scale(curve: Curve) -> float:

@@ -59,7 +59,7 @@ def _other_limits(entries: list[Table | None], limits: Limits, grids: Array, log
         require_same(each["limits"], [None if math.isinf(end) else end for end in (lower[k], upper[k])], setting)
         require_agreement(limits.H is None or not limits.H[:, k].any(), setting)
         require_same(each.get("resolution", 0) if limits.kind == "input" else 0, grids[k], "input_resolution")
-        seen = np.concatenate([part[:, k] for part in logged] or [[0.0]])
+        seen = np.concatenate([part[:, k] for part in logged] or [np.zeros(1)])
         ends = -max(lower[k], each["knots"][0], seen.min()), min(upper[k], each["knots"][-1], seen.max())
         for stored, end in zip((-each["range"][0], each["range"][1]), ends, strict=True):
             require_agreement(is_last_grid_point(stored, end, grids[k]) if grids[k] else stored == end, setting)
@@ -82,7 +82,7 @@ def _without_mapped_limits(design: Design, maps: Table) -> Design:
     places[: design.modelled], places[n:] = (
         [each is not None for each in maps[side]] for side in ("outputs", "inputs")
     )
-    fields = {}
+    fields: Table = {}
     for kind, is_mapped in (("state", places[:n]), ("input", places[n:]), ("joint", places)):
         kept = ~getattr(design, f"{kind}_limits_H")[:, is_mapped].any(axis=1)
         fields |= {f"{kind}_limits_{part}": getattr(design, f"{kind}_limits_{part}")[kept] for part in "Hb"}

@@ -19,7 +19,9 @@ def curve_tables(wrap: Wrap, prefix: str = "") -> list[Table]:
             first.append(len(pieces))
     gains = [gain or (0, 1.0, 0.0) for gain in maps.gains]
     return [
-        Table(f"{prefix}pieces", np.reshape(pieces or [0.0] * 3, (-1, 3)), "The start, value and slope of each piece."),
+        Table(
+            f"{prefix}pieces", np.reshape(pieces or [np.zeros(3)], (-1, 3)), "The start, value and slope of each piece."
+        ),
         Table(f"{prefix}first_piece", np.array(first), "Where each curve of (y, u), and then its inverse, starts."),
         Table(f"{prefix}followed", np.array([gain[0] for gain in gains]), "The output that each input's gain follows."),
         Table(f"{prefix}input_gain", np.array([gain[1:] for gain in gains], float), "That gain's offset and slope."),

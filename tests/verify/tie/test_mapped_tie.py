@@ -10,10 +10,10 @@ import pytest
 from certificates import edited, places
 from curved_plants import ACTUATORS, KINDS, certify_with, problem_of, result_of, two_loops
 
-from setarith.controller import Controller, Log
+from setarith.controller import Controller, Log, certify
 from setarith.controller._sources._mapped_view import MappedView
 from setarith.verify import Certificate, CertificateError, check_problem, checker
-from setarith.verify.maps import Gain
+from setarith.verify.maps import Curve, Gain, Maps
 
 VALVE = ACTUATORS["valve"]
 
@@ -113,6 +113,8 @@ def test_any_damage_to_the_maps_is_refused_in_words(kind):
         ("pH", {"output_min": (10.9,), "output_max": (12,)}, None, "beyond its curve"),
         ("valve", {"weight": ((1.0,),)}, None, "user's units"),
         ("valve", {"input_H": ((2.0,),), "input_b": (150.0,)}, None, "several signals"),
+        ("valve", {"precision": "single"}, Maps((None,), (Curve([0, 100], [1e7, 1e7 + 1]),), (None,)), "too coarse"),
+        ("valve", {"precision": "single"}, Maps((None,), (Curve([0, 100], [0, 1e-13]),), (None,)), "too coarse"),
         ("gain", {"input_delay": 1}, None, "no delay"),
         ("gain", {"input_rate_max": 5.0}, None, "no rate limit"),
         ("gain", {}, KINDS["gain"].maps._replace(gains=(Gain(0, 1.0, -0.01),)), "not positive"),
@@ -128,3 +130,10 @@ def test_a_mapped_signal_stays_within_the_log():
     result = certify_with(problem, KINDS["valve"].maps)
     assert "'u' from 0 to 100" in " ".join(result.assumptions) and "u is kept from 0 to 100" in " ".join(result.choices)
     assert result.certificate._outside.input_limits_b.tolist() == [100, 0]
+
+
+def test_a_failure_is_not_explained_in_mapped_units():
+    """The valve can hold 28 to 85, but its noise alone is wider than these limits."""
+    result = certify(problem_of("valve", output_min=(59.9,), output_max=(60.1,)), diagnose=False)
+    model = result._model or result._rejected
+    assert result.certificate is None and model.signals.errors is None and "mapped" not in model.signals.units["u"]
