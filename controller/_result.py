@@ -89,8 +89,9 @@ class Result:
         """
         if self.certificate is None or self._holdable is None or self._holdable.share is None:
             return None
-        box, limits = self.certificate._document["source"].get("within"), self.problem._task.limits
-        return self._holdable.share * (1.0 if box is None else kept_share(limits, box["min"], box["max"]))
+        if (box := self.certificate._document["source"].get("within")) is None:
+            return self._holdable.share
+        return self._holdable.share * kept_share(self.certificate.design, self.problem._task, box["min"], box["max"])
 
     @property
     def set_point_range(self) -> dict[str, tuple[float, float]]:

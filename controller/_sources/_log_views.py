@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from setarith.controller import _thresholds as thresholds
+from setarith.controller._guard._admissible_states import axis_bounds
+from setarith.controller._runtime._holdable import ways
+from setarith.controller._runtime._steady import half_ranges, steady_map, tracked_signals
 from setarith.internal import Array
 from setarith.problem.internal import within
-from setarith.problem.specification import Limits, ParsedLog, Specification
+from setarith.problem.specification import ParsedLog, Specification, Task
+from setarith.verify import Design
 
 from ._view import View
 
@@ -50,7 +54,10 @@ class RangeView(View):
         self._lower, self._upper = np.append(ends[0], inputs.min(axis=0)), np.append(ends[1], inputs.max(axis=0))
         self._why, self.handicap = why, thresholds.VIEW_HANDICAP * bool(why)
         super().__init__(within(specification, self._lower, self._upper))
-        self.kept = kept_share(self._asked.limits, *ends)
+        self.kept = float(_kept_sides(self._asked, self._lower, self._upper)[:, : len(ends[0])].min())
+
+    def narrowing(self, design: Design) -> float:
+        return kept_share(design, self._asked, self._lower, self._upper)
 
     def wrapped(self, document: dict[str, Any]) -> dict[str, Any]:
         ends = ([end if np.isfinite(end) else None for end in side.tolist()] for side in (self._lower, self._upper))
@@ -67,13 +74,32 @@ class RangeView(View):
         return (*[self._why] * bool(self._why), *[inputs] * bool(cut))
 
 
-def kept_share(limits: Limits, *ends: Any) -> float:
-    """The least share of the way from the middle to a limit that lies between two ends. None is no end."""
-    asked = np.array(limits.box)
-    lower, upper = (np.array(side[: len(limits.names)], dtype=np.float64) for side in ends)
-    own, limited = np.array([np.fmax(asked[0], lower), np.fmin(asked[1], upper)]), np.isfinite(asked).all(axis=0)
-    middle = asked[:, limited].mean(axis=0)
-    return float(((own[:, limited] - middle) / (asked[:, limited] - middle)).clip(0.0).min(initial=1.0))
+def _kept_sides(task: Task, lower: Any, upper: Any) -> Array:
+    """Downward and upward, for each output and input: the share of the way to its limit that a box leaves."""
+    asked = np.hstack([task.limits.box, task.input_limits.box])
+    own = np.array([np.fmax(asked[0], np.array(lower, dtype=float)), np.fmin(asked[1], np.array(upper, dtype=float))])
+    with np.errstate(invalid="ignore"):
+        middle = own.mean(axis=0)
+        return np.where(np.isfinite(asked).all(axis=0), (own - middle) / (asked - middle), 1.0).clip(0.0, 1.0)
+
+
+def kept_share(design: Design, task: Task, lower: Any, upper: Any) -> float:
+    """How far the steady states go within a box on (outputs, inputs), beside the task's limits. None is no end."""
+    sizes, tracked, n = half_ranges(design), tracked_signals(design), len(design.center)
+    if not tracked or (steady := steady_map(design.center, sizes, tracked)) is None:
+        return 1.0
+    places = [*range(design.modelled), *range(n, len(sizes))]
+    ends = np.hstack(
+        [
+            axis_bounds(design.state_limits_H, design.state_limits_b),
+            axis_bounds(design.input_limits_H, design.input_limits_b),
+        ]
+    )
+    rooms = np.abs(ends - np.append(design.operating_state, design.operating_input))[:, places].ravel()
+    rows = np.vstack([-np.eye(len(sizes))[places], np.eye(len(sizes))[places]])
+    with np.errstate(all="ignore"):
+        used = ways(steady, sizes[tracked], rows, rooms) @ rows.T / rooms
+    return float(np.nan_to_num(used * _kept_sides(task, lower, upper).ravel(), nan=1.0).max(axis=1).min())
 
 
 def whole_range(specification: Specification) -> RangeView:

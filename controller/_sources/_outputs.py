@@ -60,11 +60,8 @@ class OutputLogSource(LogModelSource):
 
     def _views(self, standings: Standings, progress: Progress) -> Iterator[tuple[View, Sequence[type[Family]]]]:
         """Each with the families to search under it. Step responses keep the inputs within the log's range."""
-        plain, whole, every_kind = (
-            self.specification,
-            whole_range(self.specification),
-            (Family, Validated, StepResponses),
-        )
+        plain, whole = self.specification, whole_range(self.specification)
+        every_kind = Family, Validated, StepResponses
         off_stops, at_rate = off_the_end_stops(plain), RateView.of(whole.specification)
         curved = self._mapped(off_stops or whole, progress)
         for view in curved:
@@ -103,9 +100,11 @@ class OutputLogSource(LogModelSource):
             return self.log.method != "validated"
         if self.task.disturbance.bound is not None or (self.log.gives_method and self.log.method != "validated"):
             return False
+        assert self.cross_check is not None
+        if not self.log.gives_method and not self.cross_check.supports_one_model:
+            return False
         if family is Validated:
             return True
-        assert self.cross_check is not None
         settles = self.cross_check.arx.pole < 1 - thresholds.SETTLED_LAGS / self.log.row_count
         return settles and self.log.cross_check and self._given.order is None and self._given.delays is None
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from setarith.controller._synthesis._candidate import Proposal
 from setarith.problem.specification import Specification
+from setarith.verify import Design
 
 
 class View:
@@ -19,7 +20,11 @@ class View:
 
     def share(self, proposal: Proposal) -> float:
         """The holdable share in the user's units, and of the limits that were asked for."""
-        return proposal.share * self.kept
+        return proposal.share * self.narrowing(proposal.design)
+
+    def narrowing(self, design: Design) -> float:
+        """The share of the way to the limits that were asked for which this view's own limits leave a design."""
+        return self.kept
 
     def wrapped(self, document: dict[str, Any]) -> dict[str, Any]:
         """The certificate for the user's problem, from one for this view's specification."""
@@ -39,7 +44,7 @@ class Nested(View):
         self.kept = outer.kept * inner.kept
 
     def share(self, proposal: Proposal) -> float:
-        return self._inner.share(proposal) * self._outer.kept
+        return self._inner.share(proposal) * self._outer.narrowing(proposal.design)
 
     def wrapped(self, document: dict[str, Any]) -> dict[str, Any]:
         return self._outer.wrapped(self._inner.wrapped(document))

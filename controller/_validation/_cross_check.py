@@ -22,7 +22,7 @@ from setarith.verify import Design, Verdict
 
 from ._arx import ArxModel, fit_arx
 from ._closed_loop import ValidationRun, validation_run
-from ._excitation import lack, standard_error
+from ._excitation import is_few_sines, lack, standard_error
 from ._hostile_run import keeps_limits
 from ._lags import LaggedLog
 
@@ -193,6 +193,12 @@ class CrossCheck:
         """The least share of its range that an input's mean over a step covered."""
         means = [mean_inputs(part.inputs, every) for part in self._log.stretches if len(part.inputs) >= every]
         return float((np.ptp(np.vstack(means), axis=0) / 2 / self._half_ranges).min())
+
+    @cached_property
+    def supports_one_model(self) -> bool:
+        """Whether the inputs were wide and rich enough for a model with hardly any radius."""
+        coverage = self._coverage(1)
+        return not 0 < coverage < thresholds.NARROW_INPUTS and not is_few_sines(self._log.stretches)
 
     @property
     def _is_open_loop(self) -> bool:

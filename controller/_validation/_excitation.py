@@ -164,6 +164,14 @@ def lack(stretches: Sequence[Stretch], names: Sequence[str], half_ranges: Array)
     return f"there are too few sharp, independent changes of {' and '.join(names)}"
 
 
+def is_few_sines(stretches: Sequence[Stretch]) -> bool:
+    """Whether some input is smooth, and no richer than a ramp or three sines."""
+    columns = max((part.inputs for part in stretches), key=len).T
+    return any(
+        np.diff(each).astype(bool).mean() > 0.5 and _order_of_excitation(each) < _FEWEST_LAGS - 1 for each in columns
+    )
+
+
 def _order_of_excitation(values: Array) -> int:
     """How many independent shapes the windows of a signal take, a constant aside."""
     stride = max(len(values) // (8 * _FEWEST_LAGS), 1)

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 from setarith.controller import certify
+from setarith.controller._sources._families import StepResponses
+from setarith.controller._sources._outputs import OutputLogSource
 from setarith.problem import Log, Problem
 from setarith.verify import Certificate, CertificateError, check_problem
 
@@ -97,11 +100,12 @@ def test_a_validated_model_needs_an_estimated_bound():
 
 @cache
 def very_noisy():
-    return certify(problem_of(*lag_log(0.15, size=0.6), maps=False))
+    with patch.object(OutputLogSource, "_admits", lambda self, family: family is StepResponses):
+        return certify(problem_of(*lag_log(0.15), maps=False))
 
 
-def test_a_very_noisy_stable_plant_gets_a_step_response_within_the_logged_inputs():
-    result, u = very_noisy(), lag_log(0.15, size=0.6)[1][:-1]
+def test_a_step_response_keeps_the_limits_and_the_logged_inputs():
+    result, u = very_noisy(), lag_log(0.15)[1][:-1]
     assert any("step response" in line for line in result.assumptions)
     assert result.design.input_limits_b.tolist() == [u.max(), -u.min()]
     check_problem(result.certificate, result.problem)
@@ -111,6 +115,12 @@ def test_a_very_noisy_stable_plant_gets_a_step_response_within_the_logged_inputs
 def test_the_tie_takes_narrower_limits_only_as_they_are_stored():
     with pytest.raises(CertificateError, match="input limits"):
         check_problem(edited(very_noisy(), lambda each: each["source"].update(within=None)), very_noisy().problem)
+
+
+@pytest.mark.slow
+def test_a_gas_furnace_gets_a_step_response(reference):
+    result = certify(Problem.load(reference / "problems" / "measured" / "gas_furnace.toml"))
+    assert any("step response" in line for line in result.assumptions) and result.holdable_share > 0.4
 
 
 def test_an_integrator_gets_no_step_response():
