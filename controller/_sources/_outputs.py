@@ -8,7 +8,6 @@ from typing import Any
 from setarith.controller import _thresholds as thresholds
 from setarith.controller._failure import Remedy, StageFailure
 from setarith.controller._identification._layout import Structure
-from setarith.controller._identification._map_fit import fit_maps
 from setarith.controller._identification._model import Model
 from setarith.controller._identification._set_membership import fit_model
 from setarith.controller._outcome import Outcome, Progress, Rerun
@@ -19,7 +18,7 @@ from setarith.verify import Verdict
 from ._families import Family, StepResponses, Validated
 from ._log_source import LogModelSource
 from ._log_views import RestView, near_the_limits, off_the_end_stops, seems_to_start_at_rest, whole_range
-from ._mapped_view import MappedView, obstacle
+from ._mapped_view import fitted_views
 from ._model_source import Offer
 from ._rate_view import RateView
 from ._standings import Standings
@@ -63,7 +62,8 @@ class OutputLogSource(LogModelSource):
         plain, whole = self.specification, whole_range(self.specification)
         every_kind = Family, Validated, StepResponses
         off_stops, at_rate = off_the_end_stops(plain), RateView.of(whole.specification)
-        curved = self._mapped(off_stops or whole, progress)
+        progress("Looking for curves")
+        curved = [Nested(off_stops or whole, view) for view in fitted_views((off_stops or whole).specification)]
         for view in curved:
             yield view, every_kind[:2]
             if standings.best_share >= thresholds.ENOUGH_BEHIND_MAPS:
@@ -84,15 +84,6 @@ class OutputLogSource(LogModelSource):
         for guess in filter(None, guesses):
             if standings.best_share < thresholds.USEFUL_SHARE:
                 yield guess, every_kind
-
-    def _mapped(self, view: View, progress: Progress) -> list[View]:
-        """The view behind each set of static maps that makes the plant more nearly linear."""
-        knowledge, task = view.specification
-        if not self._given.maps or knowledge.log is None:
-            return []
-        progress("Looking for curves")
-        found = [maps for maps in fit_maps(knowledge.log, task) if obstacle(view.specification, maps) is None]
-        return [Nested(view, MappedView(view.specification, maps)) for maps in found]
 
     def _admits(self, family: type[Family]) -> bool:
         """Set membership alone serves a given bound, and a method that is asked for is the only one."""
