@@ -107,7 +107,7 @@ OUTPUT_SLOPES = (
     5.0,
 )  # one bound serves the whole mapped range, and a wider spread would make it useless somewhere
 LEAST_SLOPE = 0.02  # of an input's curve: nearly flat, and its inverse is still well conditioned
-LEAST_SLOPE_AT_A_RATE = 0.4  # the least slope sets the mapped rate limit, so a full stroke is at most 2.5 times slower
+LEAST_SLOPE_AT_A_RATE = 0.4  # plans keep the rate of the flattest piece, so flatter ones make `step` slow to return
 GAIN_SLOPE = 1.8  # the most; a gain then varies nineteenfold over the range, and stays positive
 BEND_COST = 2.0  # of log-likelihood for a unit change of slope; it keeps a curve straight where the log says little
 BEND_ROUNDINGS = (0.3, 0.3, 0.1, 0.1, 0.03, 0.03, 0.01)  # of that cost's corner, in each Gauss-Newton step
