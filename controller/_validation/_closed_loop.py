@@ -31,8 +31,8 @@ def validation_run(tube: AsymptoticTube, arx: ArxModel, reach: float, sharpest: 
 
     Each direction runs twice, side by side: under the gain alone, and with the inputs kicked as hard as the limits
     allow, as under a safety filter with a careless caller, and the measured signals going from end to end of their
-    range as fast as they may. With ``sharpest`` there are no kicks, and a change of the set point moves each input by
-    at most so much in a step, in the units of the search.
+    range as fast as they may. With ``sharpest`` the inputs get no kicks, and a change of the set point moves each by
+    at most so much in a step, in the units of the search. The measured signals move all the same.
     """
     scaled, gain = tube.scaled, tube.gain
     plant, layout = scaled.plant, scaled.model.layout
@@ -41,7 +41,8 @@ def validation_run(tube: AsymptoticTube, arx: ArxModel, reach: float, sharpest: 
     lifted, governor, rng = LiftedArx(arx, scaled), _Governor(scaled, gain, sharpest), np.random.default_rng(0)
     count = ends.shape[1]
     x, set_point, history = np.zeros((n, count)), np.zeros(ends.shape), lifted.at_rest(count)
-    signs, kicked = np.zeros((signals - q + plant.m, count)), (np.arange(count) >= count // 2) & (sharpest is None)
+    signs, kicked = np.zeros((signals - q + plant.m, count)), np.zeros((signals - q + plant.m, count), dtype=bool)
+    kicked[: None if sharpest is None else signals - q, count // 2 :] = True
     worst, steps, measured, speed = np.zeros(q), [], np.zeros((signals - q, count)), _measured_speed(scaled)
     for share in np.repeat(_TARGETS, int(np.clip(5 * tube.time_constant, 20, 80))):
         turns = kicked & (rng.random(signs.shape) < thresholds.KICK_CHANCE)

@@ -149,7 +149,8 @@ class CrossCheck:
         """A sentence, if a miss is forgiven because no other candidate can follow.
 
         The model must predict the rival through set-point steps that move the input more gently than the log did,
-        and under the sharpest inputs its own controller must still keep the rival within the limits.
+        and under the sharpest inputs its own controller must still keep the rival within the limits. No caller can
+        hold a measured signal still, so those move in both runs.
         """
         if not self._has_one_candidate or sharp.miss > thresholds.HOPELESS_MISS:
             return None

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from c_subjects import PRECISIONS, Compiled, needs
 from embedded import harness
+from scipy.signal import lfilter
 
 from setarith.controller import AssumptionWarning, Controller, Problem, certify
 from setarith.controller._pipeline import run
@@ -73,6 +74,16 @@ def test_a_log_of_states_that_shows_no_jump_is_offered_a_rate():
 
 def test_a_rate_that_lets_the_signal_jump_is_tested_as_a_jump():
     assert certify(problem(measured_rate_max=20 / HOURS), diagnose=False).certificate is None
+
+
+def test_a_miss_that_a_jump_of_the_weather_causes_is_not_forgiven_as_one_of_sharp_inputs():
+    """Half the weather's effect. A jump then passes the bound sevenfold, whatever the input does."""
+    signals, heat = logged()
+    rooms = signals[:, 0] - lfilter([0, 0.01], [1, -0.8], lfilter([0, 0.7], [1, -0.3], signals[:, 1]))
+    log = Log(np.column_stack([rooms, signals[:, 1]])[20:], heat[20:], state_names=["room", "outdoor"])
+    result = certify(replace(problem(), data=log), diagnose=False)
+    assert result.certificate is None and "rival" in result.reason
+    assert certify(replace(result.problem, measured_rate_max=0.5), diagnose=False).certificate is not None
 
 
 def test_the_true_room_keeps_its_limits_in_the_fastest_weather_allowed():
