@@ -19,6 +19,7 @@ _OTHER_MACHINE = 1e-6  # the share by which another machine's rounding could cha
 def require_margin(design: Design, source: Table, samples: Array) -> None:
     """Raise `Unproved` unless, for each signal, some plant in the prior explains the log with ``bound / margin``.
 
+    A validated model must be that plant itself, as the proof covers no other.
     The bound is an assumption either way. So this test is in floats, and forgives what rounding could change.
     """
     bound, margin, prior = source["bound"], source["log"]["margin"], source["prior"]
@@ -28,10 +29,10 @@ def require_margin(design: Design, source: Table, samples: Array) -> None:
         residuals = successors[:, i] - regressors @ theta
         rounding = 2.0**-40 * (np.abs(samples[:, i - design.modelled]).max() + sizes @ np.abs(theta))
         enough = (bound[i] / margin + rounding) * (1 + _OTHER_MACHINE)
-        if np.abs(residuals).max() <= enough:  # the stored plant is usually the best fit
-            continue
         center, radius = (theta, np.inf) if prior is None else np.array([prior["center"][i], prior["radius"][i]], float)
-        smallest = _smallest_bound(regressors, residuals, center - theta - radius, center - theta + radius)
+        smallest = np.abs(residuals).max()  # the stored plant is usually the best fit
+        if smallest > enough and not source["log"]["validated"]:
+            smallest = _smallest_bound(regressors, residuals, center - theta - radius, center - theta + radius)
         if not smallest <= enough:
             raise Unproved(
                 f"the certificate's disturbance bound on {design.state_names[i]} is {bound[i]:.6g}, "

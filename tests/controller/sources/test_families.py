@@ -93,6 +93,20 @@ def test_the_checker_and_the_tie_hold_a_validated_model_to_its_log():
         check_problem(validated().certificate, replace(validated().problem, method="correlated"))
 
 
+def test_the_margin_of_a_validated_model_is_over_its_own_errors_and_not_the_best_plants():
+    """The proof covers one model, so it is no help that another would explain the log with a smaller bound."""
+    source, design = validated().certificate.to_json()["source"], validated().design
+    origin = np.append(design.operating_state, design.operating_input)[[*source["columns"], 0]]
+    largest = np.abs((np.array(source["samples"]) - origin) @ [*source["log"]["plant"][0][:-1], -1]).max()
+
+    def with_bound(bound):
+        return edited(validated(), lambda document: document["source"].update(bound=[float(bound)]))
+
+    check_problem(with_bound(1.2 * largest), validated().problem)
+    with pytest.raises(CertificateError, match="disturbance bound"):
+        check_problem(with_bound(1.19 * largest), validated().problem)
+
+
 def test_a_validated_model_needs_an_estimated_bound():
     with pytest.raises(ValueError, match="estimate"):
         replace(validated().problem, disturbance=0.1)
