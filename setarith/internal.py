@@ -50,7 +50,6 @@ if TYPE_CHECKING:
         write_atomically,
         write_together,
     )
-    from ._numerics._errors import without_warnings
     from ._numerics._exact import fractions
     from ._numerics._exact_lp import Program
     from ._numerics._inputs import frozen
@@ -67,6 +66,7 @@ if TYPE_CHECKING:
     from ._numerics._lp import ABSENT, Maximizer, Optimum, axis_scale
     from ._numerics._signatures import is_certificate, is_report
     from ._numerics._subdivision import Bounds
+    from ._numerics._warnings import without_warnings
     from ._off_centre import OffCentre
     from ._state_space import HOW_TO_LIMIT_OUTPUTS
     from ._system import half_widths, sizes
@@ -88,7 +88,6 @@ else:
         "._numerics": "_exact _inputs _kernel",
         "._numerics._atomic": "locked rename_together require_replaceable require_writable staged write_atomically "
         "write_together",
-        "._numerics._errors": "without_warnings",
         "._numerics._exact": "fractions",
         "._numerics._exact_lp": "Program",
         "._numerics._inputs": "frozen",
@@ -96,6 +95,7 @@ else:
         "._numerics._lp": "ABSENT Maximizer Optimum axis_scale",
         "._numerics._signatures": "is_certificate is_report",
         "._numerics._subdivision": "Bounds",
+        "._numerics._warnings": "without_warnings",
         "._off_centre": "OffCentre",
         "._state_space": "HOW_TO_LIMIT_OUTPUTS",
         "._system": "half_widths sizes",

@@ -12,6 +12,7 @@ from setarith.internal import is_certificate, require_replaceable, write_atomica
 from . import checker
 from ._design import Design
 from ._display import Card, CheckRow, design_facts
+from ._layout import require_layout
 from ._source import EquationsSource
 from .maps import Wrap
 
@@ -44,6 +45,7 @@ class Certificate:
     """
 
     def __init__(self, document: Any) -> None:
+        require_layout(document)
         self.claims = tuple(checker.check(document))
         with checker.exactly("its JSON", checker.Unreadable):
             self._text = json.dumps(document, separators=(",", ":")) + "\n"

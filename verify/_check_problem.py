@@ -55,7 +55,8 @@ def matched(certificate: Certificate | str | os.PathLike[str], problem: Problem 
     from setarith.problem.specification import Specification
 
     from ._tie._maps import unwrapped
-    from ._tie._match import narrowed, needs_cross_check, require_match
+    from ._tie._match import needs_cross_check, require_match
+    from ._tie._within import narrowed
 
     checked = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
     knowledge, task = (problem if isinstance(problem, Problem) else Problem.load(problem))._specification

@@ -30,41 +30,6 @@ ZERO, HALF = Decimal(0), Decimal("0.5")
 # For each precision: twice the error of one operation, and a bound on what a sum loses to underflow.
 ROUNDING = {"double": (Decimal(2.0**-52), Decimal(2.0**-1022)), "single": (Decimal(2.0**-23), Decimal(2.0**-118))}
 SPARE = Decimal(1 - 2.0**-32)  # a stored plan leaves room for the controller's own test of it, which rounds outward
-
-# What the keys at each place hold, so that a wrong type can be named. No claim rests on this: all is tested when read.
-LAYOUT = {
-    "": {"a table": "design source evidence initial? maps?", "a list": "claims"},
-    "design": {
-        "a list": "center radius process_disturbance measurement_noise disturbance gain terminal_H terminal_b "
-        "operating_state operating_input state_limits_H state_limits_b input_limits_H input_limits_b state_H state_b "
-        "input_H input_b planning_disturbance state_range input_range state_allowance input_allowance weight "
-        "state_names input_names axes? axis_radius? joint_limits_H joint_limits_b joint_H joint_b measured_min "
-        "measured_max measured_change_max memory input_resolution input_overrun",
-        "a number": "gamma max_horizon warm_up every sample_time? input_delay measured_change_margin?",
-        "text": "tube precision",
-        "true or false": "outputs",
-    },
-    "maps": {"a list": "outputs inputs"},
-    "initial": {"a list": "lower upper", "a number": "settling_steps"},
-    "source": {
-        "a table": "log? prior? offset? equations? range? within?",
-        "a list": "bound columns samples inverse_axes?",
-        "a number": "miss_rate?",
-    },
-    "source.log": {
-        "a list": "plant",
-        "a number": "every margin?",
-        "true or false": "held_only cross_check? validated from_rest",
-    },
-    "source.within": {"a list": "min max"},
-    "source.prior": {"a list": "center radius"},
-    "source.offset": {"a list": "center radius"},
-    "source.range": {"a list": "min max origin?"},
-    "source.equations": {"a list": "bound", "a number": "sample_time? margin?"},
-    "evidence": {"a table": "terminal", "a list": "model"},
-    "evidence.terminal": {"a list": "extent extent_leaves invariance limits"},
-}
-TYPES = {dict: "a table", list: "a list", int: "a number", float: "a number", str: "text", bool: "true or false"}
 WAY_OUT = "Restore the file, or certify again"
 
 Vector = list[Decimal]
@@ -96,7 +61,7 @@ def exactly(part: str, error: type[ValueError] = Unproved) -> Iterator[None]:
             yield
     except CertificateError:
         raise
-    except (LookupError, TypeError, ValueError, ArithmeticError, RecursionError) as cause:
+    except (LookupError, AttributeError, TypeError, ValueError, ArithmeticError, RecursionError) as cause:
         raise error(f"{part} is incomplete or malformed: {_in_words(cause)}. {WAY_OUT}") from None
 
 
@@ -110,32 +75,21 @@ def _in_words(cause: Exception) -> str:
     return "an entry has the wrong type, length or size"
 
 
-def require_layout(table: dict[str, Any], place: str = "") -> None:
-    """Name the first key whose value has the wrong type. One that is listed with a ? may be null."""
-    for kind, keys in LAYOUT.get(place, {}).items():
-        for key, optional, _ in (word.partition("?") for word in keys.split()):
-            if key not in table or (optional and table[key] is None):
-                continue
-            name = f"{place}.{key}".lstrip(".")
-            if not any(isinstance(table[key], cls) and words == kind for cls, words in TYPES.items()):
-                error = Unreadable if name.startswith(("design", "source.offset")) else Unproved
-                found = TYPES.get(type(table[key]), "null" if table[key] is None else "another kind of value")
-                raise error(f"{name} must be {kind}, not {found}. {WAY_OUT}")
-            if kind == "a table":
-                require_layout(table[key], name)
-
-
 def read(value: Any, *shape: int | None, double: bool = True) -> Any:
     """Nested lists of a shape (None is any length) as decimals. Only evidence may hold integers beyond doubles."""
     if shape:
-        if not isinstance(value, list) or shape[0] not in (None, len(value)):
-            raise ValueError(
-                f"a list{'' if shape[0] is None else f' of length {shape[0]}'} is needed, not {value!r:.40}"
-            )
-        return [read(entry, *shape[1:], double=double) for entry in value]
+        if shape[0] is not None and not (isinstance(value, list) and len(value) == shape[0]):
+            raise ValueError(f"a list of length {shape[0]} is needed, not {value!r:.40}")
+        return [read(entry, *shape[1:], double=double) for entry in listed(value)]
     if type(value) not in (int, float) or not Decimal(value).is_finite() or (double and float(value) != value):
         raise ValueError(f"{value!r:.40} is not a finite double")
     return Decimal(value)
+
+
+def listed(value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise ValueError(f"a list is needed, not {value!r:.40}")
+    return value
 
 
 def whole(value: Any, least: int, most: int) -> int:
@@ -193,7 +147,6 @@ def upgraded(certificate: Any) -> dict[str, Any]:
     version = certificate.get("format") if isinstance(certificate, dict) else None
     if type(version) is not int or not 1 <= version <= FORMAT:
         raise Unreadable(f"its format is {version!r:.40}, but this checker reads certificates of format 1 to {FORMAT}")
-    require_layout(certificate)
     for upgrade in (_from_format_1, _from_format_2)[version - 1 :]:
         certificate = upgrade(certificate)
     return {"maps": None} | dict(certificate)
@@ -260,7 +213,7 @@ class ModelChecker(Box):
             names = "process_disturbance", "measurement_noise", "disturbance"
             self.process, self.noise, self.disturbance = (read(design[name], n) for name in names)
             self.origin = read(design["operating_state"], n) + read(design["operating_input"], m)
-            self.stages = [(whole(source, 0, n + m - 1), read(pole)) for source, pole in design["memory"]]
+            self.stages = [(whole(source, 0, n + m - 1), read(pole)) for source, pole in listed(design["memory"])]
             lowest = read(design["measured_min"], None)
             self.measured = list(zip(lowest, read(design["measured_max"], len(lowest)), strict=True))
             changes, margin = design["measured_change_max"], design["measured_change_margin"]
@@ -318,6 +271,9 @@ class ModelChecker(Box):
         require(_margin(source) is None or read(_margin(source)) > 1, "an estimated bound has a margin")
         if source["range"] is not None:
             self._range_is_covered(source, bound)
+        if source.get("within") is not None:  # only the tie reads these ends
+            for end in ("min", "max"):
+                listed(source["within"].get(end, []))
 
     def _range_is_covered(self, source: dict[str, Any], bound: Vector) -> None:
         """The bound holds each w of the range, together with any plant's drift from the operating point."""
@@ -328,6 +284,8 @@ class ModelChecker(Box):
         if source["equations"] is not None:  # their drift under the range's middle is part of their enclosure
             spare = plus([2 * x for x in read(source["equations"]["bound"], q)], plus(highest, lowest, -1), -1)
             require(min(spare) >= 0, "the equations' bound covers half of the range")
+            if ends.get("origin") is not None:
+                listed(ends["origin"])
             return
         point = plus([self.origin[k] for k in source["columns"]], read(ends["origin"], None), -1)
         for i in range(q):
@@ -778,7 +736,7 @@ def check(certificate: Any) -> list[str]:
         checker = Checker(certificate["design"])
     with exactly("the certificate"):
         source, evidence = certificate["source"], certificate["evidence"]
-        checker.model(source, evidence["model"])
+        checker.model(source, listed(evidence["model"]))
         if source["log"] is not None:
             checker.explains(source, source["samples"])
         checker.invariance(evidence["terminal"], checker.planning)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from setarith._numerics._errors import without_warnings
 from setarith._numerics._kernel import Array
 from setarith._numerics._subdivision import Bounds
+from setarith._numerics._warnings import without_warnings
 
 from ._equations import Equations
 from ._formulas._expression import Term

@@ -20,6 +20,7 @@ from setarith.verify._tie._match import require_match
 
 MATCH, DESIGN = "setarith.verify._tie._match", "setarith.verify._design"
 ESTIMATE, EQUATIONS = "setarith.verify._tie._estimate", "setarith.verify._tie._equations"
+LOG_ROWS = "setarith.problem._log_rows"
 MAPS, CHECKER = "That static maps", checker.__name__
 OF_MAPS = checker.ExactCurve, checker.MapChecker, checker._about_maps  # only a mapped certificate runs these
 JUDGES = "_replay._witnesses", "_stability._schur", "_invariance._polytope", "_invariance._ellipsoid"
@@ -33,6 +34,7 @@ CORE = {
 }
 FURTHER = {
     "That an estimated bound": [ESTIMATE],
+    "That a log which starts": [LOG_ROWS, "setarith.verify._tie._within"],
     MAPS: ["setarith.verify._tie._maps", "setarith.controller._guard._maps"],
     "That the model encloses": [EQUATIONS],
     "That your files": ["setarith.verify._check_problem"],
@@ -47,6 +49,7 @@ NOT_FOLLOWED = {
     (DESIGN, "system", "setarith._system"): "the same",
     (MATCH, "require_match", ESTIMATE): "a further level, which runs only for an estimated bound",
     (MATCH, "require_match", EQUATIONS): "a further level, which runs only for equations",
+    (MATCH, "require_match", LOG_ROWS): "a further level, which runs only for a log that starts at rest",
 }
 
 
@@ -135,7 +138,7 @@ def test_no_level_holds_the_search():
 
 
 def test_the_core_can_be_read_and_needs_only_numpy():
-    assert lines(core()) <= 2_600, {short(PATHS[module]): lines([module]) for module in core() & PATHS.keys()}
+    assert lines(core()) <= 2_550, {short(PATHS[module]): lines([module]) for module in core() & PATHS.keys()}
     assert {module.split(".")[0] for module in core() - PATHS.keys()} - sys.stdlib_module_names == {"numpy"}
 
 

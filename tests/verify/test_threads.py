@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from setarith import IntervalMatrix, Polytope, UncertainSystem
-from setarith._numerics._errors import without_warnings
+from setarith._numerics._warnings import without_warnings
 from setarith.controller import Problem, certify
 from setarith.verify import check_problem, ellipsoid_invariance, invariance, schur, simulate
 

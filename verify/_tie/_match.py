@@ -3,10 +3,9 @@
 import numpy as np
 
 from setarith.internal import round_up
-from setarith.problem.internal import rested, within
-from setarith.problem.specification import GivenEquations, GivenMatrices, Knowledge, OutputLog, Specification, Task
+from setarith.problem.specification import GivenEquations, GivenMatrices, Knowledge, OutputLog, Task
 from setarith.verify._design import Design
-from setarith.verify.checker import Unproved, exactly, read
+from setarith.verify.checker import Unproved
 
 from ._explained import exact, require_explained
 from ._memory import require_memory
@@ -46,8 +45,11 @@ def require_match(document: Table, design: Design, knowledge: Knowledge, task: T
     # The tests themselves belong to the search, and are not repeated: the certificate's own record of them counts.
     if document["format"] > 1 and needs_cross_check(design, task):
         require_agreement((source["log"]["cross_check"] is True) == knowledge.log.cross_check, "cross_check")
-    rest = design.every * max(design.warm_up - design.input_delay, 0) * source["log"]["from_rest"]
-    stretches, one_way = rested(knowledge.log.stretches, rest), document["format"] == 1
+    stretches, one_way = list(knowledge.log.stretches), document["format"] == 1
+    if source["log"]["from_rest"]:
+        from setarith.problem.internal import rested  # a further level of trust
+
+        stretches = rested(stretches, design.every * max(design.warm_up - design.input_delay, 0))
     samples = log_samples(stretches, design, source, one_way, task.signals.gains)
     require_from_log(source, samples)
     require_explained(document, design, samples)
@@ -56,18 +58,6 @@ def require_match(document: Table, design: Design, knowledge: Knowledge, task: T
 
         require_margin(design, source, samples)
         require_rate_margin(design, knowledge.log.stretches)
-
-
-def narrowed(specification: Specification, box: Table) -> Specification:
-    """The problem within a stored box on (outputs, inputs). Narrower limits only ask more of the controller."""
-    require_agreement(isinstance(specification.knowledge, OutputLog), "having outputs in place of states")
-    count = len(specification.task.signals.modelled + specification.task.signals.inputs)
-    with exactly("the range of the log"):
-        lower, upper = (
-            np.array([far if end is None else float(read(end)) for end in box[key]]).reshape(count)
-            for key, far in (("min", -np.inf), ("max", np.inf))
-        )
-    return within(specification, lower, upper)
 
 
 def needs_cross_check(design: Design, task: Task) -> bool:

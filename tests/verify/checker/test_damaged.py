@@ -6,7 +6,7 @@ from functools import reduce
 from operator import getitem
 
 import pytest
-from certificates import FIXTURES, valid, written
+from certificates import FIXTURES, edited, valid, written
 
 from setarith.cli import main
 from setarith.controller import Controller, export_c
@@ -45,6 +45,24 @@ def test_each_key_that_is_missing_or_of_another_type_is_named(kind):
             with pytest.raises(CertificateError) as refusal:
                 Certificate(damaged(kind, path, value))
             assert path[-1] in str(refusal.value) and not PYTHON_S_WORDS.search(str(refusal.value)), path
+            with pytest.raises(CertificateError) as refusal:  # on its own, the checker need not name the key
+                checker.check(damaged(kind, path, value))
+            assert not PYTHON_S_WORDS.search(str(refusal.value)), path
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes"),
+    [
+        ("model", {"design.memory": {}}),
+        ("model", {"evidence.model": None}),
+        ("log", {"source.within": "words"}),
+        ("log", {"source.within": {"min": 0, "max": 1}}),
+    ],
+)
+def test_the_checker_alone_refuses_a_wrong_type_that_no_proof_trips_on(kind, changes, tmp_path, capsys):
+    assert checker.main([written(tmp_path, edited(kind, changes))]) in (1, 2)
+    message = capsys.readouterr().err
+    assert "malformed" in message and not PYTHON_S_WORDS.search(message)
 
 
 @pytest.mark.parametrize("kind", ["format_1", "actuator"])
