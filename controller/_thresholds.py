@@ -52,6 +52,7 @@ AT_REST = 0.02  # of its range: a signal that moves less, or
 NOISE_BAND = 4.0  # less than so many times its typical change in a row, stands still
 EARLY_TRAVEL = 0.4  # of the inputs' movement; with less in the log's first quarter, its start adds little
 STOP_BAND = 0.004  # of an output's range: so near its extreme it may be at an end stop
+JUMP_TO_A_STOP = 2.0  # times an output's largest other move in a row; a real stop only cuts a move short
 AT_A_STOP = 0.01  # of the rows; a mere peak is left sooner
 BEYOND_THE_LIMITS = 0.1  # of their width: rows further out than this say nothing that the controller needs
 PAST_THE_BEST = 3  # step lengths in a row that score far behind an earlier one; longer ones will not recover

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from setarith.controller._runtime._holdable import ways
 from setarith.controller._runtime._steady import half_ranges, steady_map, tracked_signals
 from setarith.internal import Array
 from setarith.problem.internal import within
-from setarith.problem.specification import ParsedLog, Specification, Task
+from setarith.problem.specification import ParsedLog, Specification, Stretch, Task
 from setarith.verify import Design
 
 from ._view import View
@@ -109,9 +110,9 @@ def whole_range(specification: Specification) -> RangeView:
 
 
 def off_the_end_stops(specification: Specification) -> RangeView | None:
-    """None unless some output rests at its extreme while the inputs move."""
+    """None unless some output rests at its extreme while the inputs move. A jump to it is a trip, and no stop."""
     names, stretches = specification.task.signals.modelled, _log(specification).stretches
-    outputs = np.vstack([part.signals[1:, : len(names)] for part in stretches])
+    before, outputs = _row_pairs(stretches, len(names))
     inputs = np.vstack([part.inputs for part in stretches])
     ends, words = np.outer([-1.0, 1.0], np.full(len(names), np.inf)), []
     for k, (name, column) in enumerate(zip(names, outputs.T, strict=True)):
@@ -119,7 +120,9 @@ def off_the_end_stops(specification: Specification) -> RangeView | None:
             depth = inward * (column - stop) / (np.ptp(column) or 1.0)
             at_stop, beside = depth <= thresholds.STOP_BAND, depth <= 5 * thresholds.STOP_BAND
             is_pile = at_stop.mean() >= thresholds.AT_A_STOP and at_stop.sum() > 0.5 * beside.sum()
-            if is_pile and (np.ptp(inputs[at_stop], axis=0) > 0.1 * np.ptp(inputs, axis=0)).any():
+            moves = np.abs(column - before[:, k])
+            is_jump = moves[at_stop].max() > thresholds.JUMP_TO_A_STOP * moves[~at_stop].max(initial=0.0)
+            if is_pile and not is_jump and (np.ptp(inputs[at_stop], axis=0) > 0.1 * np.ptp(inputs, axis=0)).any():
                 ends[side, k] = stop + inward * 2 * thresholds.STOP_BAND * np.ptp(column)
                 words.append(f"{name} rests against an end stop at {stop:.4g} in {at_stop.mean():.0%} of the rows")
     why = f"{'; '.join(words)}. Those rows are left out, and the controller keeps clear of it."
@@ -127,13 +130,25 @@ def off_the_end_stops(specification: Specification) -> RangeView | None:
 
 
 def near_the_limits(specification: Specification) -> RangeView | None:
-    """None unless the log goes well beyond the limits, where the controller never will."""
+    """None unless the log goes well beyond the limits, where the controller never will.
+
+    Wherever the plant went in one row from within the limits, it may go again, so the model must explain those rows.
+    """
     (lower, upper), stretches = specification.task.limits.box, _log(specification).stretches
     outputs = np.vstack([part.signals[:, : len(lower)] for part in stretches])
     spare = thresholds.BEYOND_THE_LIMITS * np.minimum(upper - lower, np.ptp(outputs, axis=0))
-    beyond = ((outputs < lower - spare) | (outputs > upper + spare)).any(axis=1).mean()
+    before, after = _row_pairs(stretches, len(lower))
+    reached = np.vstack([after[((lower <= before) & (before <= upper)).all(axis=1)], lower - spare, upper + spare])
+    lowest, highest = reached.min(axis=0), reached.max(axis=0)
+    beyond = ((outputs < lowest) | (outputs > highest)).any(axis=1).mean()
     why = f"{beyond:.1%} of the rows lie well beyond the limits, where the controller never goes. They are left out."
-    return RangeView(specification, (lower - spare, upper + spare), why) if 0 < beyond < 0.5 else None
+    return RangeView(specification, (lowest, highest), why) if 0 < beyond < 0.5 else None
+
+
+def _row_pairs(stretches: Sequence[Stretch], count: int) -> tuple[Array, Array]:
+    """The first so many signals in each row that has a next one, and in that."""
+    before, after = (np.vstack([part.signals[rows, :count] for part in stretches]) for rows in np.s_[:-1, 1:])
+    return before, after
 
 
 def _log(specification: Specification) -> ParsedLog:

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from setarith.controller import certify
 from setarith.controller._sources._families import StepResponses
+from setarith.controller._sources._log_views import near_the_limits, off_the_end_stops
 from setarith.controller._sources._outputs import OutputLogSource
 from setarith.problem import Log, Problem
 from setarith.verify import Certificate, CertificateError, check_problem
@@ -174,3 +175,27 @@ def test_rows_at_an_end_stop_are_left_out_and_the_controller_keeps_clear_of_it()
     check_problem(result.certificate, result.problem)
     assert 0.8 < hostile_outputs(result, 0.003, stop=0.9).max() < 0.9
     assert result.holdable_share < 0.9
+
+
+def test_a_jump_from_within_the_limits_is_not_left_out_as_beyond_them():
+    """The log itself shows four kicks that no controller could keep within the limits."""
+    (y, u), kicks = lag_log(size=0.7), np.zeros(1_200)
+    kicks[[200, 500, 800, 1_000]] = 2.5
+    problem = problem_of(y + lfilter([1], LAG[1], kicks), u, max_every=None, every=1, order=1, delay=1, maps=False)
+    assert certify(problem, diagnose=False).certificate is None
+
+
+def test_rows_that_the_inputs_drove_far_beyond_the_limits_are_left_out():
+    u = np.repeat(np.random.default_rng(0).uniform(-1, 1, 60), 20)
+    y = lfilter(*LAG, u)
+    view = near_the_limits(problem_of(y, u, output_min=[-0.7], output_max=[0.7])._specification)
+    kept = np.concatenate([part.signals[:, 0] for part in view.specification.knowledge.log.stretches])
+    assert np.abs(kept).max() < 1 < np.abs(y).max() and set(y[1:][np.abs(y[:-1]) <= 0.7]) <= set(kept)
+
+
+def test_a_trip_is_no_end_stop():
+    """Four times the output drops to -3 within a row, and stays there whatever the input does."""
+    u, x = lag_log(size=0.7)[1], [0.0]
+    for t, value in enumerate(u[:-1]):
+        x.append(-3.0 if 200 <= t % 300 < 220 else 0.85 * x[-1] + 0.2 * value)
+    assert off_the_end_stops(problem_of(np.array(x), u)._specification) is None
