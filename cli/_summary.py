@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from setarith.controller import Result
-from setarith.controller.internal import listed
+from setarith.controller.internal import basis, cautions, listed
 from setarith.problem.internal import as_toml
 from setarith.report.internal import command
 from setarith.verify import Escape
@@ -23,6 +23,7 @@ def summary(result: Result, problem: Path, certificate: Path, report: Path) -> A
         "PROVED, under the assumptions below."
         if proved
         else f"{result.verdict.upper()} ({result.stage}): {result.reason}.",
+        *cautions(result.checks),
         "",
     ]
     lines += [f"  {name:22} {claim.status:10} {claim.reason}" for name, claim in result.claims.items()]
@@ -49,14 +50,18 @@ def summary(result: Result, problem: Path, certificate: Path, report: Path) -> A
         "set_point_range": result.set_point_range,
         "choices": result.choices,
         "checks": result.checks,
+        "cautions": cautions(result.checks),
+        "advice": result.advice,
+        "suggestion": result.suggestion,
     }
     if result.certificate is not None:
         lines.append(f"Certificate: {certificate}")
         lines.append(command("Recheck it:  setarith check", certificate, "--problem", problem))
         data |= {"certificate": str(certificate), "settling_steps": result.certificate.settling_steps}
+        data |= {"rests_on": basis(result.certificate, result._model).get("rests on")}
+        data |= {"expected_miss_rate": None if result._model is None else result._model.source.miss_rate}
     else:
         data |= {"reason": result.reason, "stage": result.stage, "witnesses": witnesses}
-        data |= {"advice": result.advice, "suggestion": result.suggestion}
     return Answer(int(not proved), lines, data)
 
 
@@ -83,6 +88,7 @@ def _design(result: Result) -> list[str]:
     if design is None or result.certificate is None:
         return []
     facts = design_facts(result.certificate._outside, result.holdable_share, result.set_point_range)
+    facts |= basis(result.certificate, result._model)
     if design.gain.size <= 12 and not design.memory:
         facts["gain"] = listed(design.gain)
     return [f"{subject}: {text}" for subject, text in facts.items()]

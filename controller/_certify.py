@@ -23,7 +23,8 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
     problem
         The log, model or equations, and the limits.
     diagnose
-        Whether to look for what would help if there is no certificate. That runs the job again with each remedy.
+        Whether to look for what would help if there is no certificate, or if one from a log holds few set points.
+        That runs the job again with each remedy.
     progress
         Called with a few words as each stage begins.
 
@@ -62,8 +63,10 @@ def certify(problem: Problem, *, diagnose: bool = True, progress: Progress | Non
         outcome = run(source, tell)
     except ValueError as error:
         raise source.refusal(error, rerun, tell) from None
+    outcome = source.described(outcome)
     if outcome.certificate is not None:
         outcome = replace(outcome, remarks=source.remarks())
+        outcome = source.diagnosed_if_weak(outcome, rerun, tell) if diagnose else outcome
     elif diagnose:
         outcome = source.diagnosed(outcome, rerun, tell)
     private = {"remarks", "cause", "model", "rejected", "gain"}

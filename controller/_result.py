@@ -19,6 +19,7 @@ from ._check import Check
 from ._identification._model import Model
 from ._runtime._controller import Controller
 from ._sources._log_views import kept_share
+from ._standing import basis, cautions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +28,7 @@ class Result:
 
     If not, ``stage`` names the part of the job that failed and ``advice`` says what would help. ``suggestion`` holds
     changes to the problem's fields with which all was proved: use ``dataclasses.replace(problem, **suggestion)``.
+    A certificate from a log of outputs that holds few set points may have advice and a suggestion too.
     ``choices`` says in plain words which step and memory were chosen for a log of outputs. ``checks`` holds the tests
     of the model against its log, each a `Check`. With static maps, ``design`` and ``system`` are in mapped units.
     """
@@ -117,8 +119,9 @@ class Result:
     def _card(self) -> Card:
         design = None if self.certificate is None else self.certificate._outside
         facts = {} if design is None else design_facts(design, self.holdable_share, self.set_point_range)
-        if (caveat := limits_caveat(self.problem)) is not None:
-            facts = {"caution": caveat} | facts
+        if warnings := [*filter(None, [limits_caveat(self.problem)]), *cautions(self.checks)]:
+            facts = {"caution": " ".join(warnings)} | facts
+        facts |= basis(self.certificate, self._model)
         if notes := self._range_notes:
             facts["working range"] = " ".join(notes)
         lists = {"choices": self.choices, "advice": self.advice, "assumptions": self.assumptions}

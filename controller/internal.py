@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._identification._samples import Samples, filtered, mean_inputs
     from ._identification._set_membership import regression_of, samples_of
     from ._runtime._steady import half_ranges, steady_map
+    from ._standing import basis, cautions
 else:
     _HOMES = {
         "._export": "ExportError NamingError file_hash require_prefix write_c",
@@ -23,5 +24,6 @@ else:
         "._identification._samples": "Samples filtered mean_inputs",
         "._identification._set_membership": "regression_of samples_of",
         "._runtime._steady": "half_ranges steady_map",
+        "._standing": "basis cautions",
     }
     hand_on(globals(), _HOMES)

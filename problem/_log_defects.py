@@ -95,9 +95,14 @@ def late_input(stretches: Sequence[Stretch]) -> int:
     y, u = log.signals[:_FIT_ROWS], log.inputs[:_FIT_ROWS]
     lags = range(1, _LAGS + 1 if len(y) >= _ROWS_PER_TERM * _LAGS * (y.shape[1] + u.shape[1]) else 2)
     past_y, past_u = lagged(y, lags), lagged(u, lags)
-    if _gain(y, np.hstack([past_y, past_u]), u).max() < 0.1:
+    if (own_row := _gain(y, np.hstack([past_y, past_u]), u).max()) < 0.1:
         return 0
-    if _gain(u, past_u, past_y).max() < 0.002:
+    if (from_the_past := _gain(u, past_u, past_y).max()) < 0.002:
+        return 1
+    # Feedback that made so close a link would move the inputs whenever the signals move, unless they saturate.
+    is_inside = (np.nanmin(u, axis=0) < u) & (u < np.nanmax(u, axis=0))
+    rests = (is_inside[1:] & (u[1:] == u[:-1])).all(axis=1) & (np.abs(np.diff(y, axis=0)) > 0).any(axis=1)
+    if own_row > 0.9 and from_the_past < 0.05 and rests.mean() > 0.05:
         return 1
     before_y, before_u = lagged(y, [1]), lagged(u, [1])
     needs_own_row = _gain(y, np.hstack([before_y, before_u]), u).max() > 0.5

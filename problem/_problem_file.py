@@ -23,7 +23,7 @@ def as_toml(changes: Mapping[str, Any]) -> str:
     for field, value in changes.items():
         table, key = PLACES["operating_output" if field == "output" else field]
         line = f"# remove {key}" if value is None else f"{key} = {toml_value(value)}"
-        if field == "outputs" and value is not None:
+        if field == "outputs" and value is not None and "state_min" in changes:
             line += "  # in place of states"
         tables.setdefault(table, []).append(line)
     return "\n\n".join("\n".join([f"[{table}]", *lines]) for table, lines in tables.items())

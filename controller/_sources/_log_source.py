@@ -16,11 +16,12 @@ from setarith.controller._identification._validated import fit_validated
 from setarith.controller._outcome import CROSS_CHECK, Outcome, Progress, Rerun, helps
 from setarith.controller._synthesis._candidate import Proposal
 from setarith.controller._validation._cross_check import CrossCheck
-from setarith.controller._validation._describe import support
+from setarith.controller._validation._describe import reach, support
 from setarith.controller._validation._log_advice import defects, experiment
 from setarith.internal import Array
 from setarith.problem.specification import ParsedLog
 
+from ._log_diagnosis import findings, with_diagnosis, with_weakness
 from ._model_source import ModelSource
 
 _STILL = 0.25  # a log that moves a signal by less than this share of its range could well move it more
@@ -55,7 +56,18 @@ class LogModelSource(ModelSource):
     def remarks(self) -> tuple[str, ...]:
         return () if self.cross_check is None else tuple(defect.text for defect in defects(self.log))
 
+    def described(self, outcome: Outcome) -> Outcome:
+        if outcome.model is None or not self.log.stretches:
+            return outcome
+        return replace(outcome, checks=(*outcome.checks, reach(self.log, self.task, outcome.certificate)))
+
+    def diagnosed_if_weak(self, outcome: Outcome, rerun: Rerun, progress: Progress) -> Outcome:
+        return with_weakness(self, outcome, rerun, progress) if self.task.signals.are_outputs else outcome
+
     def diagnosed(self, outcome: Outcome, rerun: Rerun, progress: Progress) -> Outcome:
+        measured = findings(self, outcome)
+        if measured is not None and self.task.signals.are_outputs:
+            return with_diagnosis(self, outcome, measured, rerun, progress)
         if self.cross_check is not None and (found := defects(self.log)):
             progress("Trying the log without its defects")
             changes = {name: value for defect in found for name, value in defect.changes.items()}
@@ -64,16 +76,22 @@ class LogModelSource(ModelSource):
                 return replace(outcome, advice=advice, suggestion=changes)
         if outcome.claims["model"].status == "refuted":
             return _with_another_bound(outcome, rerun, progress)
-        return super().diagnosed(outcome, rerun, progress)
+        outcome = super().diagnosed(outcome, rerun, progress)
+        if measured is None or outcome.suggestion:
+            return outcome
+        return replace(outcome, advice=(*outcome.advice, *measured.split()))
 
     def with_experiment(self, outcome: Outcome) -> Outcome:
-        """Unless some change is proved to help, advise a better log."""
-        if outcome.suggestion or not self.log.stretches or self.cross_check is None:
+        """Unless some change is proved to help, say what the log lacks as an experiment, if anything."""
+        is_helped = outcome.suggestion and "input_min" not in outcome.suggestion  # smaller inputs only make do
+        if is_helped or not self.log.stretches or self.cross_check is None:
             return outcome
         failed = {check.name for check in (*outcome.checks, self.cross_check.feedback) if check.passed is False}
         arx = None if outcome.stage == "model" or failed & {"feedback", "response"} else self.cross_check.arx
-        advice = [defect.text for defect in defects(self.log)] + [experiment(self.log, self.task.signals, arx)]
-        return replace(outcome, advice=(*outcome.advice, *advice))
+        under_feedback = bool(failed) and not self.cross_check._is_open_loop
+        advice = [defect.text for defect in defects(self.log)]
+        advice.append(experiment(self.log, self.task, arx, failed, under_feedback))
+        return replace(outcome, advice=tuple(dict.fromkeys((*outcome.advice, *advice))))
 
     def narrowing(self, model: Model, column: int, scale: Array) -> str:
         layout, signals = model.layout, self.task.signals

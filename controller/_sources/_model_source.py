@@ -60,7 +60,11 @@ class ModelSource(ABC):
         """What is worth saying beside a certificate."""
         return ()
 
-    # Advice, when there is no certificate.
+    def described(self, outcome: Outcome) -> Outcome:
+        """With the figures that only the final outcome settles."""
+        return outcome
+
+    # Advice, when there is no certificate or a weak one.
 
     def cause(self, candidate: Candidate) -> Verdict | None:
         """Why the candidate has no design, if that is plainer than the verdicts on its gain."""
@@ -69,6 +73,10 @@ class ModelSource(ABC):
     def diagnosed(self, outcome: Outcome, rerun: Rerun, progress: Progress) -> Outcome:
         """The outcome with advice."""
         return with_remedies(outcome, self, rerun, progress)
+
+    def diagnosed_if_weak(self, outcome: Outcome, rerun: Rerun, progress: Progress) -> Outcome:
+        """The certified outcome, with advice if it is of little use."""
+        return outcome
 
     def refusal(self, error: ValueError, rerun: Rerun, progress: Progress) -> ValueError:
         """The error to raise for a problem that `candidates` refused."""

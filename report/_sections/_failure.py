@@ -1,4 +1,4 @@
-"""The section on why there is no certificate: the cause, its witness, and what would help."""
+"""The section on why there is no certificate, or a weak one: the cause, its witness, and what would help."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,10 +17,11 @@ _LISTED = 12  # steps of a long witness
 
 
 def failure_section(result: Result) -> Iterator[str]:
-    if result.reason is None:
-        return
-    yield tag("h2", "Why there is no certificate")
-    yield tag("p", "The stage that failed is ", tag("strong", str(result.stage)), ", for the cause above.")
+    if result.reason is not None:
+        yield tag("h2", "Why there is no certificate")
+        yield tag("p", "The stage that failed is ", tag("strong", str(result.stage)), ", for the cause above.")
+    elif result.advice:
+        yield tag("h2", "Why so few set points can be held")
     if result.advice:
         yield tag("h3", "What would help")
         yield bullets(result.advice)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from setarith.controller import Result
+from setarith.controller.internal import basis, cautions
 from setarith.problem.internal import limits_caveat
 from setarith.report._html import badge, bullets, join, number, sentence, table, tag
 from setarith.report._origins import origin_of
@@ -35,11 +36,17 @@ def banners(result: Result) -> Iterator[str]:
     yield tag("p", tag("strong", f"{verdict.capitalize()}. "), _HEADLINES[verdict], cause, kind=f"banner {verdict}")
     if (caveat := limits_caveat(problem)) is not None:
         yield tag("p", tag("strong", "Caution. "), caveat, kind="banner estimated")
+    for caution in cautions(result.checks):
+        word, _, text = caution.partition(" ")
+        yield tag("p", tag("strong", word), f" {text}", kind="banner estimated")
     if isinstance(problem.disturbance, str):
+        log = None if result._model is None else result._model.source.log
+        is_one_model = log is not None and log.validated
+        measure = "the fitted model's largest error" if is_one_model else "the smallest bound that explains the log"
         yield tag(
             "p",
             tag("strong", "The disturbance bound is estimated, not known. "),
-            f"It is taken as {problem.margin:g} times the smallest bound that explains the log. Every verdict here "
+            f"It is taken as {problem.margin:g} times {measure}. Every verdict here "
             "rests on it, and no guarantee holds if the plant meets a larger disturbance in operation.",
             kind="banner estimated",
         )
@@ -49,6 +56,7 @@ def summary_section(result: Result) -> Iterator[str]:
     if result.certificate is None:
         return
     facts = design_facts(result.certificate._outside, result.holdable_share, result.set_point_range)
+    facts |= basis(result.certificate, result._model)
     rows = (tag("tr", tag("th", subject.capitalize()), tag("td", text)) for subject, text in facts.items())
     yield tag("h2", "At a glance")
     yield tag("table", tag("tbody", *rows), kind="facts")
@@ -57,6 +65,8 @@ def summary_section(result: Result) -> Iterator[str]:
 def verdicts_section(result: Result) -> Iterator[str]:
     yield tag("h2", "Verdicts")
     claims = _CLAIMS | {"model": origin_of(result).claim}
+    if result._model is not None and (log := result._model.source.log) is not None and log.validated:
+        claims["model"] = "One fitted model explains the log within the bound."
     if result.problem.gain is not None and result.problem.terminal_H is None:
         claims = claims | {"invariance": _SOME_SET}
     rows = (

@@ -179,7 +179,8 @@ def test_spikes_are_named_and_never_dropped_unasked():
     ],
     ids=["short", "still", "noise"],
 )
-def test_a_log_that_cannot_work_gets_a_cause_and_an_experiment(change, cause):
+def test_a_log_that_cannot_work_gets_a_cause_and_any_experiment_that_it_lacks(change, cause):
     result = certify(lag_problem(*change(*lag_log()[:2])))
     assert result.verdict == "undecided" and re.search(cause, result.reason)
-    assert result.advice[-1].startswith("Run this experiment") and "valve" in result.advice[-1]
+    is_lacking = "error" not in cause  # the log of noise has good steps
+    assert result.advice[-1].startswith("Run this experiment") == is_lacking and "valve" in result.advice[-1]
