@@ -49,4 +49,4 @@ def test_the_replay_explains_a_certificates_own_log_but_not_a_spike(name):
     spiked = SimpleNamespace(signals=stretch.signals.copy(), inputs=stretch.inputs, rows=stretch.rows)
     spiked.signals[-1] += 10
     ratios = error_ratios(document, spiked, stretch.rows[-12])
-    assert (ratios > 1).tolist() == [False] * 9 + [True]
+    assert (ratios > 1).tolist() == [False] * (11 - document["design"]["every"]) + [True]

@@ -9,6 +9,7 @@ from random_plants import random_case
 from true_plants import TruePlant, closed_loop
 
 from setarith.controller import certify
+from setarith.controller._validation._cross_check import CrossCheck
 from setarith.problem import Log, Problem
 from setarith.verify import CertificateError, check_problem
 
@@ -92,14 +93,19 @@ def test_as_states_neither_a_step_nor_the_advice_gives_a_false_certificate(refer
         (74, "states", {"every": 20}),
         (78, "outputs", {"every": 7}),
         (78, "states", {"every": 20}),
-        (90, "states", {"every": 10, "method": "correlated"}),
     ],
 )
-def test_a_log_of_little_but_noise_is_withheld(seed, role, settings):
-    """Each passed the other two tests, and its certificate failed on the true plant."""
+def test_a_log_of_little_but_noise_is_withheld(seed, role, settings, monkeypatch):
+    """Each passes the tests of feedback and of the rival, and its certificate failed on the true plant."""
+    monkeypatch.setattr(CrossCheck, "_excitation", lambda *_: ())
     result = certify(random_case(seed).problem(role, **settings), diagnose=False)
     assert (result.stage, result.certificate) == ("cross-check", None)
     assert [check.name for check in result.checks if check.passed is False] == ["response"]
+
+
+def test_so_is_one_whose_states_are_bounded_along_their_axes():
+    result = certify(random_case(90).problem("states", every=10, method="correlated"), diagnose=False)
+    assert (result.stage, result.certificate) == ("cross-check", None)
 
 
 def test_no_caution_excuses_a_design_under_which_the_rival_meets_a_limit():

@@ -165,9 +165,12 @@ def test_the_memory_in_the_samples_is_the_controllers_own():
 def test_spikes_are_named_and_never_dropped_unasked():
     y, u, _ = lag_log()
     y[[300, 700]] += 3
-    result = certify(lag_problem(y, u, every=1))
+    result = certify(lag_problem(y, u, every=1, method="correlated"))
     assert result.certificate is None and result.suggestion == {"skip_rows": [301, 701]}
     assert certify(replace(result.problem, **result.suggestion)).holdable_share > 0.8
+    # A search of all kinds of model may do without: then its rows or its bound hold the spikes, and it names them.
+    result = certify(lag_problem(y, u, every=1))
+    assert "Rows 301, 701 hold isolated spikes" in " ".join(result.notes + result.advice)
 
 
 @pytest.mark.parametrize(
