@@ -271,9 +271,10 @@ class ModelChecker(Box):
         require(_margin(source) is None or read(_margin(source)) > 1, "an estimated bound has a margin")
         if source["range"] is not None:
             self._range_is_covered(source, bound)
-        if source.get("within") is not None:  # only the tie reads these ends
-            for end in ("min", "max"):
-                listed(source["within"].get(end, []))
+        if (box := source.get("within")) is not None:
+            for ends in (box["min"], box["max"]):
+                read([0 if end is None else end for end in listed(ends)], self.modelled + self.m)
+            require(self.outputs and log is not None, "only a log of outputs is cut to a box")
 
     def _range_is_covered(self, source: dict[str, Any], bound: Vector) -> None:
         """The bound holds each w of the range, together with any plant's drift from the operating point."""
@@ -317,7 +318,7 @@ class ModelChecker(Box):
                 needed = self.process[i] + self.noise[i] + dot(self.largest[i][: self.n], self.noise)
                 require(self.disturbance[i] >= needed, f"disturbance[{i}] covers the measurement noise")
                 if source["log"] is not None and source["log"]["validated"]:  # the model is assumed, and not derived
-                    is_own = read(source["log"]["plant"][i], None) == [*center, 1] and source["prior"] is None
+                    is_own = read(source["log"]["plant"][i], None) == [*center, 1] and prior is None and offset is None
                     require(is_own and _margin(source) is not None, "a validated model is itself the stored plant")
                     continue
                 # The plant's row is center + d W. Each fact (f, y, e, g) says |y - f d| <= e + t g if |d| <= t radius.
@@ -850,7 +851,12 @@ def _about_the_plant(design: dict[str, Any], source: dict[str, Any]) -> Iterator
             )
             yield from _about_the_estimate(source)
         if log["from_rest"]:
-            yield "The plant was at rest before the log began."
+            yield "Before the log began, the plant was at rest with the signals and inputs of its first row."
+        for k in range(len(source["bound"])) if source.get("within") else ():
+            sides = {"below": source["within"]["min"][k], "above": source["within"]["max"][k]}
+            if beyond := " or ".join(f"{side} {end:.6g}" for side, end in sides.items() if end is not None):
+                name = design["state_names"][k]
+                yield f"Rows in which {name!r} is logged {beyond} are LEFT OUT, and may break the bound."
         if log["every"] != 1:
             step = f"One step is {design['every']} samples of the log"
             mean = "Their mean input acts like that input held"

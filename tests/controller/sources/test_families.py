@@ -108,6 +108,27 @@ def test_the_margin_of_a_validated_model_is_over_its_own_errors_and_not_the_best
         check_problem(with_bound(1.19 * largest), validated().problem)
 
 
+def test_a_validated_model_has_no_offset_as_nothing_would_bound_it_from_the_log():
+    def add_an_offset(document):
+        document["source"]["offset"] = {"center": [0.0], "radius": [0.0]}
+        document["source"]["log"]["plant"][0].insert(-1, 0.0)
+
+    with pytest.raises(CertificateError, match="itself the stored plant"):
+        edited(validated(), add_an_offset)
+
+
+def test_a_box_that_leaves_rows_out_is_among_the_assumptions():
+    cut = edited(validated(), lambda each: each["source"].update(within={"min": [-1.1, -1], "max": [1.2, None]}))
+    (added,) = set(cut.assumptions) - set(validated().certificate.assumptions)
+    assert "'y1' is logged below -1.1 or above 1.2" in added
+
+
+@pytest.mark.parametrize("ends", [None, [], [1.0], [1.0] * 3, ["1", 1], [True, 1], [[1], [1]], [np.nan, 1]])
+def test_the_checker_refuses_a_malformed_box(ends):
+    with pytest.raises(CertificateError):
+        edited(validated(), lambda each: each["source"].update(within={"min": [None] * 2, "max": ends}))
+
+
 def test_a_validated_model_needs_an_estimated_bound():
     with pytest.raises(ValueError, match="estimate"):
         replace(validated().problem, disturbance=0.1)
@@ -154,7 +175,7 @@ def step_test():
 def test_a_step_in_the_first_rows_counts_if_the_log_starts_at_rest():
     problem = problem_of(*step_test(), max_every=None, every=1, order=2)
     result = certify(problem, diagnose=False)
-    assert "The plant was at rest before the log began." in result.assumptions
+    assert any("at rest with the signals and inputs of its first row" in line for line in result.assumptions)
     assert result.certificate.to_json()["source"]["log"]["transitions"] == 299
     check_problem(result.certificate, problem)
     assert np.abs(hostile_outputs(result, 0.004)).max() <= 1
@@ -175,6 +196,7 @@ def test_rows_at_an_end_stop_are_left_out_and_the_controller_keeps_clear_of_it()
     check_problem(result.certificate, result.problem)
     assert 0.8 < hostile_outputs(result, 0.003, stop=0.9).max() < 0.9
     assert result.holdable_share < 0.9
+    assert any("'y1' is logged above 0.88" in line and "LEFT OUT" in line for line in result.certificate.assumptions)
 
 
 def test_a_jump_from_within_the_limits_is_not_left_out_as_beyond_them():
