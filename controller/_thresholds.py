@@ -45,7 +45,7 @@ SETTLED_LAGS = 8.0  # of the rival's slowest that the log must last, to show tha
 
 # Views of a log. Each is tried only if the log as it is leaves room to do better.
 VIEW_HANDICAP = 0.03  # of holdable share, for one more thing to explain
-ENOUGH_BEHIND_MAPS = 0.7  # a plant that needs curves will not do better without them
+ENOUGH_BEHIND_MAPS = 0.7  # with so much, only the plainest family is still searched without them
 USEFUL_SHARE = 0.5  # with so much, no view is tried that rests on a guess about the log
 LONGEST_TRANSIENT = 120  # steps of rest in front of a log, while structures are ranked
 AT_REST = 0.02  # of its range: a signal that moves less, or

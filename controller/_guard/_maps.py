@@ -54,11 +54,11 @@ class MappedInput:
         return along(v / max(self._h(z), self._floor), *self._curve[::-1])
 
     def on_grid(self, u: float) -> float:
-        return round(u / self.grid) * self.grid if self.grid and not is_on_grid(u, self.grid) else u
+        return round(u / self.grid) * self.grid if self.grid else u
 
     def nearest(self, u: float) -> float:
         """Exact: the nearest value on the grid, within the rate, and above all within the range. Such a u stays."""
-        u = self.on_grid(u)
+        u = u if self.grid and is_on_grid(u, self.grid) else self.on_grid(u)
         for sign in () if self.change_max is None else (1, -1):
             if sign * u > (most := float(add_down(sign * self.last, self.change_max))):
                 is_allowed = not self.grid or is_on_grid(most, self.grid)
@@ -140,14 +140,14 @@ class MappedGuard(Guard):
         for k, each in self.mapped.items():
             target = each.target(real.item(k), sample._measured)
             wish = math.nan if self.preferred is None else float(self.preferred[k])
-            real[k] = each.last = wish if each.serves(wish, target) else each.nearest(target)
+            real[k] = each.last = wish if each.serves(wish, target) else each.nearest(each.on_grid(target))
         return release._replace(input=real)
 
     def release_uncertified(self, sample: Sample, wanted: Array) -> Release:
         """The memory records what the real input gives. Where the signals are a guess, a mapped input is held."""
         real, state = self.inputs.clipped(wanted.tolist()), sample._measured
         for k, each in self.mapped.items():
-            real[k] = each.nearest(each.last if sample._is_guess else each.target(real.item(k), state))
+            real[k] = each.nearest(each.last if sample._is_guess else each.on_grid(each.target(real.item(k), state)))
         self._record(sample, self.mapped_inputs(real, state), None)
         for k, each in self.mapped.items():
             each.last = real.item(k)

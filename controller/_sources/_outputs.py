@@ -54,6 +54,9 @@ class OutputLogSource(LogModelSource):
         """Each is asked for once the one before has been searched, and only if it could still do better."""
         for view, kinds in self._views(standings, progress):
             for family in (kind for kind in kinds if self._admits(kind)):
+                # A model with less radius asks even more of the same rows.
+                if family is not Family and standings.lacks_excitation and not self.log.gives_method:
+                    continue
                 if standings.best_share + family.handicap + view.handicap < family.reach * view.kept:
                     yield family(view, standings)
 
@@ -65,9 +68,11 @@ class OutputLogSource(LogModelSource):
         progress("Looking for curves")
         curved = [Nested(off_stops or whole, view) for view in fitted_views((off_stops or whole).specification)]
         for view in curved:
-            yield view, every_kind[:2]
-            if standings.best_share >= thresholds.ENOUGH_BEHIND_MAPS:
-                return
+            if standings.best_share < thresholds.USEFUL_SHARE:
+                yield view, every_kind[:2]
+        if standings.best_share >= thresholds.ENOUGH_BEHIND_MAPS:
+            yield from [(View(plain), [Family])] * (off_stops is None)  # the curves may only fit the noise
+            return
         if off_stops is not None and not curved:
             yield off_stops, every_kind[:2]
         as_it_is = View(plain)

@@ -32,6 +32,11 @@ class Standings:
     def best_share(self) -> float:
         return max((each.share for each in self.passed), default=0.0)
 
+    @property
+    def lacks_excitation(self) -> bool:
+        """Whether none passed, and some failed only as the log's inputs are too plain."""
+        return not self.passed and self.objection is not None and self.objection.checks[-1].name == "excitation"
+
     def record(self, objection: Withheld) -> None:
         objection.__traceback__ = None  # it would keep the samples alive
         self.objection = min(filter(None, [self.objection, objection]), key=lambda each: each.rank)

@@ -22,7 +22,7 @@ from setarith.verify import Design, Verdict
 
 from ._arx import ArxModel, fit_arx
 from ._closed_loop import ValidationRun, validation_run
-from ._excitation import is_few_sines, lack, standard_error
+from ._excitation import is_plain, lack, standard_error
 from ._hostile_run import keeps_limits
 from ._lags import LaggedLog
 
@@ -199,7 +199,7 @@ class CrossCheck:
     def supports_one_model(self) -> bool:
         """Whether the inputs were wide and rich enough for a model with hardly any radius."""
         coverage = self._coverage(1)
-        return not 0 < coverage < thresholds.NARROW_INPUTS and not is_few_sines(self._log.stretches)
+        return not 0 < coverage < thresholds.NARROW_INPUTS and not is_plain(self._log.stretches)
 
     @property
     def _is_open_loop(self) -> bool:

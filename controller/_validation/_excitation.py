@@ -23,6 +23,7 @@ _FEWEST_LAGS, _MOST_LAGS = thresholds.EXCITATION_LAGS
 _SIGNAL_LAGS = 2
 _PRIOR = 100.0  # half ranges: the standard error of a coefficient that the log does not excite at all
 _FINEST = 1e-6  # half ranges: sums of squares resolve no smaller residual
+_TOGETHER = 0.8  # a correlation at which most of what two inputs do is the same
 _BLOCK = 20_000  # rows that are summed at a time
 
 
@@ -153,23 +154,28 @@ def lack(stretches: Sequence[Stretch], names: Sequence[str], half_ranges: Array)
         if (order := _order_of_excitation(column)) < _FEWEST_LAGS - 1:
             shape = "a slow ramp" if order < 2 else "one sine" if order == 2 else f"about {(order + 1) // 2} sines"
             return f"{name} is no richer than {shape}"
-    if len(names) > 1:
-        together = np.abs(np.corrcoef(inputs.T) - np.eye(len(names))) if inputs.std(axis=0).all() else np.zeros((1, 1))
+    if (together := _correlations(inputs)).max() > _TOGETHER:
         first, second = np.unravel_index(together.argmax(), together.shape)
-        if together.max() > 0.8:
-            return f"{names[first]} and {names[second]} move together, with a correlation of {together.max():.2f}"
+        return f"{names[first]} and {names[second]} move together, with a correlation of {together.max():.2f}"
     shares = np.where(np.isfinite(half_ranges), np.ptp(inputs, axis=0) / 2 / half_ranges, 1.0)
     if shares.min() < 0.25:
         return f"{names[int(shares.argmin())]} covers only {100 * shares.min():.2g}% of its range"
     return f"there are too few sharp, independent changes of {' and '.join(names)}"
 
 
-def is_few_sines(stretches: Sequence[Stretch]) -> bool:
-    """Whether some input is smooth, and no richer than a ramp or three sines."""
+def is_plain(stretches: Sequence[Stretch]) -> bool:
+    """Whether two inputs move together, or one is smooth and no richer than a ramp or three sines."""
     columns = max((part.inputs for part in stretches), key=len).T
-    return any(
+    return _correlations(columns.T).max() > _TOGETHER or any(
         np.diff(each).astype(bool).mean() > 0.5 and _order_of_excitation(each) < _FEWEST_LAGS - 1 for each in columns
     )
+
+
+def _correlations(inputs: Array) -> Array:
+    """In size, between each two different inputs."""
+    if inputs.shape[1] == 1 or not inputs.std(axis=0).all():
+        return np.zeros((1, 1))
+    return np.asarray(np.abs(np.corrcoef(inputs.T) - np.eye(inputs.shape[1])))
 
 
 def _order_of_excitation(values: Array) -> int:

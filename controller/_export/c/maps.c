@@ -61,7 +61,7 @@ static int ctl_snap_real(const ctl_state *state, const ctl_real *z, ctl_real *v,
         const ctl_real inward = ctl_slack[i] / 4;
         ctl_real gridded, u;
         if (ctl_slack[i] == 0) continue;
-        gridded = ctl_near_grid(ctl_target(i, v[i], z), ctl_real_resolution[i]);
+        gridded = ctl_on_grid(ctl_target(i, v[i], z), ctl_real_resolution[i]);
         u = ctl_nearest_real(state, i, gridded);
         v[i] = ctl_mapped_input(i, ctl_clip(u, ctl_real_box[i][0] + inward, ctl_real_box[i][1] - inward), z);
         *clipped |= CTL_SIZE(u - gridded) > 2 * inward;
