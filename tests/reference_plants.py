@@ -7,7 +7,7 @@ import json
 import math
 
 import numpy as np
-from scipy.optimize import brentq, fsolve
+from scipy.optimize import fsolve
 from true_plants import TruePlant
 
 FUNCTIONS = {"sqrt": math.sqrt, "log": math.log, "pi": math.pi, "min": min, "max": max, "__builtins__": {}}
@@ -27,11 +27,14 @@ class FormulaPlant:
         self.rest_at(output)
 
     def rest_at(self, output):
-        def steady(u):
-            return fsolve(lambda x: self._slopes(*x, u, 0.0), self.given["start"], full_output=True)[0]
+        def misses(point):
+            return [*self._slopes(*point[:-1], point[-1], 0.0), self._output(*point[:-1]) - output]
 
-        u = brentq(lambda u: self._output(*steady(u)) - output, *self._inputs)
-        self._rest, self.input = steady(u), np.array([u])
+        # From several inputs, the middle first: a dead band gives Newton's method no slope.
+        guesses = np.interp([0.5, 0.25, 0.75], [0, 1], self._inputs)
+        points = (fsolve(misses, [*self.given["start"], u], full_output=True)[0] for u in guesses)
+        point = next(point for point in points if np.abs(misses(point)).max() < 1e-7)
+        self._rest, self.input = point[:-1], point[-1:]
         self.reset()
 
     def reset(self):

@@ -59,15 +59,15 @@ def _on_workers(client: Any, function: Callable[[Task], Result], tasks: list[Tas
     """
     from cloudpickle import dumps  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
-    def run(work: bytes) -> Any:  # local, so that it is sent by value even to a worker without setarith
+    def run(work: bytes) -> bytes:  # local, so that it is sent by value even to a worker without setarith
         try:
             function, task = pickle.loads(work)
         except ImportError as error:
             raise ImportError(f"a Dask worker cannot load its task ({error}): install that on every worker") from None
-        return function(task)
+        return pickle.dumps(function(task))  # or Dask would send a named tuple back as a plain one
 
     futures = [client.submit(run, dumps((function, task)), pure=False) for task in tasks]
-    return (future.result() for future in futures)
+    return (pickle.loads(future.result()) for future in futures)
 
 
 @contextlib.contextmanager

@@ -100,7 +100,8 @@ def test_the_reference_logs_reach_their_shares(reference, name):
 
 @pytest.mark.slow
 def test_buck_is_certified_after_following_the_advice_once(reference):
-    result = certify(Problem.load(reference / "problems" / "outputs" / "buck.toml"))
+    """By set membership. A fitted model does without, as its bound can hold the spikes."""
+    result = certify(replace(Problem.load(reference / "problems" / "outputs" / "buck.toml"), method="correlated"))
     assert result.certificate is None and set(result.suggestion) == {"skip_rows"}
     assert certify(replace(result.problem, **result.suggestion)).holdable_share > 0.4
 
