@@ -199,7 +199,11 @@ class CrossCheck:
     def supports_one_model(self) -> bool:
         """Whether the inputs were wide and rich enough for a model with hardly any radius."""
         coverage = self._coverage(1)
-        return not 0 < coverage < thresholds.NARROW_INPUTS and not is_plain(self._log.stretches)
+        return not 0 < coverage < thresholds.NARROW_INPUTS and not self._is_plain
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        return is_plain(self._log.stretches)
 
     @property
     def _is_open_loop(self) -> bool:
@@ -217,7 +221,8 @@ class CrossCheck:
         coverage, steps = self._coverage(every), self._log.row_count // every
         if coverage >= thresholds.WIDE_INPUTS and self._is_open_loop:
             most = for_wide_inputs
-        elif 0 < coverage < thresholds.NARROW_INPUTS and run.miss <= leeway == 1:
+        # With narrow or plain inputs the rival extrapolates too, so half its own error counts toward its miss.
+        if (0 < coverage < thresholds.NARROW_INPUTS or self._is_plain) and run.miss <= leeway == 1:
             most = min(most, 2 * (1 - run.miss))
         ratio = standard_error(self._log.stretches, scaled, self.arx.order, run)
         if self._task.disturbance.bound is None and every > 1 and steps < thresholds.FEWEST_STEPS:

@@ -155,7 +155,7 @@ def lack(stretches: Sequence[Stretch], names: Sequence[str], half_ranges: Array)
             shape = "a slow ramp" if order < 2 else "one sine" if order == 2 else f"about {(order + 1) // 2} sines"
             return f"{name} is no richer than {shape}"
     if (together := _correlations(inputs)).max() > _TOGETHER:
-        first, second = np.unravel_index(together.argmax(), together.shape)
+        first, second = divmod(int(together.argmax()), len(names))
         return f"{names[first]} and {names[second]} move together, with a correlation of {together.max():.2f}"
     shares = np.where(np.isfinite(half_ranges), np.ptp(inputs, axis=0) / 2 / half_ranges, 1.0)
     if shares.min() < 0.25:

@@ -54,7 +54,7 @@ def test_many_sines_are_a_good_experiment():
     assert hostile_failure(certify(steady_log(u)), resonant()) is None
 
 
-@pytest.mark.parametrize(("seed", "every"), [(22, 10), (27, 10), (37, 50), (30, 70)])
+@pytest.mark.parametrize(("seed", "every"), [(22, 10), (27, 10), (37, 50), (30, 70), (237, 15)])
 def test_a_ramp_or_sines_that_once_gave_a_false_certificate_are_withheld(seed, every):
     assert certify(poor_case(seed).problem(every=every), diagnose=False).stage == "cross-check"
 

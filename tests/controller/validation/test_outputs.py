@@ -99,11 +99,11 @@ def test_the_reference_logs_reach_their_shares(reference, name):
 
 
 @pytest.mark.slow
-def test_buck_is_certified_after_following_the_advice_once(reference):
-    """By set membership. A fitted model does without, as its bound can hold the spikes."""
-    result = certify(replace(Problem.load(reference / "problems" / "outputs" / "buck.toml"), method="correlated"))
-    assert result.certificate is None and set(result.suggestion) == {"skip_rows"}
-    assert certify(replace(result.problem, **result.suggestion)).holdable_share > 0.4
+def test_buck_holds_more_after_following_the_advice_once(reference):
+    result = certify(Problem.load(reference / "problems" / "outputs" / "buck.toml"))
+    (rows,) = re.findall(r"Rows ([\d, ]+) hold isolated spikes", " ".join(result.notes))
+    mended = certify(replace(result.problem, skip_rows=[int(row) for row in rows.split(",")]), diagnose=False)
+    assert mended.holdable_share > max(0.4, result.holdable_share)
 
 
 def test_a_dead_time_is_found():
