@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from false_promises import judge
 from random_plants import poor_case
 from scipy.optimize import linprog
 from scipy.signal import lfilter
@@ -54,9 +55,16 @@ def test_many_sines_are_a_good_experiment():
     assert hostile_failure(certify(steady_log(u)), resonant()) is None
 
 
-@pytest.mark.parametrize(("seed", "every"), [(22, 10), (27, 10), (37, 50), (30, 70), (237, 15)])
+@pytest.mark.parametrize(("seed", "every"), [(22, 10), (27, 10), (37, 50), (30, 70)])
 def test_a_ramp_or_sines_that_once_gave_a_false_certificate_are_withheld(seed, every):
     assert certify(poor_case(seed).problem(every=every), diagnose=False).stage == "cross-check"
+
+
+@pytest.mark.slow
+def test_a_step_into_a_ramp_gives_no_false_certificate():
+    """Its first model left the rival no headroom, and lost its plan under a hostile caller."""
+    case = poor_case(237)
+    assert judge(case, case.problem(), np.random.default_rng(237), follow=False).outcome != "false"
 
 
 @pytest.mark.slow
