@@ -65,7 +65,9 @@ def test_the_true_plant_keeps_its_limits_and_python_agrees(name, changes, precis
         (lambda k, y: c.act("track", y, goals[k // 30]), lambda k, y: tracker.step(y, goals[k // 30])),
     ):
         ours, theirs = closed_loop(name, c, in_c, 90)[1], closed_loop(name, python, in_python, 90)[1]
-        assert np.abs(ours - theirs).max() <= close
+        # An exact rate of 0.6 on floats near tenths costs a ramp a grid step now and then, and each precision its own.
+        assert np.abs(ours - theirs).max() <= close + grid
+        assert np.abs(ours - theirs)[29::30].max() <= close
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)

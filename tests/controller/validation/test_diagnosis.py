@@ -151,7 +151,7 @@ def followed(result):
 def test_narrower_limits_are_offered_where_the_errors_lie_at_one_end():
     u = steps()
     y = lfilter(*LAG, u)
-    y += noise(0.005) + (y > 0.5) * (0.9 + noise(0.5, 2))  # the sensor jumps at the top of its range
+    y += noise(0.005) + 3 * (y - 0.3).clip(0) ** 2 * (1 + noise(1.0, 2))  # the top of the sensor's range is noisy
     result = certify(problem_of(y, u, order=1, delay=0, maps=False))
     assert result.suggestion["output_max"] < 0.7 * y.max()
     assert followed(result).holdable_share > 0.6

@@ -90,6 +90,7 @@ FAILURES = [
     ("covers the range of disturbances", "one-sided", {"source.range.origin": [0.0, 0.01]}),
     ("covers half of the range", "equations in today's format", {"source.range": WIDE_RANGE}),
     ("itself the stored plant", "validated", {"source.log.plant.0.0": scaled(1.001)}),
+    ("cut to a box", "validated", {"source.within": {"min": [None, None], "max": [None, None]}}),
     ("miss rate is a share", "validated", {"source.miss_rate": 0}),
     ("state 2 stays in its range", "outputs", {"design.state_range.1": scaled(0.9)}),
     ("range of single precision", "measured", {"design.input_range": [2.0**50]}),
