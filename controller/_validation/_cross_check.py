@@ -221,9 +221,10 @@ class CrossCheck:
         coverage, steps = self._coverage(every), self._log.row_count // every
         if coverage >= thresholds.WIDE_INPUTS and self._is_open_loop:
             most = for_wide_inputs
-        # With narrow or plain inputs the rival extrapolates too, so half its own error counts toward its miss.
-        if (0 < coverage < thresholds.NARROW_INPUTS or self._is_plain) and run.miss <= leeway == 1:
-            most = min(most, 2 * (1 - run.miss))
+        # With narrow or plain inputs the rival extrapolates too: for each, half its own error counts toward its miss.
+        counted = 0.5 * (0 < coverage < thresholds.NARROW_INPUTS) + 0.5 * self._is_plain
+        if counted and run.miss <= leeway == 1:
+            most = min(most, (1 - run.miss) / counted)
         ratio = standard_error(self._log.stretches, scaled, self.arx.order, run)
         if self._task.disturbance.bound is None and every > 1 and steps < thresholds.FEWEST_STEPS:
             reason = f"the log holds only {steps} whole steps, which say little about the bound at the next"

@@ -172,10 +172,13 @@ def is_plain(stretches: Sequence[Stretch]) -> bool:
 
 
 def _correlations(inputs: Array) -> Array:
-    """In size, between each two different inputs."""
+    """In size, between each two different inputs, at the shift where it is largest: one may copy the other late."""
     if inputs.shape[1] == 1 or not inputs.std(axis=0).all():
         return np.zeros((1, 1))
-    return np.asarray(np.abs(np.corrcoef(inputs.T) - np.eye(inputs.shape[1])))
+    unit = (inputs - inputs.mean(axis=0)) / inputs.std(axis=0)
+    shifted = [unit[lag:].T @ unit[: len(unit) - lag] / len(unit) for lag in range(min(_MOST_LAGS, len(unit)))]
+    largest = np.abs(shifted).max(axis=0) * (1 - np.eye(inputs.shape[1]))
+    return np.asarray(np.maximum(largest, largest.T))
 
 
 def _order_of_excitation(values: Array) -> int:

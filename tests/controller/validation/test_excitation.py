@@ -61,10 +61,11 @@ def test_a_ramp_or_sines_that_once_gave_a_false_certificate_are_withheld(seed, e
 
 
 @pytest.mark.slow
-def test_a_step_into_a_ramp_gives_no_false_certificate():
-    """Its first model left the rival no headroom, and lost its plan under a hostile caller."""
-    case = poor_case(237)
-    assert judge(case, case.problem(), np.random.default_rng(237), follow=False).outcome != "false"
+@pytest.mark.parametrize("seed", [237, 424], ids=["a step into a ramp", "one input copies the other late"])
+def test_a_plain_experiment_gives_no_false_certificate(seed):
+    """The first model of each leaves the rival no headroom, and fails under a hostile caller."""
+    case = poor_case(seed)
+    assert judge(case, case.problem(), np.random.default_rng(seed), follow=False).outcome != "false"
 
 
 @pytest.mark.slow
